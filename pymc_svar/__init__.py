@@ -1,0 +1,1 @@
+"""Bayesian structural vector autoregressions on PyMC."""
