@@ -1,0 +1,6 @@
+"""Ship data/ as pymc_svar/data: pyproject.toml cannot both discover packages and add one."""
+
+from setuptools import find_namespace_packages, setup
+
+packages = find_namespace_packages(include=["pymc_svar*", "custom_steps*"])
+setup(packages=[*packages, "pymc_svar.data"], package_dir={"pymc_svar.data": "data"})
