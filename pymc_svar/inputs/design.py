@@ -1,0 +1,245 @@
+"""Check the user's data and lay it out as the regression y_t = A x_t + e_t."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.inputs.collinearity import check_not_collinear
+from pymc_svar.inputs.dates import align, format_date, in_order
+from pymc_svar.inputs.labelled import as_mask, as_matrix, duplicates, resolve_shock_names
+
+__all__ = ["Design", "as_mask", "as_matrix", "prepare", "regressor_matrix", "resolve_shock_names"]
+
+_LABELLED = (pd.DataFrame, pd.Series, xr.DataArray)
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The checked data of a VAR.
+
+    Attributes
+    ----------
+    y, presample, exogenous : ndarray
+        The estimation sample (T, N), the p rows before it (p, N), and the exogenous variables
+        over the estimation sample (T, D), all oldest first.
+    variables, exogenous_names : tuple of str
+    time, presample_time : pandas.Index
+        Naive timestamps, integers or strings.
+    frequency : str or None
+        A pandas offset alias; None for a plain index.
+    """
+
+    y: np.ndarray
+    presample: np.ndarray
+    exogenous: np.ndarray
+    variables: tuple[str, ...]
+    exogenous_names: tuple[str, ...]
+    time: pd.Index
+    presample_time: pd.Index
+    frequency: str | None
+
+    @property
+    def lags(self) -> int:
+        """The lag order p."""
+        return len(self.presample)
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The labels of the K columns of `X`."""
+        lagged = (f"{name}.L{lag + 1}" for lag in range(self.lags) for name in self.variables)
+        return (*lagged, "constant", *self.exogenous_names)
+
+    @property
+    def X(self) -> np.ndarray:
+        """The (T, K) regressors."""
+        return regressor_matrix(self.presample, self.y, self.exogenous)
+
+    @property
+    def lag_of_regressor(self) -> np.ndarray:
+        """The lag of each regressor; 0 for the constant and the exogenous variables."""
+        lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
+        return np.pad(lagged, (0, 1 + len(self.exogenous_names)))
+
+    def own_lag_mean(self, stationary: Any) -> np.ndarray:
+        """The (N, K) prior mean of A: 1 on the own first lag, unless the variable is stationary.
+
+        `stationary` is a bool, a bool for each variable, or the names of the stationary ones.
+        """
+        mean = np.zeros((len(self.variables), len(self.regressors)))
+        np.fill_diagonal(mean, ~_stationary_flags(stationary, self.variables))
+        return mean
+
+
+def regressor_matrix(presample: np.ndarray, y: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
+    """Stack the rows x_t = (y_{t-1}, ..., y_{t-p}, 1, exogenous_t)."""
+    lags, history = len(presample), np.concatenate([presample, y])
+    lagged = [history[lags - lag : len(history) - lag] for lag in range(1, lags + 1)]
+    return np.ascontiguousarray(np.column_stack([*lagged, np.ones(len(y)), exogenous]))
+
+
+def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
+    """Check the data and split off the presample.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, DataArray or 2-D array
+        A row for each period and a column for each variable.
+    lags : int
+        The lag order, at least 1.
+    exogenous : DataFrame, Series, DataArray or array, optional
+        Matched to the data by date; it need not cover the presample. An array has no dates, so
+        it must have a row for each row of `data`, in the same order.
+
+    Examples
+    --------
+    >>> design = prepare(pd.Series([1.0, 3, 2, 5, 4], name="gdp"), lags=2)
+    >>> design.regressors
+    ('gdp.L1', 'gdp.L2', 'constant')
+    >>> design.X[0]
+    array([3., 1., 1.])
+    """
+    if isinstance(lags, bool) or not isinstance(lags, int | np.integer):
+        raise TypeError(f"`lags` must be an integer, the lag order, not {lags!r}.")
+    if lags < 1:
+        raise ValueError(f"`lags` must be at least 1, not {lags}.")
+    given = _as_frame(data, "data", prefix="y")
+    if given.shape[1] == 0:
+        raise ValueError("`data` has no columns.")
+    if len(given) < lags + 2:
+        raise ValueError(
+            f"`data` has {len(given)} rows, too few for lags={lags}: it needs {lags} for the "
+            "presample and at least 2 more. Rows are periods and columns are variables."
+        )
+    frame, frequency = in_order(given)
+    values = _finite_values(frame, frequency, "data")
+    extra = _exogenous_frame(exogenous, given.index, frame.index[lags:], frequency)
+    design = Design(
+        y=values[lags:],
+        presample=values[:lags],
+        exogenous=_finite_values(extra, frequency, "exogenous"),
+        variables=tuple(frame.columns),
+        exogenous_names=tuple(extra.columns),
+        time=frame.index[lags:],
+        presample_time=frame.index[:lags],
+        frequency=frequency,
+    )
+    _check_columns(design)
+    return design
+
+
+def _as_frame(data: Any, name: str, prefix: str) -> pd.DataFrame:
+    """A frame of numeric columns with string names."""
+    if np.ndim(data) not in (1, 2):
+        raise TypeError(
+            f"`{name}` must be a DataFrame, Series, DataArray or 2-D array, not a "
+            f"{type(data).__name__} with {np.ndim(data)} dimensions."
+        )
+    if isinstance(data, xr.DataArray):
+        dated = [dim for dim in data.dims if dim == "time" or data[dim].dtype.kind == "M"]
+        data = data.transpose(*dated, ...).to_pandas().rename_axis(None).pipe(_named, data.name)
+    frame = pd.DataFrame(data)
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        names = [f"{prefix}{number + 1}" for number in range(frame.shape[1])]
+    else:
+        names = [str(column) for column in frame.columns]
+    if repeated := duplicates(names):
+        raise ValueError(f"`{name}` has duplicate column names: {repeated}.")
+    frame = frame.set_axis(names, axis="columns")
+    for column in names:
+        if (kind := pd.api.types.infer_dtype(frame[column])) not in _NUMERIC:
+            raise TypeError(
+                f"Column {column!r} of `{name}` is not numeric: it holds {kind} values. Convert "
+                f"it or drop it; if it holds the dates, use set_index({column!r})."
+            )
+    return frame
+
+
+def _named(table: pd.DataFrame | pd.Series, name: Any) -> pd.DataFrame | pd.Series:
+    return table.rename(name) if isinstance(table, pd.Series) else table
+
+
+def _exogenous_frame(
+    exogenous: Any, given_index: pd.Index, time: pd.Index, frequency: str | None
+) -> pd.DataFrame:
+    if exogenous is None:
+        return pd.DataFrame(index=time)
+    frame = _as_frame(exogenous, "exogenous", prefix="x")
+    if not isinstance(exogenous, _LABELLED):
+        if len(frame) != len(given_index):
+            raise ValueError(
+                f"`exogenous` has {len(frame)} rows and `data` {len(given_index)}. An array has "
+                "no dates, so it needs a row for each row of `data`, presample included."
+            )
+        frame = frame.set_axis(given_index)
+    return align(frame, time, frequency, "exogenous")
+
+
+def _finite_values(frame: pd.DataFrame, frequency: str | None, name: str) -> np.ndarray:
+    values = np.array(frame.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
+    bad = ~np.isfinite(values)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        what = "missing (NaN)" if np.isnan(values[row, column]) else "infinite"
+        raise ValueError(
+            f"Column {frame.columns[column]!r} of `{name}` is {what} at "
+            f"{format_date(frame.index[row], frequency)}. Values that are not finite: "
+            f"{bad.sum()}, in {list(frame.columns[bad.any(axis=0)])}. Fill them in or shorten "
+            "the sample."
+        )
+    return values
+
+
+def _check_columns(design: Design) -> None:
+    if clashes := duplicates([*design.variables, *design.regressors]):
+        raise ValueError(
+            f"The names {clashes} clash. Variables, exogenous variables, lags such as "
+            f"{design.regressors[0]!r} and the implied 'constant' all need different names."
+        )
+    names = [*design.variables, *design.exogenous_names]
+    values = np.column_stack([design.y, design.exogenous])
+    flat = np.ptp(values, axis=0) <= 1e-14 * np.abs(values).max(axis=0)
+    if flat.any():
+        listed = ", ".join(f"{names[i]!r} (always {values[0, i]:g})" for i in np.flatnonzero(flat))
+        first, last = (format_date(design.time[end], design.frequency) for end in (0, -1))
+        raise ValueError(
+            f"These columns are constant over the estimation sample, {first} to {last}: "
+            f"{listed}. Drop them; the model always includes a constant."
+        )
+    check_not_collinear(values, names)
+    # A series beside its own lag or difference is fitted without error.
+    lagged = len(design.variables) * design.lags
+    if len(values) > lagged + len(names) + 1:
+        check_not_collinear(
+            np.column_stack([values, design.X[:, :lagged]]), [*names, *design.regressors[:lagged]]
+        )
+
+
+def _stationary_flags(stationary: Any, variables: tuple[str, ...]) -> np.ndarray:
+    if isinstance(stationary, bool | np.bool_):
+        return np.full(len(variables), stationary)
+    if isinstance(stationary, xr.DataArray):
+        stationary = stationary.to_series()
+    if isinstance(stationary, pd.Series) and stationary.index.dtype.kind != "i":
+        stationary = stationary.to_dict()
+    if isinstance(stationary, dict):
+        if set(stationary) != set(variables):
+            raise ValueError(f"`stationary` is labelled {list(stationary)}, not {list(variables)}.")
+        stationary = [stationary[name] for name in variables]
+    single = isinstance(stationary, str) or not np.iterable(stationary)
+    items = [stationary] if single else list(stationary)
+    if all(isinstance(item, str) for item in items):
+        if unknown := [item for item in items if item not in variables]:
+            raise ValueError(f"`stationary` names {unknown}; the variables are {list(variables)}.")
+        return np.array([name in items for name in variables])
+    if not all(isinstance(item, bool | np.bool_) for item in items):
+        raise TypeError(
+            "`stationary` must be a bool, a bool for each variable, or the names of the "
+            f"stationary variables, not {stationary!r}."
+        )
+    if len(items) != len(variables):
+        raise ValueError(f"`stationary` has {len(items)} entries for {len(variables)} variables.")
+    return np.array(items)
