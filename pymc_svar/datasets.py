@@ -13,6 +13,7 @@ _HOST = "https://raw.githubusercontent.com"
 _BSVARS = "bsvars/bsvars/dd2ca11784ec375bb266e801ce6874c0b64be78e"
 _BSVARSIGNS = "bsvars/bsvarSIGNs/b48e145e33f37fc7bb2421bfbf4ae3e0fbda9767"
 _BVAR = "nk027/bvar/6919c2fbea6625c8c870a71a35f7b376a0a95474"
+_BVAR_PAPER = "nk027/bvar/10a4eee2d41a28e39b87a3b84439bbae01be0562"
 _BHSBVAR = "cran/BHSBVAR/3b616e3cf02d4602620073c326f86affe8f192e6"
 _TIMEOUT_SECONDS = 30
 
@@ -25,10 +26,12 @@ class _Source:
     file: str
     start: str
     sha256: str
+    upstream_file: str | None = None  # where it differs from the name in the cache
+    columns: tuple[str, ...] | None = None  # all of them by default
 
     @property
     def url(self) -> str:
-        return f"{_HOST}/{self.commit}/data/{self.file}"
+        return f"{_HOST}/{self.commit}/data/{self.upstream_file or self.file}"
 
 
 _SOURCES = {
@@ -86,6 +89,14 @@ _SOURCES = {
         "1959-01",
         "416475720549a1a8ff99ecbf315b22e13ebfc2da974a677774c5f607d523aa0d",
     ),
+    "fred_qd_2019": _Source(
+        _BVAR_PAPER,
+        "fred_qd_2019.rda",
+        "1959Q1",
+        "dfbc30c7125595606e0db7e04897a097587bd72801e06107430ff24e4e887ddc",
+        upstream_file="fred_qd.rda",
+        columns=("GDPC1", "PCECC96", "GPDIC1", "HOANBS", "GDPCTPI", "FEDFUNDS"),
+    ),
 }
 
 
@@ -133,7 +144,8 @@ def load(name: str) -> pd.DataFrame:
     if name not in _SOURCES:
         raise ValueError(f"There is no data set {name!r}. Choose from {available()}.")
     source = _SOURCES[name]
-    return _read_r_table(_fetch(source), source.start)
+    frame = _read_r_table(_fetch(source), source.start)
+    return frame[list(source.columns)] if source.columns else frame
 
 
 def _bundled(file: str) -> Path:

@@ -59,6 +59,8 @@ def test_us_macro_is_the_statsmodels_data():
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", datasets.available()[1:])
 def test_the_papers_data_equal_the_reference_copies(shared, name):
+    if name == "fred_qd_2019" and not (shared / "data" / "source" / f"{name}.rda").exists():
+        pytest.skip("../shared/data/source has no copy of this vintage's upstream file")
     expected = pd.read_csv(shared / "data" / f"{name}.csv", index_col="date", dtype={"date": str})
     data = datasets.load(name)
     assert isinstance(data.index, pd.PeriodIndex)

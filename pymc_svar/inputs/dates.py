@@ -155,7 +155,7 @@ def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) ->
 def _calendar_unit(frequency: str | None) -> str | None:
     if frequency is None:
         return None
-    letter = to_offset(frequency).name.removeprefix("B")[:1]
+    letter = to_offset(frequency).rule_code.removeprefix("B")[:1]
     return letter if letter in ("M", "Q", "Y") else None
 
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,7 @@ def _from_text(labels: list[str]) -> pd.Index:
     return pd.Index(labels)
 
 
-def _usual_step(values: np.ndarray) -> np.generic:
+def _usual_step(values: np.ndarray) -> Any:
     steps, counts = np.unique(np.diff(values), return_counts=True)
     return steps[np.argmax(counts)]
 
@@ -112,17 +113,17 @@ def _with_frequency(index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, str | No
     dates = index.unique().sort_values()
     if len(dates) < 2:
         return index, None
-    step = pd.Timedelta(_usual_step(dates.to_numpy()))  # type: ignore[arg-type]
+    step = pd.Timedelta(_usual_step(dates.to_numpy()))
     if step < pd.Timedelta(days=1):
         return index, to_offset(step).freqstr
     index, dates = index.normalize(), dates.normalize()
     months = np.asarray(12 * dates.year + dates.month)
     if step.days >= 28 and len(np.unique(months)) > 0.95 * len(months):
-        return _with_monthly_frequency(index, int(_usual_step(np.unique(months)).item()))
-    if step.days == 1 and (dates.dayofweek < 5).all():
+        return _with_monthly_frequency(index, int(_usual_step(np.unique(months))))
+    if step.days == 1 and (dates.day_of_week < 5).all():
         return index, "B"
     if step.days % 7 == 0:
-        return index, pd.offsets.Week(step.days // 7, weekday=dates[0].dayofweek).freqstr
+        return index, pd.offsets.Week(step.days // 7, weekday=dates[0].day_of_week).freqstr
     return index, pd.offsets.Day(step.days).freqstr
 
 

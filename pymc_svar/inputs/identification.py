@@ -96,13 +96,13 @@ def _why_singular(free: np.ndarray, shocks: Sequence[str], variables: Sequence[s
     if not free.any(axis=0).all():
         return f"variable {variables[int(np.argmin(free.any(axis=0)))]!r} enters no equation"
     owner = maximum_bipartite_matching(csr_array(free), perm_type="row")
-    unmatched = sorted(set(range(len(free))) - set(owner))
+    unmatched = sorted(set(range(len(free))) - set(owner.tolist()))
     if not unmatched:
         return None
     rows = unmatched[:1]
     for row in rows:  # grows until it holds every row that competes for the same columns
         rows.extend(other for other in owner[free[row]] if other not in rows)
-    columns = np.flatnonzero(free[rows].any(axis=0))
+    columns = np.flatnonzero(free[rows].any(axis=0)).tolist()
     return (
         f"the {len(rows)} shocks {[shocks[row] for row in sorted(rows)]} have free entries only "
         f"for {[variables[column] for column in columns]}"

@@ -1,0 +1,67 @@
+"""The installed package, away from the checkout, runs the README's example."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--quiet"]
+CHECK_ORIGIN = """
+import sys
+from pathlib import Path
+import custom_steps, pymc_svar.datasets
+
+files = [pymc_svar.datasets._bundled("us_macro.csv")]
+for name, module in list(sys.modules.items()):
+    if name.split(".")[0] in ("pymc_svar", "custom_steps"):
+        files.append(Path(module.__file__))
+for file in files:
+    assert file.exists() and file.resolve().is_relative_to(Path(sys.argv[1]).resolve()), file
+"""
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def install_and_run(requirement, folder):
+    target = folder / "site"
+    python("-m", "pip", "install", *OFFLINE, "--target", target, requirement, cwd=folder)
+    for file in ("pymc_svar/py.typed", "custom_steps/py.typed", "pymc_svar/data/README.md"):
+        assert (target / file).is_file()
+    assert {path.name for path in target.glob("[!.]*") if path.suffix != ".dist-info"} == {
+        "bin",
+        "custom_steps",
+        "pymc_svar",
+    }
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    assert example, "README.md has no Python example"
+    (folder / "example.py").write_text(example[1] + CHECK_ORIGIN, "utf-8")
+    environment = os.environ | {"PYTHONPATH": str(target)}
+    python("example.py", target, cwd=folder, env=environment)
+    python(target / "bin" / "pymc-svar", "--help", cwd=folder, env=environment)
+
+
+def test_from_a_wheel(tmp_path):
+    # A copy, so that the build neither litters the checkout nor picks up an old build folder.
+    source = tmp_path / "source"
+    for name in ("pymc_svar", "custom_steps", "data"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    python("-m", "pip", "wheel", *OFFLINE, "--wheel-dir", tmp_path, source)
+    (wheel,) = tmp_path.glob("pymc_svar-*.whl")
+    install_and_run(wheel, tmp_path)
+
+
+def test_from_a_git_url(tmp_path):
+    if not (ROOT / ".git").exists() or shutil.which("git") is None:
+        pytest.skip("needs git and a git checkout")
+    install_and_run(f"git+{ROOT.as_uri()}", tmp_path)
