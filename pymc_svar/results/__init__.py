@@ -1,0 +1,1 @@
+"""Reading, normalising and diagnosing the result of sampling."""

@@ -1,0 +1,172 @@
+"""The one reader through which analyses see a result."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.inputs.design import regressor_matrix
+from pymc_svar.results.groups import SAMPLE_DIMS, read_group, with_sample_dims
+from pymc_svar.results.matching import impact_pattern
+from pymc_svar.results.normalise import normalise_draws
+from pymc_svar.results.specification import decode
+
+
+class Fit:
+    """The draws, data and settings of a result, as plain arrays.
+
+    Arrays of draws have chain and draw flattened into their first axis; `label` undoes that.
+    They may share memory with the result, so never write to them.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        What ``ps.sample`` or ``pm.sample`` returned, whole or sliced by chain or draw.
+    group : str
+        The group that holds the draws: "posterior" or "prior".
+    """
+
+    def __init__(self, idata: xr.DataTree, group: str = "posterior") -> None:
+        self.settings = decode(idata)
+        self.constants = read_group(idata, "constant_data")
+        self._idata = idata
+        draws = read_group(idata, group)
+        missing = [name for name in ("A", "B0") if name not in draws]
+        if missing:
+            raise ValueError(
+                f"The {group!r} group has no {' or '.join(missing)}. Analyses read A and B0 from "
+                "the posterior or prior group, so do not leave them out of var_names."
+            )
+        self.draws = with_sample_dims(draws)
+        self._check_whole()
+        if self.settings.get("family") == "svar" and not draws.attrs.get("normalised"):
+            self.draws = normalise_draws(self.draws, self.constants, prior=group == "prior")
+
+    def _check_whole(self) -> None:
+        """Refuse a selection of variables, which would pair lags with the wrong coefficients."""
+        sizes = self.draws.sizes
+        if {"variable", "shock", "regressor"} <= set(sizes) and sizes["shock"] == sizes["variable"]:
+            expected = [
+                f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.variables
+            ]
+            expected += ["constant", *self.exogenous_variables]
+            if self._names("regressor") == expected:
+                return
+        raise ValueError(
+            "The variables, shocks or regressors of this fit were subset or reordered. Slice a "
+            "fit only by chain or draw, and select variables or shocks in an analysis's output."
+        )
+
+    def _names(self, dim: str) -> list[str]:
+        return self.draws[dim].to_numpy().tolist()
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables."""
+        return self._names("variable")
+
+    @property
+    def shocks(self) -> list[str]:
+        """The names of the shocks."""
+        return self._names("shock")
+
+    @property
+    def exogenous_variables(self) -> list[str]:
+        """The names of the exogenous variables, without the constant."""
+        if "exogenous" not in self.constants:
+            return []
+        return self.constants["exogenous_variable"].to_numpy().tolist()
+
+    @property
+    def lags(self) -> int:
+        """The lag order."""
+        return self.constants.sizes["presample_time"]
+
+    @property
+    def frequency(self) -> str | None:
+        """The pandas frequency of the dates; None for a plain index."""
+        return self.settings.get("frequency")
+
+    @cached_property
+    def time(self) -> pd.Index:
+        """The labels of the estimation sample."""
+        return read_group(self._idata, "observed_data").get_index("time")
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        """The estimation sample, (time, variable)."""
+        return _matrix(read_group(self._idata, "observed_data")["y"], "time", "variable")
+
+    @cached_property
+    def presample(self) -> np.ndarray:
+        """The rows before the sample, oldest first, (lags, variable)."""
+        return _matrix(self.constants["presample"], "presample_time", "variable")
+
+    @cached_property
+    def exogenous(self) -> np.ndarray:
+        """The exogenous variables, (time, exogenous_variable); no columns if there are none."""
+        if "exogenous" not in self.constants:
+            return np.empty((len(self.y), 0))
+        return _matrix(self.constants["exogenous"], "time", "exogenous_variable")
+
+    @cached_property
+    def X(self) -> np.ndarray:
+        """The regressors, (time, regressor)."""
+        return regressor_matrix(self.presample, self.y, self.exogenous)
+
+    def array(self, name: str, *dims: str) -> np.ndarray:
+        """Return a variable's draws, C-contiguous, with its own dimensions in the order `dims`."""
+        if name not in self.draws:
+            held = ", ".join(map(str, self.draws.data_vars))
+            raise ValueError(f"This fit has no variable {name!r}; it has {held}.")
+        values = self.draws[name].transpose(*SAMPLE_DIMS, *dims, ...).to_numpy()
+        chains, draws, *shape = values.shape
+        return np.ascontiguousarray(values.reshape(chains * draws, *shape))
+
+    @cached_property
+    def A(self) -> np.ndarray:
+        """The autoregressive coefficients, (draws, variable, regressor)."""
+        return self.array("A", "variable", "regressor")
+
+    @cached_property
+    def B0(self) -> np.ndarray:
+        """The structural matrix, (draws, shock, variable)."""
+        return self.array("B0", "shock", "variable")
+
+    @cached_property
+    def impact(self) -> np.ndarray:
+        """The inverse of B0, (draws, variable, shock)."""
+        impact = np.linalg.inv(self.B0)
+        # Pivoting leaves rounding noise where the zeros of B0 imply a zero on impact.
+        impact[:, ~impact_pattern(self.B0.any(axis=0))] = 0.0
+        return impact
+
+    @cached_property
+    def shock_sd(self) -> np.ndarray:
+        """The shocks' conditional standard deviations, (draws, time or 1, shock)."""
+        if "shock_sd" not in self.draws:
+            return np.ones((len(self.B0), 1, len(self.shocks)))
+        if "time" in self.draws["shock_sd"].dims:
+            return self.array("shock_sd", "time", "shock")
+        return self.array("shock_sd", "shock")[:, None, :]
+
+    def label(
+        self, values: np.ndarray, dims: Sequence[str], name: str, **coords: Any
+    ) -> xr.DataArray:
+        """Label an array whose first axis is flattened draws and whose others are `dims`.
+
+        The fit supplies the labels of any dimension that `coords` leaves out.
+        """
+        dims = (*SAMPLE_DIMS, *dims)
+        known = {dim: self.draws[dim].variable for dim in dims if dim in self.draws.coords}
+        if "time" in dims and "time" not in coords:
+            coords["time"] = self.time
+        shape = (self.draws.sizes["chain"], self.draws.sizes["draw"], *values.shape[1:])
+        return xr.DataArray(values.reshape(shape), dims=dims, coords=known | coords, name=name)
+
+
+def _matrix(data: xr.DataArray, rows: str, columns: str) -> np.ndarray:
+    return np.ascontiguousarray(data.transpose(rows, columns).to_numpy(), dtype=float)

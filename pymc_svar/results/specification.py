@@ -1,0 +1,38 @@
+"""A model's settings as coordinate labels, which survive ``pm.sample`` and netCDF."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+
+def encode(settings: Mapping[str, Any]) -> list[str]:
+    """Write each setting as a label ``key=<json>``.
+
+    Examples
+    --------
+    >>> encode({"family": "svar", "frequency": None})
+    ['family="svar"', 'frequency=null']
+    """
+    for key in settings:
+        if "=" in key:
+            raise ValueError(f"The name of a setting cannot contain '=': {key!r}.")
+    return [f"{key}={json.dumps(value)}" for key, value in settings.items()]
+
+
+def decode(idata: xr.DataTree) -> dict[str, Any]:
+    """Read the settings of the model that produced a result."""
+    if not isinstance(idata, xr.DataTree):
+        raise TypeError(
+            "Expected the whole result of ps.sample or pm.sample (an xarray.DataTree), "
+            f"but got a {type(idata).__name__}."
+        )
+    if "constant_data" not in idata.children or "specification" not in idata["constant_data"]:
+        raise ValueError(
+            "This result has no `specification` in its constant_data group. Pass the whole "
+            "result of sampling a pymc-svar model, not one of its groups."
+        )
+    labels = idata["constant_data"]["setting"].to_numpy()
+    pairs = (str(label).split("=", 1) for label in labels)
+    return {key: json.loads(value) for key, value in pairs}
