@@ -1,0 +1,1 @@
+"""Analyses of a result, written once for every model family."""
