@@ -1,0 +1,1 @@
+"""Speed and mixing on real-data cases, beside the R packages."""

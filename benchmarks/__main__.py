@@ -1,0 +1,64 @@
+"""Compare speed and mixing with the R packages: ``python -m benchmarks [CASE ...]``."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks.cases import CASES, Case
+from benchmarks.measure import Measurement, PeerUnavailableError, measure_ours, measure_peer
+
+HEADER = f"{'':12}{'draws':>10}{'µs/iteration':>14}{'ESS/1,000':>12}{'ESS/second':>12}"
+
+
+def row(label: str, run: Measurement) -> str:
+    """Format one measurement."""
+    return (
+        f"{label:12}{run.draws:10,}{run.microseconds:14,.1f}"
+        f"{run.ess_per_thousand:12,.1f}{run.ess_per_second:12,.1f}"
+    )
+
+
+def compare(case: Case, ours: Measurement, peer: Measurement) -> tuple[str, bool]:
+    """Format the ratios, and say whether the product of the two targets is met."""
+    speedup = peer.microseconds / ours.microseconds
+    share = speedup * ours.ess_per_thousand / (case.target_speedup * case.target_ess)
+    text = (
+        f"{'times better':22}{speedup:14,.1f}{ours.ess_per_thousand / peer.ess_per_thousand:12.2f}"
+        f"{ours.ess_per_second / peer.ess_per_second:12,.1f}\n"
+        f"target {'met' if share >= 1 else 'MISSED'}: {speedup:.1f} times faster x "
+        f"{ours.ess_per_thousand:.0f} ESS per 1,000 is {share:.2f} times the target of "
+        f"{case.target_speedup:g} x {case.target_ess:g}"
+    )
+    return text, share >= 1
+
+
+def main() -> int:
+    """Run the chosen cases; the exit status is 1 if any misses its target."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
+    parser.add_argument(
+        "--shared", type=Path, default="../shared", help="folder with data/ and run_peer.R"
+    )
+    options = parser.parse_args()
+    if unknown := [name for name in options.cases if name not in CASES]:
+        parser.error(f"unknown cases {unknown}; choose from {', '.join(CASES)}")
+    if not (options.shared / "data").is_dir():
+        parser.error(f"{options.shared} has no data folder; name the right one with --shared")
+
+    all_met = True
+    for name in options.cases or CASES:
+        case = CASES[name]
+        ours = measure_ours(case, options.shared)
+        print(f"\n{name}\n{HEADER}\n{row('pymc-svar', ours)}", flush=True)
+        try:
+            peer = measure_peer(name, case, options.shared)
+        except PeerUnavailableError as reason:
+            print(f"no peer, so the target is not judged: {reason}")
+            continue
+        text, met = compare(case, ours, peer)
+        print(f"{row('peer', peer)}\n{text}", flush=True)
+        all_met &= met
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

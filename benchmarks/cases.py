@@ -1,0 +1,71 @@
+"""The real-data cases, with their speed targets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import pymc_svar as ps
+
+SIX = ["GDPC1", "PCECC96", "GPDIC1", "HOANBS", "GDPCTPI", "FEDFUNDS"]
+TEN = [*SIX[:5], "INDPRO", "PAYEMS", "CPIAUCSL", "M2REAL", "FEDFUNDS"]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model, and how it is compared with its peer in R.
+
+    Attributes
+    ----------
+    build
+        Makes the model from the folder that holds ``data/``.
+    columns
+        The variables over whose entries the smallest ESS is taken.
+    peer_draws, peer_burn_in
+        The draws to ask of the peer, and the further iterations that its time includes.
+    target_speedup, target_ess
+        Times faster an iteration, and ESS per 1,000 draws. Their product is what must be met.
+    """
+
+    build: Callable[[Path], pm.Model]
+    columns: tuple[str, ...]
+    peer_draws: int
+    peer_burn_in: int
+    target_speedup: float
+    target_ess: float
+
+
+def read_quarterly(shared: Path, name: str) -> pd.DataFrame:
+    """Read one quarterly data set."""
+    data = pd.read_csv(shared / "data" / f"{name}.csv", index_col=0)
+    return data.set_axis(pd.PeriodIndex(data.index, freq="Q"))
+
+
+def fred(shared: Path, columns: list[str], scale: float) -> pd.DataFrame:
+    """Read FRED-QD for 1959Q1-2019Q3, in scaled logs except for the interest rate."""
+    data = read_quarterly(shared, "fred_qd")[columns].iloc[:243]
+    logged = {name: scale * np.log(data[name]) for name in columns if name != "FEDFUNDS"}
+    return data.assign(**logged)
+
+
+def fiscal(shared: Path) -> pm.Model:
+    """Taxes, government spending and output."""
+    return _svar(read_quarterly(shared, "us_fiscal_lsuw"))
+
+
+def ten(shared: Path) -> pm.Model:
+    """Ten US macroeconomic series."""
+    return _svar(fred(shared, TEN, 100))
+
+
+def _svar(data: pd.DataFrame) -> pm.Model:
+    return ps.svar(data, lags=4, prior=ps.Hierarchical(deterministic_variance=1))
+
+
+CASES = {
+    "fiscal": Case(fiscal, ("A", "B0"), 5000, 1000, target_speedup=15, target_ess=400),
+    "ten": Case(ten, ("A", "B0"), 5000, 1000, target_speedup=40, target_ess=60),
+}

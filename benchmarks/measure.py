@@ -1,0 +1,100 @@
+"""Timing one case, here and in R."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import pymc_svar as ps
+from benchmarks.cases import Case
+from pymc_svar.results.diagnostics import ConvergenceWarning, worst_diagnostics
+
+TUNE = 1000
+MIN_SECONDS = 2.0
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+class PeerUnavailableError(Exception):
+    """R, a package or the script that runs them is missing."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One timed chain. `iterations` counts tuning or burn-in as well as the kept `draws`."""
+
+    seconds: float
+    iterations: int
+    draws: int
+    ess: float
+
+    @property
+    def microseconds(self) -> float:
+        """Time per iteration."""
+        return 1e6 * self.seconds / self.iterations
+
+    @property
+    def ess_per_thousand(self) -> float:
+        """Smallest bulk ESS per 1,000 kept draws."""
+        return 1000 * self.ess / self.draws
+
+    @property
+    def ess_per_second(self) -> float:
+        """Smallest bulk ESS per second of the whole call."""
+        return self.ess / self.seconds
+
+
+def measure_ours(case: Case, shared: Path) -> Measurement:
+    """Time a repeated ``ps.sample`` call on one model, lengthened until it takes two seconds."""
+    model = case.build(shared)
+
+    def run(draws: int) -> tuple[float, xr.DataTree]:
+        with threadpool_limits(1), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            start = time.perf_counter()
+            idata = ps.sample(model, draws, tune=TUNE, chains=1, random_seed=1, progressbar=False)
+            return time.perf_counter() - start, idata
+
+    draws = 1000
+    run(draws)  # compiles
+    worst_diagnostics(run(draws)[1]["posterior"].to_dataset(), case.columns)  # imports ArviZ
+    seconds, idata = run(draws)
+    while seconds < MIN_SECONDS:
+        draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
+        seconds, idata = run(draws)
+    ess = worst_diagnostics(idata["posterior"].to_dataset(), case.columns, exact=True).ess
+    return Measurement(seconds, draws + TUNE, draws, ess)
+
+
+def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
+    """Run the case's R package with one thread."""
+    script = shared / "run_peer.R"
+    if shutil.which("Rscript") is None:
+        raise PeerUnavailableError("Rscript is not on the PATH")
+    if not script.is_file():
+        raise PeerUnavailableError(f"{script} is missing")
+    with tempfile.TemporaryDirectory() as folder:
+        process = subprocess.run(
+            ["Rscript", str(script), name, str(case.peer_draws), folder],
+            env=os.environ | ONE_THREAD | {"LANGUAGE": "en"},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        if missing := re.search(r"there is no package called \S+", process.stderr):
+            raise PeerUnavailableError(missing.group())
+        seconds = re.search(r"^seconds (\S+)", process.stdout, re.MULTILINE)
+        if process.returncode or seconds is None:
+            raise RuntimeError(f"The peer failed on {name}:\n{process.stderr}")
+        table = pd.read_csv(Path(folder) / f"{name}.csv")
+    draws = xr.Dataset({"peer": (("chain", "draw", "column"), table.to_numpy(dtype=float)[None])})
+    ess = worst_diagnostics(draws, ["peer"], exact=True).ess
+    return Measurement(float(seconds.group(1)), len(table) + case.peer_burn_in, len(table), ess)
