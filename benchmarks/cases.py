@@ -67,5 +67,5 @@ def _svar(data: pd.DataFrame) -> pm.Model:
 
 CASES = {
     "fiscal": Case(fiscal, ("A", "B0"), 5000, 1000, target_speedup=15, target_ess=400),
-    "ten": Case(ten, ("A", "B0"), 5000, 1000, target_speedup=40, target_ess=60),
+    "ten": Case(ten, ("A", "B0"), 2000, 1000, target_speedup=40, target_ess=60),
 }

@@ -3,12 +3,20 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from threadpoolctl import threadpool_limits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"  # for subprocesses
 os.environ["PYMC_SVAR_DATA"] = str(SHARED / "data" / "source")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Test workers already fill the cores, where BLAS threads would only spin."""
+    with threadpool_limits(limits=1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,49 @@
+"""Compiled Gibbs steps for PyMC. Importing the package registers them with `pm.sample`."""
+
+from custom_steps.block import Block, Chain
+from custom_steps.compiling.jit import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    NumericalError,
+    RandomState,
+    Vector,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.model_graph import ModelGraph, parameters
+from custom_steps.numerics.random import chi_square, gamma, normal, uniform
+from custom_steps.step import GibbsStep, register_step
+from custom_steps.steps.coefficient_rows import CoefficientRows
+from custom_steps.steps.joint_coefficients import JointCoefficients
+from custom_steps.steps.shrinkage import ShrinkageHierarchy
+from custom_steps.steps.structural_matrix import WaggonerZha
+
+# In this order a sweep computes the residuals once, and A prefers the joint draw.
+for _step in (WaggonerZha, JointCoefficients, CoefficientRows, ShrinkageHierarchy):
+    register_step(_step)
+
+__all__ = [
+    "Block",
+    "Chain",
+    "CoefficientRows",
+    "Cube",
+    "GibbsStep",
+    "IntMatrix",
+    "IntVector",
+    "JointCoefficients",
+    "Matrix",
+    "ModelGraph",
+    "NumericalError",
+    "RandomState",
+    "ShrinkageHierarchy",
+    "Vector",
+    "WaggonerZha",
+    "chi_square",
+    "gamma",
+    "kernel",
+    "normal",
+    "parameters",
+    "register_step",
+    "uniform",
+]

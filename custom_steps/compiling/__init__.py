@@ -1,0 +1,1 @@
+"""From Numba kernels and PyTensor graphs to one cached, compiled loop."""

@@ -1,0 +1,136 @@
+"""Graph surgery, and the Ops that have no kernel: loops and one-off NumPy code."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.op import Op
+from pytensor.graph.traversal import graph_inputs, toposort
+
+from custom_steps.compiling.kernel import Kernel
+
+# A PyTensor variable. Their operators are attached at run time, out of a type checker's sight.
+Tensor = Any
+
+
+def interpreted(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., list[Any]]:
+    """A function of the graph that runs in Python, for work too brief to be worth compiling."""
+    function = pytensor.function(
+        list(inputs), list(outputs), mode="FAST_COMPILE", on_unused_input="ignore"
+    )
+    function.trust_input = True
+    return function
+
+
+def placeholder(like: Tensor) -> Tensor:
+    """An input that can stand for `like`, without the sizes that would enter cache keys."""
+    if like.ndim == 1 and like.dtype.startswith("int") and like.type.shape[0] is not None:
+        return like.type()  # may be a shape, whose length is a number of dimensions
+    return pt.tensor(dtype=like.dtype, shape=[1 if n == 1 else None for n in like.type.shape])
+
+
+def conform(value: Tensor, like: Tensor) -> Tensor:
+    """Give `value` the dtype and the broadcastable axes of `like`."""
+    axes = [axis for axis, length in enumerate(like.type.shape) if length == 1]
+    return pt.specify_broadcastable(pt.as_tensor(value).astype(like.dtype), *axes)
+
+
+def substitute(outputs: Sequence[Tensor], replacements: Mapping[Tensor, Tensor]) -> list[Tensor]:
+    """Rebuild `outputs` with all `replacements` made at once."""
+    rebuilt = dict(replacements)
+    for node in toposort(outputs, blockers=list(replacements)):
+        if any(variable in rebuilt for variable in node.inputs):
+            inputs = [rebuilt.get(variable, variable) for variable in node.inputs]
+            clone = node.clone_with_new_inputs(inputs, strict=False)
+            for old, new in zip(node.outputs, clone.outputs, strict=True):
+                rebuilt.setdefault(old, new)
+    return [rebuilt.get(output, output) for output in outputs]
+
+
+def hoist(
+    changing: Sequence[Tensor], outputs: Sequence[Tensor]
+) -> tuple[list[Tensor], list[Tensor], list[Tensor]]:
+    """Cut out all that does not depend on `changing`, so that a loop need not recompute it.
+
+    Returns the invariant expressions, their placeholders, and `outputs` in terms of those.
+    """
+    moving = set(changing)
+    invariants: dict[Tensor, None] = {}
+    for node in toposort(outputs, blockers=changing):
+        if moving.intersection(node.inputs):
+            moving.update(node.outputs)
+            for variable in node.inputs:
+                if variable not in moving and not _is_literal(variable, node):
+                    invariants[variable] = None
+    invariants.update({output: None for output in outputs if output not in moving})
+    stand_ins = {variable: placeholder(variable) for variable in invariants}
+    return list(stand_ins), list(stand_ins.values()), substitute(outputs, stand_ins)
+
+
+def _is_literal(variable: Tensor, reader: Apply) -> bool:
+    """Whether it is like the 2 of `x**2`, which is part of a formula and not of the data."""
+    if not isinstance(variable.type, pt.TensorType):
+        return all(isinstance(root, Constant) for root in graph_inputs([variable]))
+    return (
+        not isinstance(reader.op, Kernel | Repeat)
+        and all(variable.type.broadcastable)
+        and all(
+            isinstance(root, Constant) and np.size(root.data) == 1
+            for root in graph_inputs([variable])
+        )
+    )
+
+
+class Repeat(Op):
+    """A do-while loop around a graph. It exists only inside compiled sweeps."""
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+        self.body_inputs = list(inputs)  # the carried values, then the invariants
+        self.body_outputs = list(outputs)  # the new carried values, then whether to stop
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        carried = self.body_inputs[: len(self.body_outputs) - 1]
+        return Apply(self, inputs, [variable.type() for variable in carried])
+
+    def do_constant_folding(self, fgraph: Any, node: Apply) -> bool:
+        return False
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        raise NotImplementedError("Repeat runs only inside a compiled sweep.")
+
+
+def repeat(
+    body: Callable[..., tuple[Sequence[Tensor], Tensor]], initial: Sequence[Tensor]
+) -> list[Tensor]:
+    """Apply `body(*values) -> (values, stop)` until it says stop, and at least once."""
+    carried = [placeholder(value) for value in initial]
+    updated, stop = body(*carried)
+    updated = [conform(new, old) for new, old in zip(updated, carried, strict=True)]
+    invariants, stand_ins, outputs = hoist(carried, [*updated, stop])
+    return Repeat(carried + stand_ins, outputs).make_node(*initial, *invariants).outputs
+
+
+class Precomputed(Op):
+    """NumPy code on the data, run once before the loop. `ndims` are those of its results."""
+
+    __props__ = ("function", "ndims")
+
+    def __init__(self, function: Callable[..., Sequence[Any]], ndims: tuple[int, ...]) -> None:
+        self.function = function
+        self.ndims = ndims
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        for storage, value in zip(output_storage, self.function(*inputs), strict=True):
+            storage[0] = np.asarray(value, dtype="float64")
+
+
+def precomputed(*ndims: int) -> Callable[[Callable[..., Sequence[Any]]], Any]:
+    """Decorate a NumPy function that returns a tuple of arrays with `ndims` dimensions."""
+    return lambda function: Precomputed(function, ndims)

@@ -1,0 +1,198 @@
+"""Kernels, and the one Op that puts any of them in a PyTensor graph."""
+
+import inspect
+import typing
+from collections.abc import Callable, Sequence
+from functools import cached_property, update_wrapper
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytensor.tensor as pt
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+from numba.np.numpy_support import as_dtype
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.jit import OPTIONS, RandomState, compile_cached
+
+_SCALARS = {float: types.float64, int: types.int64}
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if hasattr(annotation, "__metadata__"):
+        return annotation.__metadata__[0]
+    raise TypeError(
+        "Annotate each argument and result of a kernel with float, int, Vector, Matrix, Cube, "
+        f"IntVector, IntMatrix or RandomState, not {annotation!r}."
+    )
+
+
+def _tensor_type(numba_type: Any) -> pt.TensorType:
+    dtype = as_dtype(getattr(numba_type, "dtype", numba_type))
+    return pt.TensorType(dtype.name, shape=(None,) * getattr(numba_type, "ndim", 0))
+
+
+class Kernel(Op):
+    """A Numba function on plain arrays, usable as a PyTensor Op. Made by :func:`kernel`.
+
+    Called on tensors it builds a graph; :meth:`run` evaluates it on arrays. If its first argument
+    is a `RandomState`, the Op advances a copy and returns that copy before the other results.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.name = function.__name__
+        hints = typing.get_type_hints(function, include_extras=True)
+        arguments = [hints.get(name) for name in inspect.signature(function).parameters]
+        result = hints.get("return")
+        self.is_random = arguments[0] == RandomState
+        self.returns_tuple = typing.get_origin(result) is tuple
+        self.argument_types = [_numba_type(hint) for hint in arguments]
+        results = typing.get_args(result) if self.returns_tuple else [result]
+        self.result_types = [_numba_type(hint) for hint in results]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "run"}
+
+    @cached_property
+    def key(self) -> str:
+        """The cache key, which changes with the code of the kernel and of all that it calls."""
+        return fingerprint(
+            (self.function, OPTIONS),
+            self.function.__module__,
+            self.argument_types,
+            self.result_types,
+        )
+
+    @cached_property
+    def run(self) -> Any:
+        """The compiled function."""
+        result = types.Tuple(self.result_types) if self.returns_tuple else self.result_types[0]
+        return compile_cached(self.function, result(*self.argument_types), self.key)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        if len(inputs) != len(self.argument_types):
+            raise TypeError(
+                f"{self} takes {len(self.argument_types)} arguments, not {len(inputs)}."
+            )
+        tensors = []
+        for position, (value, numba_type) in enumerate(
+            zip(inputs, self.argument_types, strict=True)
+        ):
+            expected, tensor = _tensor_type(numba_type), pt.as_tensor(value)
+            if tensor.ndim != expected.ndim:
+                raise TypeError(
+                    f"Argument {position} of {self} needs {expected.ndim} dimensions, "
+                    f"not {tensor.ndim}."
+                )
+            tensors.append(tensor.astype(expected.dtype))
+        outputs = self.argument_types[: self.is_random] + self.result_types
+        return Apply(self, tensors, [_tensor_type(output)() for output in outputs])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        arguments = [np.array(value, order="C") if value.ndim else value.item() for value in inputs]
+        results = self.run(*arguments)
+        results = [*arguments[: self.is_random], *(results if self.returns_tuple else [results])]
+        for storage, value in zip(output_storage, results, strict=True):
+            storage[0] = np.asarray(value)
+
+    def call_source(self, callee: str, inputs: Sequence[str], outputs: Sequence[str]) -> list[str]:
+        """Lines of Numba source that apply the kernel, which is in scope as `callee`."""
+        arguments = [
+            f"contiguous({name})" if isinstance(numba_type, types.Array) else f"{name}.item()"
+            for name, numba_type in zip(inputs, self.argument_types, strict=True)
+        ]
+        lines, results = [], outputs[self.is_random :]
+        if self.is_random:
+            lines.append(f"{outputs[0]} = {inputs[0]}.copy()")
+            arguments[0] = outputs[0]
+        targets = ", ".join(results) + "," * self.returns_tuple
+        lines.append(f"{targets} = {callee}(({', '.join(arguments)},))")
+        return lines + [
+            f"{name} = np.asarray({name})"
+            for name, numba_type in zip(results, self.result_types, strict=True)
+            if not isinstance(numba_type, types.Array)
+        ]
+
+    def external_call(self) -> Any:
+        """An intrinsic that calls the compiled kernel through a linker symbol.
+
+        An ordinary call would copy the kernel into each caller and optimise it there again. This
+        way a kernel compiles once for all models.
+        """
+        (compiled,) = self.run.overloads.values()
+        symbol, signature = f"custom_steps_{self.name}_{self.key}", compiled.signature
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        llvm.add_symbol(symbol, address)
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            convention = context.call_conv
+            function_type = convention.get_function_type(signature.return_type, signature.args)
+            callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+            arguments = cgutils.unpack_tuple(builder, values[0])
+            status, result = convention.call_function(
+                builder, callee, signature.return_type, signature.args, arguments
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return result
+
+        return intrinsic(lambda _, arguments: (signature.return_type(arguments), generate))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Turn an annotated function on plain arrays into a cached Numba kernel and PyTensor Op.
+
+    A kernel changes none of its arguments but the random state, and returns new arrays.
+
+    Examples
+    --------
+    >>> from custom_steps import Vector
+    >>> @kernel
+    ... def total(values: Vector) -> float:
+    ...     return values.sum()
+    >>> total.run(np.ones(3))
+    3.0
+    """
+    return Kernel(function)
+
+
+def contiguous(array: Any) -> Any:
+    """Return the array itself if it is C-ordered and writable, else such a copy."""
+    return np.require(array, requirements=["C", "W"])
+
+
+@overload(contiguous, strict=False)
+def _contiguous(array: Any) -> Any:
+    if not isinstance(array, types.Array):
+        return lambda array: np.asarray(array)
+    if array.layout == "C" and array.mutable:
+        return lambda array: array
+    return lambda array: array.copy()
+
+
+# The globals of generated source. Numba imports the module named here when it loads the cache.
+SOURCE_SCOPE: dict[str, Any] = {"__name__": __name__, "np": np, "contiguous": contiguous}
+
+
+@register_funcify_and_cache_key(Kernel)
+def _funcify_kernel(op: Kernel, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+    inputs = [f"x{i}" for i in range(len(node.inputs))]
+    outputs = [f"y{i}" for i in range(len(node.outputs))]
+    lines = [*op.call_source("callee", inputs, outputs), f"return {', '.join(outputs)}"]
+    source = "\n    ".join([f"def {op.name}({', '.join(inputs)}):", *lines])
+    scope = SOURCE_SCOPE | {"callee": op.external_call()}
+    function = compile_numba_function_src(source, op.name, scope)
+    return numba_njit(function), fingerprint(source, op.key)

@@ -1,0 +1,152 @@
+"""Write a graph out as one Numba loop that runs without the GIL.
+
+This does the job of `pytensor.scan`, which would compile every kernel again for each model,
+allocate its own output buffers, and hold the GIL.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pymc.logprob.utils  # noqa: F401  (registers the rewrite of parameter checks)
+from pytensor.compile.mode import get_mode
+from pytensor.graph.basic import Constant
+from pytensor.graph.fg import FunctionGraph
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import (
+    cache_key_for_constant,
+    numba_funcify_and_cache_key,
+    numba_typify,
+)
+
+from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.graphs import Repeat, Tensor
+from custom_steps.compiling.jit import OPTIONS, Matrix, Vector, compile_cached
+from custom_steps.compiling.kernel import SOURCE_SCOPE, Kernel, kernel
+
+_COMPILED: dict[str, Any] = {}
+_LOCK = threading.Lock()
+
+
+@kernel
+def _store(trace: Matrix, row: int, values: Vector) -> int:
+    """Write one row. The loop calls this directly, so it may change its argument."""
+    target = trace[row]
+    if len(values) != len(target):
+        raise ValueError("A recorded variable changed its shape while sampling.")
+    for i in range(len(values)):
+        target[i] = values[i]
+    return row
+
+
+class _Writer:
+    """Collects the source of a loop, the objects it refers to, and their cache keys."""
+
+    def __init__(self) -> None:
+        self.scope: dict[str, Any] = dict(SOURCE_SCOPE)
+        self.keys: list[str | None] = []
+        self.count = 0
+
+    def fresh_name(self) -> str:
+        self.count += 1
+        return f"v{self.count}"
+
+    def refer_to(self, value: Any, key: str | None) -> str:
+        name = self.fresh_name()
+        self.scope[name] = value
+        self.keys.append(key)
+        return name
+
+    def graph(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], arguments: Sequence[str]
+    ) -> tuple[list[str], list[str]]:
+        """The lines that compute `outputs` from `arguments`, and the names of the results."""
+        fgraph = FunctionGraph(inputs, outputs, clone=True)
+        mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
+        mode.excluding("inplace").optimizer.rewrite(fgraph)
+        names = dict(zip(fgraph.inputs, arguments, strict=True))
+
+        def name_of(variable: Tensor) -> str:
+            if isinstance(variable, Constant) and variable not in names:
+                value = numba_typify(variable.data, variable=variable)
+                names[variable] = self.refer_to(value, cache_key_for_constant(variable.data))
+            return names[variable]
+
+        lines = []
+        for node in fgraph.toposort():
+            operands = [name_of(variable) for variable in node.inputs]
+            results = [self.fresh_name() for _ in node.outputs]
+            names.update(zip(node.outputs, results, strict=True))
+            lines += self.node(node, operands, results)
+        return lines, [name_of(output) for output in fgraph.outputs]
+
+    def node(self, node: Any, operands: list[str], results: list[str]) -> list[str]:
+        op = node.op
+        if isinstance(op, Kernel):
+            return op.call_source(self.refer_to(op.external_call(), op.key), operands, results)
+        if isinstance(op, Repeat):
+            arguments = results + operands[len(results) :]
+            body, (*updated, stop) = self.graph(op.body_inputs, op.body_outputs, arguments)
+            body += [f"stop = {stop}.item()", _assign(results, updated), "if stop:", "    break"]
+            return [_assign(results, operands[: len(results)]), "while True:", *_indent(body)]
+        callee = self.refer_to(*numba_funcify_and_cache_key(op, node=node))
+        return [f"{', '.join(results)} = {callee}({', '.join(operands)})"]
+
+
+def _assign(targets: Sequence[str], values: Sequence[str]) -> str:
+    return f"{', '.join(targets)}, = {', '.join(f'contiguous({value})' for value in values)},"
+
+
+def _indent(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def compile_loop(
+    state: Sequence[Tensor],
+    fixed: Sequence[Tensor],
+    new_state: Sequence[Tensor],
+    recorded: Sequence[Tensor],
+) -> Any:
+    """Compile `loop(first, stop, thin, *state, *fixed, *traces) -> state`.
+
+    It fills rows `first` to `stop` of each trace with the flattened `recorded` values, and
+    updates the state `thin` times a row.
+    """
+    writer = _Writer()
+    carried = [f"state{i}" for i in range(len(state))]
+    arguments = carried + [f"fixed{i}" for i in range(len(fixed))]
+    traces = [f"trace{i}" for i in range(len(recorded))]
+    outputs = [*new_state, *(value.astype("float64") for value in recorded)]
+    body, results = writer.graph([*state, *fixed], outputs, arguments)
+    store = writer.refer_to(_store.external_call(), _store.key)
+    stores = [
+        f"{store}(({trace}, row, contiguous({value}).reshape(-1)))"
+        for trace, value in zip(traces, results[len(state) :], strict=True)
+    ]
+    if stores:
+        body += ["if sweep == thin - 1:", *_indent(stores)]
+    body.append(_assign(carried, results[: len(state)]))
+    source = "\n".join(
+        [
+            f"def loop(first, stop_row, thin, {', '.join(arguments + traces)}):",
+            "    for row in range(first, stop_row):",
+            "        for sweep in range(thin):",
+            *_indent(_indent(_indent(body))),
+            f"    return {', '.join(carried)},",
+        ]
+    )
+    arrays = [
+        numba.types.Array(numba.from_dtype(np.dtype(v.dtype)), v.ndim, "C")
+        for v in (*state, *fixed)
+    ]
+    signature = (*[numba.int64] * 3, *arrays, *[numba.float64[:, ::1]] * len(traces))
+    function = compile_numba_function_src(source, "loop", writer.scope)
+    if None in writer.keys:  # an Op that PyTensor cannot cache
+        return numba.njit([signature], nogil=True)(function)
+    key = fingerprint((source, OPTIONS), signature, writer.keys)
+    with _LOCK:
+        if key not in _COMPILED:
+            _COMPILED[key] = compile_cached(function, signature, key)
+        return _COMPILED[key]

@@ -1,0 +1,82 @@
+"""The wiring that makes a density and a NumPy simulator a PyMC distribution."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.link.numba.dispatch.basic import get_numba_type, numba_njit
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor.random.op import RandomVariable
+
+from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.graphs import Tensor
+
+
+class Law(RandomVariable):
+    """A distribution's Op. Steps recognise its type, and read its parameters as they were given.
+
+    Subclasses define three static methods of the parameters: `simulate(rng, ...)` in NumPy,
+    which shares no code with the kernels that it serves to test; `density(value, ...)`, in logs;
+    and `start(...)`, where chains begin. A scalar law's `simulate` must also compile in Numba.
+    """
+
+    dtype = "float64"
+    simulate: ClassVar[Callable[..., Any]]
+    density: ClassVar[Callable[..., Tensor]]
+    start: ClassVar[Callable[..., Tensor]]
+
+    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Any:  # type: ignore[override]
+        *parameters, size = arguments
+        simulate = type(self).simulate
+        if self.ndim_supp == 0:
+            shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else size
+            return simulate(rng, *(np.broadcast_to(value, shape) for value in parameters))
+        if size or any(np.ndim(p) > n for p, n in zip(parameters, self.ndims_params, strict=True)):
+            raise NotImplementedError(f"{self.name} has no batch dimensions.")
+        return simulate(rng, *parameters)
+
+
+class LawDistribution(Distribution):
+    """The PyMC class of a :class:`Law`. Its parameters are positional."""
+
+    @classmethod
+    def dist(cls, *parameters: Any, **kwargs: Any) -> Tensor:  # type: ignore[override]
+        tensors = [pt.as_tensor(value) for value in parameters]
+        tensors = [t if t.dtype == "int64" and t.ndim else t.astype("float64") for t in tensors]
+        return super().dist(tensors, **kwargs)
+
+
+@_logprob.register(Law)
+def _law_logprob(op: Law, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Tensor:
+    return type(op).density(*values, *parameters)
+
+
+@_support_point.register(Law)
+def _law_start(op: Law, variable: Tensor, rng: Any, size: Any, *parameters: Any) -> Tensor:
+    start = pt.as_tensor(type(op).start(*parameters)).astype(variable.dtype)
+    return pt.full(variable.shape, start) if op.ndim_supp == 0 else start
+
+
+@numba_core_rv_funcify.register(Law)
+def _funcify_law(op: Law, node: Any) -> tuple[Any, int]:
+    simulate = type(op).simulate
+    key = int(fingerprint(simulate), 16)
+    if op.ndim_supp == 0:
+        return numba_njit(simulate), key
+    result_type = get_numba_type(node.outputs[1].type)
+
+    def seeded(seed: int, parameters: tuple[Any, ...]) -> Any:
+        return np.asarray(simulate(np.random.default_rng(seed), *parameters))
+
+    @numba_njit
+    def in_python(rng: Any, *parameters: Any) -> Any:
+        seed = rng.integers(0, 2**62)
+        with numba.objmode(result=result_type):
+            result = seeded(seed, parameters)
+        return result
+
+    return in_python, key

@@ -1,0 +1,96 @@
+"""What steps need to know of a PyMC model: who depends on whom, and each term's density."""
+
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import pymc as pm
+from pymc.logprob.basic import conditional_logp
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.elemwise import DimShuffle
+
+from custom_steps.compiling.graphs import Tensor, interpreted, substitute
+
+_MODELS: "weakref.WeakSet[pm.Model]" = weakref.WeakSet()
+
+
+def remember_model(model: pm.Model) -> None:
+    """Let :func:`model_of` find `model` outside its context, as in `pm.sample(model=model)`."""
+    _MODELS.add(model.root)
+
+
+def model_of(variable: Tensor) -> pm.Model | None:
+    """The model that holds a free variable. PyMC does not pass it when it assigns steps."""
+    candidates = [pm.Model.get_context(error_if_none=False), *_MODELS]
+    return next((m for m in candidates if m is not None and variable in m.free_RVs), None)
+
+
+def unwrap(tensor: Tensor) -> Tensor:
+    """Look through `pm.Deterministic` and through leading axes added for broadcasting."""
+    while tensor.owner is not None:
+        op = tensor.owner.op
+        if not (isinstance(op, ViewOp) or (isinstance(op, DimShuffle) and op.is_left_expand_dims)):
+            break
+        tensor = tensor.owner.inputs[0]
+    return tensor
+
+
+def parameters(variable: Tensor) -> list[Tensor]:
+    """The parameters of a random variable's distribution."""
+    return [unwrap(tensor) for tensor in variable.owner.op.dist_params(variable.owner)]
+
+
+class ModelGraph:
+    """A read-only view of a model. A *term* is a random variable or a Potential."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self.model = model
+        self.free = list(model.free_RVs)
+        self.terms = [*model.basic_RVs, *model.potentials]
+
+    def variables_of(self, op_type: type) -> Iterator[Tensor]:
+        """The random variables, free or observed, whose distribution has this Op."""
+        return (rv for rv in self.model.basic_RVs if isinstance(rv.owner.op, op_type))
+
+    def is_free(self, tensor: Tensor, op_type: Any = object) -> bool:
+        """Whether `tensor` is itself a free variable, and of the given distribution."""
+        return tensor in self.free and isinstance(tensor.owner.op, op_type)
+
+    def inputs_of(self, tensors: Iterable[Tensor]) -> set[Tensor]:
+        """The free variables that the expressions read."""
+        return set(ancestors(tensors, blockers=self.model.basic_RVs)).intersection(self.free)
+
+    def children(self, variables: Iterable[Tensor]) -> list[Tensor]:
+        """The terms that have one of `variables` among their parameters."""
+        wanted = set(variables)
+        return [term for term in self.terms if self._parents[term] & wanted]
+
+    @cached_property
+    def _parents(self) -> dict[Tensor, set[Tensor]]:
+        parents = {rv: self.inputs_of(rv.owner.inputs) for rv in self.model.basic_RVs}
+        return parents | {term: self.inputs_of([term]) for term in self.model.potentials}
+
+    def evaluator(self, expressions: Sequence[Tensor]) -> Callable[..., list[Any]]:
+        """A Python function from the free, then the observed, variables to the expressions."""
+        inputs = {rv: rv.type(rv.name) for rv in self.model.basic_RVs}
+        return interpreted(list(inputs.values()), substitute(expressions, inputs))
+
+    def observed_values(self) -> list[Any]:
+        """The data of the observed variables."""
+        return interpreted([], [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs])()
+
+    def log_density(self, terms: Iterable[Tensor]) -> Tensor:
+        """The summed log density of `terms`, as an expression of the model's random variables."""
+        return sum((self._densities[term].sum() for term in terms), start=pm.math.constant(0.0))
+
+    @cached_property
+    def _densities(self) -> dict[Tensor, Tensor]:
+        values = {rv: rv.type(rv.name) for rv in self.model.basic_RVs}
+        by_value = conditional_logp(values)
+        densities = substitute(
+            [by_value[value] for value in values.values()],
+            {value: rv for rv, value in values.items()},
+        )
+        return dict(zip(self.terms, [*densities, *self.model.potentials], strict=True))

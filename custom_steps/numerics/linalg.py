@@ -1,0 +1,160 @@
+"""Dense linear algebra in plain loops, which beat LAPACK's call overhead at these sizes.
+
+Triangular factors are upper and row-major. Inner loops run over slices from zero, the form that
+LLVM vectorises.
+"""
+
+import math
+
+import numpy as np
+
+from custom_steps.compiling.jit import Matrix, NumericalError, Vector, inner_loop, routine
+
+_BLAS_FROM = 4_000  # multiplications, from which a BLAS call pays
+
+
+@inner_loop
+def dot(a: Vector, b: Vector) -> float:
+    """The inner product."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inner_loop
+def add_scaled(target: Vector, factor: float, source: Vector) -> None:
+    """`target += factor * source`."""
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@inner_loop
+def set_scaled(target: Vector, factor: float, source: Vector) -> None:
+    """`target[:] = factor * source`."""
+    for i in range(len(target)):
+        target[i] = factor * source[i]
+
+
+@inner_loop
+def _accumulate_product(target: Matrix, a: Matrix, b: Matrix) -> None:
+    for i in range(a.shape[0]):
+        for k in range(a.shape[1]):
+            add_scaled(target[i], a[i, k], b[k])
+
+
+@routine
+def product(a: Matrix, b: Matrix) -> Matrix:
+    """The matrix product."""
+    if a.size * b.shape[1] >= _BLAS_FROM:
+        return np.dot(a, b)
+    result = np.zeros((a.shape[0], b.shape[1]))
+    _accumulate_product(result, a, b)
+    return result
+
+
+@inner_loop
+def checked_root(pivot: float) -> float:
+    """The square root of a pivot, which must be positive and finite."""
+    if not 0.0 < pivot < np.inf:
+        raise NumericalError("A precision matrix is not positive definite.")
+    return math.sqrt(pivot)
+
+
+@inner_loop
+def cholesky(matrix: Matrix, size: int) -> None:
+    """Overwrite the upper triangle of the leading block with U, where U'U is that block."""
+    for i in range(size):
+        row = matrix[i, i:size]
+        for k in range(i):
+            add_scaled(row, -matrix[k, i], matrix[k, i:size])
+        reciprocal = 1.0 / checked_root(row[0])
+        for j in range(len(row)):
+            row[j] *= reciprocal
+
+
+@inner_loop
+def solve_upper(upper: Matrix, vector: Vector) -> None:
+    """Overwrite `vector` with the solution of `U x = vector`."""
+    size = len(vector)
+    for i in range(size - 1, -1, -1):
+        vector[i] = (vector[i] - dot(upper[i, i + 1 : size], vector[i + 1 :])) / upper[i, i]
+
+
+@inner_loop
+def solve_transposed(upper: Matrix, vector: Vector) -> None:
+    """Overwrite `vector` with the solution of `U'x = vector`."""
+    size = len(vector)
+    for i in range(size):
+        vector[i] /= upper[i, i]
+        add_scaled(vector[i + 1 :], -vector[i], upper[i, i + 1 : size])
+
+
+@inner_loop
+def absorb_rows(upper: Matrix, rows: Matrix, triangular: bool, work: Vector) -> None:
+    """Update a triangular factor by Householder reflections, so that U'U gains `rows' rows`.
+
+    `upper` may have more columns than rows; `rows` keeps what is left of those columns.
+    `triangular` promises that `rows` is zero below its diagonal. `work` is as long as a row.
+    """
+    for j in range(upper.shape[0]):
+        active = min(j + 1, len(rows)) if triangular else len(rows)
+        below = 0.0
+        for i in range(active):
+            below += rows[i, j] * rows[i, j]
+        if below == 0.0:
+            continue
+        pivot = upper[j, j]
+        norm = checked_root(pivot * pivot + below)
+        head = pivot + math.copysign(norm, pivot)
+        top, projection = upper[j, j + 1 :], work[j + 1 :]
+        set_scaled(projection, head, top)
+        for i in range(active):
+            add_scaled(projection, rows[i, j], rows[i, j + 1 :])
+        factor = -1.0 / (norm * abs(head))
+        for i in range(active):
+            add_scaled(rows[i, j + 1 :], factor * rows[i, j], projection)
+        # The reflection turns the pivot's sign, and the row is turned back to a positive one.
+        turn = -math.copysign(1.0, pivot)
+        for k in range(len(top)):
+            top[k] = turn * (top[k] + factor * head * projection[k])
+        upper[j, j] = norm
+
+
+@inner_loop
+def eliminate(matrix: Matrix, right: Matrix) -> float:
+    """Overwrite `right` with `inverse(matrix) @ right`, and return log |det|, -inf if singular.
+
+    This is Gauss-Jordan elimination with partial pivoting. It destroys `matrix`.
+    """
+    size, log_det = len(matrix), 0.0
+    for j in range(size):
+        best = j
+        for i in range(j + 1, size):
+            if abs(matrix[i, j]) > abs(matrix[best, j]):
+                best = i
+        pivot = matrix[best, j]
+        if not 0.0 < abs(pivot) < np.inf:
+            return -np.inf
+        log_det += math.log(abs(pivot))
+        for k in range(size):
+            matrix[best, k], matrix[j, k] = matrix[j, k], matrix[best, k] / pivot
+        for k in range(right.shape[1]):
+            right[best, k], right[j, k] = right[j, k], right[best, k] / pivot
+        for i in range(size):
+            factor = matrix[i, j]
+            if i != j and factor != 0.0:
+                add_scaled(matrix[i], -factor, matrix[j])
+                add_scaled(right[i], -factor, right[j])
+    return log_det
+
+
+@routine
+def inverse(matrix: Matrix) -> Matrix:
+    """The inverse of a square matrix."""
+    result = np.zeros(matrix.shape)
+    for i in range(len(matrix)):
+        result[i, i] = 1.0
+    if eliminate(matrix.copy(), result) == -np.inf:
+        raise NumericalError("The structural matrix is singular.")
+    return result

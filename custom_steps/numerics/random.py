@@ -1,0 +1,121 @@
+"""Random variates from a state of four integers.
+
+The generator is xoshiro256++ (Blackman and Vigna 2021). Its state is a plain array, which passes
+through graphs, threads and files at no cost.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erfc
+
+from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inner_loop
+
+_TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000)
+
+
+def new_state(generator: np.random.Generator) -> RandomState:
+    """Seed a state from a NumPy generator."""
+    return generator.integers(1, 2**64, size=4, dtype=np.uint64)
+
+
+def _ziggurat_edges() -> Vector:
+    """Widths of 256 layers of equal area under exp(-x²/2), from the base up."""
+    height = math.exp(-0.5 * _TAIL_START**2)
+    area = _TAIL_START * height + math.sqrt(math.pi / 2) * erfc(_TAIL_START / math.sqrt(2))
+    edges = [area / height, _TAIL_START]
+    for _ in range(254):
+        height += area / edges[-1]
+        edges.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+
+
+@inner_loop
+def bits(rng: RandomState) -> np.uint64:
+    """64 random bits."""
+    a, b, c, d = rng[0], rng[1], rng[2], rng[3]
+    total = a + d
+    result = ((total << np.uint64(23)) | (total >> np.uint64(41))) + a
+    c ^= a
+    d ^= b
+    rng[0] = a ^ d
+    rng[1] = b ^ c
+    rng[2] = c ^ (b << np.uint64(17))
+    rng[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return result
+
+
+@inner_loop
+def uniform(rng: RandomState) -> float:
+    """A uniform draw strictly between 0 and 1."""
+    return float(np.int64((bits(rng) >> np.uint64(11)) | np.uint64(1))) * 2.0**-53
+
+
+@inner_loop
+def _normal_beyond_box(rng: RandomState, layer: np.uint64, x: float) -> float:
+    """Finish the 1.5% of ziggurat draws that fall outside a layer's inner box; NaN rejects."""
+    if layer == 0:
+        while True:
+            excess = -math.log(uniform(rng)) / _TAIL_START
+            if -2.0 * math.log(uniform(rng)) > excess * excess:
+                return math.copysign(_TAIL_START + excess, x)
+    low, high = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
+    return x if low + uniform(rng) * (high - low) < math.exp(-0.5 * x * x) else np.nan
+
+
+@inner_loop
+def normal(rng: RandomState) -> float:
+    """A standard normal draw."""
+    while True:
+        word = bits(rng)
+        layer = word & np.uint64(255)
+        x = float(np.int64(word) >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(x) < _EDGES[layer + np.uint64(1)]:
+            return x
+        x = _normal_beyond_box(rng, layer, x)
+        if not math.isnan(x):
+            return x
+
+
+@inner_loop
+def _gamma_from_one(rng: RandomState, shape: float) -> float:
+    """Marsaglia and Tsang's (2000) method, for a shape of at least 1."""
+    offset = shape - 1.0 / 3.0
+    spread = 1.0 / math.sqrt(9.0 * offset)
+    while True:
+        x = normal(rng)
+        root = 1.0 + spread * x
+        if root > 0.0:
+            cube, square, u = root * root * root, x * x, uniform(rng)
+            if u < 1.0 - 0.0331 * square * square:
+                return offset * cube
+            if math.log(u) < 0.5 * square + offset * (1.0 - cube + math.log(cube)):
+                return offset * cube
+
+
+@inner_loop
+def log_gamma(rng: RandomState, shape: float) -> float:
+    """The log of a gamma draw with scale 1. It does not underflow for small shapes."""
+    if not 0.0 < shape < np.inf:
+        raise NumericalError("A gamma distribution got a shape that is not a positive number.")
+    if shape >= 1.0:
+        return math.log(_gamma_from_one(rng, shape))
+    return math.log(_gamma_from_one(rng, shape + 1.0)) + math.log(uniform(rng)) / shape
+
+
+@inner_loop
+def gamma(rng: RandomState, shape: float) -> float:
+    """A gamma draw with scale 1."""
+    if 1.0 <= shape < np.inf:
+        return _gamma_from_one(rng, shape)
+    return math.exp(log_gamma(rng, shape))
+
+
+@inner_loop
+def chi_square(rng: RandomState, degrees: float) -> float:
+    """A chi-square draw."""
+    return 2.0 * gamma(rng, 0.5 * degrees)

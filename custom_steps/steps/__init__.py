@@ -1,0 +1,1 @@
+"""One Gibbs block a file: its conditional distribution, its kernel and its PyMC step."""

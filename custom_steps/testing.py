@@ -1,0 +1,243 @@
+"""An exactness test for any step on any small model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.pytensorf import compile as compile_random
+from pytensor.compile.sharedvalue import SharedVariable
+from scipy.stats import rankdata
+
+from custom_steps.compiling.graphs import interpreted, substitute
+from custom_steps.model_graph import ModelGraph
+from custom_steps.step import GibbsStep, registered_steps, select_blocks
+from custom_steps.sweep import Sweep
+
+__all__ = ["StepCheck", "check_step"]
+
+Values = list[Any]  # those of the free variables, or of the observed ones, in the model's order
+Transition = Callable[[Values, Values], Values]
+
+_ENTRIES_PER_VARIABLE = 10
+_CROSSED = 24  # entries whose pairwise products are tested
+_TRIES = 10_000
+
+
+@dataclass(frozen=True)
+class StepCheck:
+    """Each test function's change in mean, in Monte Carlo errors."""
+
+    scores: dict[str, float]
+
+    @property
+    def worst(self) -> tuple[str, float]:
+        """The test function that moved most, and its score."""
+        return max(self.scores.items(), key=lambda item: abs(item[1]))
+
+
+def check_step(
+    model: pm.Model,
+    step: Any = None,
+    *,
+    draws: int = 1000,
+    rounds: int = 4,
+    sweeps: int = 2,
+    tolerance: float = 4.75,
+    random_seed: int = 0,
+) -> StepCheck:
+    """Test that a step leaves a model's joint distribution invariant (Geweke 2004).
+
+    Parameters and data are drawn by PyMC's forward sampling. Then the step updates the parameters
+    and the data are drawn anew, in turns. If the step is exact, the end has the distribution of
+    the start. Each draw begins its own short chain, so the Monte Carlo errors are those of
+    independent draws, and a step that samples only some variables can be tested alone.
+
+    The test functions are the ranks of entries of every variable and of every term's log density,
+    their squares, and their products. Ranks have moments even where the priors have none.
+
+    Parameters
+    ----------
+    model
+        A small model with proper priors; the fewer observations, the more the test sees. Only the
+        shape of its data matters. Potentials must be at most 0, and act by rejection.
+    step
+        A `GibbsStep` class or several; by default all the registered ones. An instance of any
+        other PyMC step works if the model's observations are `pm.Data`.
+    draws, rounds, sweeps
+        The number of chains, the data sets in each, and the updates on each data set.
+    tolerance
+        In Monte Carlo errors. With the default, an exact step fails about one seed in a thousand.
+    random_seed
+
+    Raises
+    ------
+    AssertionError
+        If a test function moved by more than the tolerance, or if the step never moved.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     mean = pm.Normal("mean")
+    ...     y = pm.Normal("y", mean, observed=pm.Data("values", np.zeros(3)))
+    ...     step = pm.Slice([mean])
+    >>> name, score = check_step(model, step, draws=200).worst
+    >>> abs(score) < 4.75
+    True
+    """
+    graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
+    if isinstance(step, pm.step_methods.compound.BlockedStep) and not isinstance(step, GibbsStep):
+        transition = _pymc_transition(graph, step, sweeps, rng)
+    else:
+        transition = _compiled_transition(graph, step, sweeps, rng)
+    joint = _Joint(graph, rng)
+    saved = {data: data.get_value() for data in model.data_vars if isinstance(data, SharedVariable)}
+    before, after, moved = [], [], False
+    try:
+        for _ in range(draws):
+            point, data = start, _ = joint.draw()
+            before.append(joint.describe(point, data))
+            for turn in range(rounds):
+                data = joint.redraw_data(point, data) if turn else data
+                point = transition(point, data)
+            after.append(joint.describe(point, data))
+            moved = moved or not all(map(np.allclose, start, point))
+    finally:
+        for variable, value in saved.items():
+            variable.set_value(value)
+    if not moved:
+        raise AssertionError("The step never moved.")
+    check = StepCheck(_scores(list(before[0]), before, after, rng))
+    name, score = check.worst
+    if not abs(score) <= tolerance:
+        raise AssertionError(
+            f"The step is not exact: {name} moved by {score:.1f} Monte Carlo errors, "
+            f"beyond the tolerance of {tolerance}."
+        )
+    return check
+
+
+class _Joint:
+    """Forward sampling from the model, and its log densities."""
+
+    def __init__(self, graph: ModelGraph, rng: np.random.Generator) -> None:
+        model, self.rng = graph.model, rng
+        self.names = [rv.name for rv in model.basic_RVs] + [f"logp({t.name})" for t in graph.terms]
+        self.free_count = len(graph.free)
+        given = {rv: rv.type() for rv in graph.free}
+        options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore", "trust_input": True}
+        # Both functions advance the model's own generators, which are seeded here.
+        self._data = compile_random(
+            list(given.values()),
+            substitute(model.observed_RVs, given),
+            rng.integers(2**30),
+            **options,
+        )
+        self._all = compile_random([], model.basic_RVs, rng.integers(2**30), **options)
+        self._densities = graph.evaluator([graph.log_density([term]) for term in graph.terms])
+        self._weight = graph.evaluator([graph.log_density(model.potentials)])
+
+    def _log_weight(self, values: Values) -> float:
+        log_weight = float(self._weight(*values)[0])
+        if log_weight > 0:
+            raise ValueError("check_step needs Potentials of at most 0. Subtract their maximum.")
+        return log_weight
+
+    def draw(self) -> tuple[Values, Values]:
+        for _ in range(_TRIES):
+            values = self._all()
+            if not all(np.isfinite(value).all() for value in values):
+                raise ValueError("Forward sampling overflowed. Use tighter priors or fewer dates.")
+            if np.log(self.rng.random()) < self._log_weight(values):
+                return values[: self.free_count], values[self.free_count :]
+        raise ValueError(f"The Potentials rejected {_TRIES} forward draws in a row.")
+
+    def redraw_data(self, point: Values, data: Values) -> Values:
+        """A Metropolis step, which always moves unless a Potential reads the data."""
+        proposal = self._data(*point)
+        change = self._log_weight(point + proposal) - self._log_weight(point + data)
+        return proposal if np.log(self.rng.random()) < change else data
+
+    def describe(self, point: Values, data: Values) -> dict[str, float]:
+        values = [*point, *data, *self._densities(*point, *data)]
+        described = {}
+        for name, value in zip(self.names, values, strict=True):
+            count = min(np.size(value), _ENTRIES_PER_VARIABLE)
+            for i in np.linspace(0, np.size(value) - 1, count).astype(int):
+                described[f"{name}[{i}]" if np.ndim(value) else name] = float(np.ravel(value)[i])
+        return described
+
+
+def _compiled_transition(
+    graph: ModelGraph, step: Any, sweeps: int, rng: np.random.Generator
+) -> Transition:
+    steps = registered_steps() if step is None else step if isinstance(step, Sequence) else [step]
+    classes: list[Any] = [type(item) if isinstance(item, GibbsStep) else item for item in steps]
+    if not all(isinstance(item, type) and issubclass(item, GibbsStep) for item in classes):
+        raise TypeError("`step` must be GibbsStep classes, or one instance of a PyMC step.")
+    if not (blocks := select_blocks(graph, classes)):
+        raise ValueError("The step has no variable to sample in this model.")
+    sweep = Sweep(graph, blocks)
+    statistics = list(np.empty((len(sweep.trace_names), 1, 1)))
+
+    def transition(point: Values, data: Values) -> Values:
+        state = sweep.start(dict(zip(sweep.point_names, point, strict=True)), rng, data)
+        state = sweep.run(state, sweep.prepare(data), statistics, thin=sweeps)
+        return [state[name] for name in sweep.point_names]
+
+    return transition
+
+
+def _pymc_transition(
+    graph: ModelGraph, step: Any, sweeps: int, rng: np.random.Generator
+) -> Transition:
+    model = graph.model
+    holders = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+    if not all(isinstance(holder, SharedVariable) for holder in holders):
+        raise ValueError("To test a plain PyMC step, pass the observations as `pm.Data`.")
+    transforms = [model.rvs_to_transforms[rv] for rv in graph.free]
+    forward = graph.evaluator(
+        [
+            rv if transform is None else transform.forward(rv, *rv.owner.inputs)
+            for rv, transform in zip(graph.free, transforms, strict=True)
+        ]
+    )
+    backward = interpreted(model.value_vars, model.replace_rvs_by_values(graph.free))
+    names = [value.name for value in model.value_vars]
+    step.setup_chain(rng, 0, 1)
+    step.stop_tuning()
+
+    def transition(point: Values, data: Values) -> Values:
+        for holder, value in zip(holders, data, strict=True):
+            holder.set_value(value)
+        values = dict(zip(names, forward(*point, *data), strict=True))
+        for _ in range(sweeps):
+            values, _ = step.step(values)
+        return backward(*(np.asarray(values[name]) for name in names))
+
+    return transition
+
+
+def _scores(
+    names: list[str], before: list[dict[str, float]], after: list[dict[str, float]], rng: Any
+) -> dict[str, float]:
+    values = np.array([list(row.values()) for row in (*before, *after)])
+    # No forward draw is impossible, so an impossible end is an error whatever its frequency.
+    if (impossible := ~np.isfinite(values[len(before) :]).all(axis=0)).any():
+        raise AssertionError(f"The step is not exact: {names[impossible.argmax()]} is not finite.")
+    # Rounding keeps the last digits of an unchanged value from counting as a move.
+    fraction, exponent = np.frexp(values)
+    ranks = rankdata(np.ldexp(fraction.round(9), exponent), axis=0) / (len(values) + 1) - 0.5
+    functions = dict(zip(names, ranks.T, strict=True))
+    functions |= {f"{name}²": column**2 for name, column in zip(names, ranks.T, strict=True)}
+    crossed = rng.permutation(len(names))[:_CROSSED]
+    for i, j in combinations(sorted(crossed), 2):
+        functions[f"{names[i]} · {names[j]}"] = ranks[:, i] * ranks[:, j]
+    scores = {}
+    for name, column in functions.items():
+        change = column[len(before) :] - column[: len(before)]
+        error = np.sqrt(np.mean(change**2) / len(change))
+        scores[name] = float(change.mean() / error) if error > 0 else 0.0
+    return scores

@@ -1,0 +1,44 @@
+"""Checks of numeric arguments."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> None:
+    """Raise unless `value` is an integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"`{name}` must be an integer, not {value!r}.")
+    if value < minimum:
+        raise ValueError(f"`{name}` must be at least {minimum}, not {value}.")
+
+
+def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
+    """Raise unless `value` is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a number, not {value!r}.")
+    if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):  # type: ignore[operator]
+        wanted = "zero or positive" if or_zero else "positive"
+        raise ValueError(f"`{name}` must be {wanted} and finite, not {value}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Raise unless `value` is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"`{name}` must be True or False, not {value!r}.")
+
+
+def check_positive_definite(name: str, matrix: np.ndarray) -> None:
+    """Raise unless `matrix`, or each of a stack, is symmetric and positive definite."""
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"`{name}` must be finite.")
+    if not np.allclose(
+        matrix, matrix.swapaxes(-1, -2), rtol=1e-8, atol=1e-12 * np.abs(matrix).max()
+    ):
+        raise ValueError(f"`{name}` must be symmetric.")
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(f"`{name}` must be positive definite.") from None

@@ -1,0 +1,1 @@
+"""The model factories, and the priors and components that they take."""

@@ -1,0 +1,85 @@
+"""What all families share: dimensions, data, the likelihood, and facts that results carry."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.distributions.autoregression import StructuralVAR
+from pymc_svar.inputs.design import Design
+from pymc_svar.results.specification import encode
+
+
+class Specification:
+    """A base for frozen dataclasses, which prints only the fields that differ from the default."""
+
+    def __repr__(self) -> str:
+        shown = []
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if value is field.default or (np.isscalar(value) and value == field.default):
+                continue
+            shown.append(f"{field.name}={_brief(value)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, pt.TensorVariable):
+        return pm.str_for_dist(value) if value.owner is not None else str(value)
+    if hasattr(value, "shape") and np.size(value) > 8:
+        return f"<{' x '.join(map(str, value.shape))} values>"
+    return repr(value)
+
+
+def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
+    """A model that holds the dimensions and the data, and no variables yet."""
+    coords = {
+        "time": design.time,
+        "presample_time": design.presample_time,
+        "variable": design.variables,
+        "regressor": design.regressors,
+        "shock": shocks,
+    }
+    with pm.Model(coords=coords, model=None) as model:
+        pm.Data("y_data", design.y, dims=("time", "variable"))
+        pm.Data("presample", design.presample, dims=("presample_time", "variable"))
+        if design.exogenous_names:
+            model.add_coord("exogenous_variable", design.exogenous_names)
+            pm.Data("exogenous", design.exogenous, dims=("time", "exogenous_variable"))
+    return model
+
+
+def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
+    """A constant of the current model that every result carries in `constant_data`."""
+    array = np.array(value)
+    constant = pt.constant(
+        array.astype("int64" if array.dtype.kind == "i" else "float64"), name=name
+    )
+    pm.modelcontext(None).register_data_var(constant, dims=tuple(dims))
+    return constant
+
+
+def observe(
+    design: Design, A: Tensor, B0: Tensor, shock_sd: Tensor | None, **settings: Any
+) -> None:
+    """Finish the current model with the likelihood and its `settings`."""
+    model = pm.modelcontext(None)
+    y = model["y_data"]
+    exogenous = model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0))
+    StructuralVAR(
+        "y", A, B0, shock_sd, model["presample"], exogenous, observed=y, dims=("time", "variable")
+    )
+    labels = encode({"frequency": design.frequency, "volatility": [], **settings})
+    model.add_coord("setting", labels)
+    record("specification", np.ones(len(labels)), ["setting"])
+
+
+def additions(model: pm.Model) -> list[Tensor]:
+    """The named variables that the user added after the factory had finished the model."""
+    names = list(model.named_vars)
+    last = names.index("specification") if "specification" in names else -1
+    return [model[name] for name in names[last + 1 :]]

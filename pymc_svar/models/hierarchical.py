@@ -1,0 +1,163 @@
+"""The hierarchical prior of `svar`."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.distributions.entries import place_entries
+from custom_steps.distributions.rows import RowPrior, ShrunkEntries, ShrunkRows, precision_roots
+from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
+from pymc_svar.inputs.design import Design, as_matrix
+from pymc_svar.inputs.numbers import check_positive, check_positive_definite
+from pymc_svar.models.frame import Specification, record
+
+_LEVELS = ("shrinkage_degrees", "local_shape", "global_scale", "global_degrees")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hierarchical(Specification):
+    """Normal rows of `A`, a generalised-normal `B0`, and three levels of shrinkage for each.
+
+    Row n of `A` is `N(A_mean[n], γ_n A_scale)`. The free entries `b_n` of `B0` have the density
+    `|det B0|^(B0_degrees − N) exp(−½ Σ b_n B0_scale⁻¹ b_n' / γ_n)`. For each matrix,
+    `γ_n ~ IG2(s_n, shrinkage_degrees)`, `s_n ~ G(s, local_shape)` and
+    `s ~ IG2(global_scale, global_degrees)`.
+
+    Parameters
+    ----------
+    deterministic_variance : float
+        The default `A_scale` of the constant and the exogenous variables. Lag l has `1/l²`.
+    A_mean : (variable, regressor) matrix, optional
+        Replaces the mean that `stationary` implies.
+    A_scale : (regressor, regressor) matrix or its diagonal, optional
+    B0_scale : (variable, variable) matrix, its diagonal, or one matrix for each shock, optional
+        The identity by default. Rows and columns of restricted entries are dropped.
+    B0_degrees : float, optional
+        At least N, which is the default and makes the rows normal.
+    A_shrinkage_degrees, A_local_shape, A_global_scale, A_global_degrees : float
+    B0_shrinkage_degrees, B0_local_shape, B0_global_scale, B0_global_degrees : float
+
+    Examples
+    --------
+    >>> Hierarchical(deterministic_variance=1)
+    Hierarchical(deterministic_variance=1)
+    """
+
+    deterministic_variance: float = 100
+    _: KW_ONLY
+    A_mean: Any = None
+    A_scale: Any = None
+    A_shrinkage_degrees: float = 10
+    A_local_shape: float = 10
+    A_global_scale: float = 10
+    A_global_degrees: float = 10
+    B0_scale: Any = None
+    B0_degrees: float | None = None
+    B0_shrinkage_degrees: float = 10
+    B0_local_shape: float = 10
+    B0_global_scale: float = 100
+    B0_global_degrees: float = 1
+
+    def __post_init__(self) -> None:
+        constants = [f"{matrix}_{level}" for matrix in ("A", "B0") for level in _LEVELS]
+        for name in ("deterministic_variance", *constants):
+            check_positive(name, getattr(self, name))
+        if self.B0_degrees is not None:
+            check_positive("B0_degrees", self.B0_degrees)
+
+
+def declare_coefficients(
+    prior: Hierarchical, design: Design, mean: np.ndarray, free: np.ndarray, start: np.ndarray
+) -> Tensor:
+    """Add `A` and its shrinkage to the current model."""
+    if prior.A_scale is None:
+        lag = design.lag_of_regressor
+        scale = np.diag(
+            np.where(lag > 0, 1.0 / np.maximum(lag, 1) ** 2, prior.deterministic_variance)
+        )
+    else:
+        scale = _scale_matrix(prior.A_scale, design.regressors, "A_scale")
+    model = pm.modelcontext(None)
+    model.add_coord("regressor_column", design.regressors)
+    model.add_coord("level", _LEVELS)
+    record("A_prior_scale", scale, ("regressor", "regressor_column"))
+    record("A_prior_levels", [float(getattr(prior, f"A_{level}")) for level in _LEVELS], ["level"])
+    dims = ("variable", "regressor")
+    rows = RowPrior(
+        record("A_prior_mean", mean, dims),
+        precision_roots(scale, free),
+        _declare_shrinkage(prior, "A", "variable"),
+        record("A_free", free, dims),
+        0.0,
+        start,
+    )
+    if free.all():
+        return ShrunkRows("A", *rows, dims=dims)
+    return _declare_entries("A", rows, dims)
+
+
+def declare_structure(
+    prior: Hierarchical, design: Design, free: np.ndarray, start: np.ndarray
+) -> Tensor:
+    """Add `B0` and its shrinkage to the current model."""
+    size = len(free)
+    degrees = size if prior.B0_degrees is None else prior.B0_degrees
+    if degrees < size:
+        raise ValueError(f"`B0_degrees` must be at least the {size} variables, not {degrees}.")
+    if np.ndim(prior.B0_scale) == 3:
+        if len(prior.B0_scale) != size:
+            raise ValueError(f"`B0_scale` has {len(prior.B0_scale)} matrices for {size} shocks.")
+        scale = np.array([_scale_matrix(m, design.variables, "B0_scale") for m in prior.B0_scale])
+    else:
+        given = np.ones(size) if prior.B0_scale is None else prior.B0_scale
+        scale = _scale_matrix(given, design.variables, "B0_scale")
+    root = precision_roots(scale, free)
+    # Shocks with the same zeros and the same prior can swap places without changing the density.
+    groups = np.unique(root.reshape(size, -1), axis=0, return_inverse=True)[1]
+    record("shock_group", groups.ravel(), ["shock"])
+    dims = ("shock", "variable")
+    rows = RowPrior(
+        np.zeros(free.shape),
+        root,
+        _declare_shrinkage(prior, "B0", "shock"),
+        record("B0_free", free, dims),
+        float(degrees - size),
+        start,
+    )
+    return _declare_entries("B0", rows, dims)
+
+
+def _scale_matrix(values: Any, labels: Sequence[str], name: str) -> np.ndarray:
+    if np.ndim(values) == 1:
+        if len(values) != len(labels):
+            raise ValueError(
+                f"`{name}` has {len(values)} entries; it needs one for each of {labels}."
+            )
+        row = values.to_frame(name).T if hasattr(values, "to_frame") else np.array([values])
+        matrix = np.diag(as_matrix(row, [name], labels, name)[0])
+    else:
+        matrix = as_matrix(values, labels, labels, name)
+    check_positive_definite(name, matrix)
+    return matrix
+
+
+def _declare_shrinkage(prior: Hierarchical, matrix: str, dim: str) -> Tensor:
+    degrees, shape, top_scale, top_degrees = (getattr(prior, f"{matrix}_{x}") for x in _LEVELS)
+    top = InvertedGamma2(f"{matrix}_global_scale", top_scale, top_degrees)
+    local = ScaledGamma(f"{matrix}_local_scale", top, shape, dims=dim)
+    return InvertedGamma2(f"{matrix}_shrinkage", local, degrees, dims=dim)
+
+
+def _declare_entries(name: str, rows: RowPrior, dims: tuple[str, str]) -> Tensor:
+    """The free entries are the random variable, and the matrix is a Deterministic of them."""
+    model, free = pm.modelcontext(None), rows.free.data != 0
+    row_labels, column_labels = (model.coords[dim] for dim in dims)
+    labels = [f"{row_labels[i]}, {column_labels[j]}" for i, j in np.argwhere(free)]
+    model.add_coord(f"{name}_entry", labels)
+    rows = rows._replace(start=rows.start[free])
+    entries = ShrunkEntries(f"{name}_entries", *rows, dims=f"{name}_entry")
+    return pm.Deterministic(name, place_entries(entries, rows.free), dims=dims)

@@ -1,0 +1,81 @@
+"""The structural VAR identified by zeros in `B0`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_svar.inputs.design import as_mask, as_matrix, prepare, resolve_shock_names
+from pymc_svar.inputs.identification import check_identified, structural_mask
+from pymc_svar.models.frame import new_model, observe
+from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
+from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+
+
+def svar(
+    data: Any,
+    lags: int,
+    *,
+    exogenous: Any = None,
+    stationary: Any = False,
+    B0_free: Any = "lower",
+    A_free: Any = None,
+    prior: Hierarchical = Hierarchical(),
+    shock_names: Sequence[str] | None = None,
+) -> pm.Model:
+    """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a hierarchical prior.
+
+    Parameters
+    ----------
+    data : DataFrame, DataArray or 2-D array
+        A row for each period and a column for each variable.
+    lags : int
+        The first `lags` rows are the presample.
+    exogenous : DataFrame, DataArray or array, optional
+        Further regressors, matched by date. The constant is implied.
+    stationary : bool, a bool for each variable, or names
+        The prior mean of a variable's own first lag is 0 if it is stationary, else 1.
+    B0_free : "lower", "all" or a boolean (shock, variable) mask
+        The entries of `B0` that are estimated. The others are zero.
+    A_free : boolean (variable, regressor) mask, optional
+        The same for `A`.
+    prior : Hierarchical
+    shock_names : sequence of str, optional
+        The variables' names by default.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=4)
+    >>> model.named_vars_to_dims["B0"]
+    ('shock', 'variable')
+    """
+    if not isinstance(prior, Hierarchical):
+        raise TypeError(f"The prior of `svar` is a `Hierarchical(...)`, not {prior!r}.")
+    design = prepare(data, lags, exogenous)
+    names = resolve_shock_names(shock_names, design.variables)
+    structure = structural_mask(B0_free, names, design.variables)
+    check_identified(structure)
+
+    labels = design.variables, design.regressors
+    mean = design.own_lag_mean(stationary)
+    if prior.A_mean is not None:
+        mean = as_matrix(prior.A_mean, *labels, "A_mean")
+    free = np.ones(mean.shape, bool) if A_free is None else as_mask(A_free, *labels, "A_free")
+    if not free.any():
+        raise ValueError("`A_free` leaves nothing to estimate: True marks a free coefficient.")
+    start = starting_coefficients(design, mean, free)
+
+    with new_model(design, names) as model:
+        A = declare_coefficients(prior, design, mean, free, start)
+        B0 = declare_structure(
+            prior, design, structure, starting_structure(design, start, structure)
+        )
+        observe(design, A, B0, None, family="svar")
+    return model

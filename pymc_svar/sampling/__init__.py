@@ -1,0 +1,1 @@
+"""Draw from a model's posterior or prior."""

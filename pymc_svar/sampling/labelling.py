@@ -1,0 +1,33 @@
+"""Give arrays of draws the model's labels, in the groups that `pm.sample` returns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants, find_observations
+
+
+def labelled(model: pm.Model, arrays: Mapping[str, Any], *, sampled: bool = True) -> xr.Dataset:
+    """A Dataset of the model's variables; `sampled` ones begin with chain and draw axes."""
+    coords, dims = coords_and_dims_for_inferencedata(model)
+    leading = ["chain", "draw"] if sampled else []
+    variables = {}
+    for name, values in arrays.items():
+        named = list(dims.get(name) or [None] * (np.ndim(values) - len(leading)))
+        own = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
+        variables[name] = (leading + own, values)
+    dataset = xr.Dataset(variables, attrs={"inference_library": "pymc_svar"})
+    return dataset.assign_coords(
+        {dim: coords.get(dim, np.arange(size)) for dim, size in dataset.sizes.items()}  # type: ignore[call-overload]
+    )
+
+
+def as_result(model: pm.Model, **groups: xr.Dataset) -> xr.DataTree:
+    """The groups that hold anything, beside the model's data."""
+    groups["observed_data"] = labelled(model, find_observations(model), sampled=False).copy(
+        deep=True
+    )
+    groups["constant_data"] = labelled(model, find_constants(model), sampled=False).copy(deep=True)
+    return xr.DataTree.from_dict({name: group for name, group in groups.items() if group})

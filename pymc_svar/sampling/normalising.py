@@ -1,0 +1,73 @@
+"""Normalise fresh draws, with the model at hand to respect what the user added to it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from custom_steps.model_graph import ModelGraph
+from pymc_svar.models.frame import additions
+from pymc_svar.results.normalise import normalise_draws
+
+_CHECKED_DRAWS = 20
+
+
+def normalise_group(model: pm.Model, idata: xr.DataTree, group: str) -> None:
+    """Replace the group by its normalised draws."""
+    if "B0_free" not in model.named_vars:
+        return
+    raw = idata[group].to_dataset()
+    draws = normalise_draws(raw, idata["constant_data"].to_dataset(), prior=group == "prior")
+    if (added := additions(model)) and len(changed := _changed(model, raw, draws)):
+        graph = ModelGraph(model)
+        if _is_symmetric(graph, added, raw, draws, changed):
+            draws = _recomputed(graph, added, draws, changed)
+        else:
+            draws = raw.assign_attrs(normalised=1)
+            warnings.warn(
+                "A term added to the model depends on the shocks' signs or order, or on the "
+                "regimes' labels, so normalising would change the posterior. The draws are left as "
+                "sampled: check that B0 has one mode, or write the term so that it is symmetric.",
+                stacklevel=3,
+            )
+    idata[group] = draws
+
+
+def _changed(model: pm.Model, raw: xr.Dataset, draws: xr.Dataset) -> np.ndarray:
+    """The (chain, draw) positions that normalisation altered."""
+    differs = np.zeros((raw.sizes["chain"], raw.sizes["draw"]), bool)
+    for rv in model.free_RVs:
+        unequal = raw[rv.name].to_numpy() != draws[rv.name].to_numpy()
+        differs |= unequal.reshape(*differs.shape, -1).any(axis=2)
+    return np.argwhere(differs)
+
+
+def _evaluate(graph: ModelGraph, expressions: Any, draws: xr.Dataset, positions: Any) -> list[Any]:
+    function, observed = graph.evaluator(expressions), graph.observed_values()
+    arrays = [draws[rv.name].to_numpy() for rv in graph.free]
+    return [function(*(array[c, d, ...] for array in arrays), *observed) for c, d in positions]
+
+
+def _is_symmetric(
+    graph: ModelGraph, added: list[Any], raw: xr.Dataset, draws: xr.Dataset, changed: np.ndarray
+) -> bool:
+    density = [graph.log_density(term for term in graph.terms if term in added)]
+    checked = changed[np.linspace(0, len(changed) - 1, _CHECKED_DRAWS).astype(int)]
+    before, after = (_evaluate(graph, density, values, checked) for values in (raw, draws))
+    return np.allclose(before, after, rtol=1e-9, atol=1e-6)
+
+
+def _recomputed(
+    graph: ModelGraph, added: list[Any], draws: xr.Dataset, changed: np.ndarray
+) -> xr.Dataset:
+    """The draws with the user's Deterministics computed from the normalised variables."""
+    outputs = [variable for variable in graph.model.deterministics if variable in added]
+    if outputs:
+        results = _evaluate(graph, outputs, draws, changed)
+        for variable, values in zip(outputs, zip(*results, strict=True), strict=True):
+            updated = draws[variable.name].copy(deep=True)
+            updated.data[tuple(changed.T)] = values
+            draws = draws.assign({variable.name: updated})
+    return draws

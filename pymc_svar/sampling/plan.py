@@ -1,0 +1,53 @@
+"""A model's compiled sampler, built once and kept for as long as the model lives unchanged."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.initial_point import make_initial_point_fn
+
+from custom_steps.model_graph import ModelGraph
+from custom_steps.step import registered_steps, sampled_by, select_blocks
+from custom_steps.sweep import State, Sweep
+
+_PLANS: "weakref.WeakKeyDictionary[pm.Model, tuple[list[Any], Plan | None]]" = (
+    weakref.WeakKeyDictionary()
+)
+
+
+class Plan:
+    """One sweep over all the variables of a model, which records them and its Deterministics."""
+
+    def __init__(self, graph: ModelGraph, blocks: Any) -> None:
+        model = graph.model
+        recorded = {variable.name: variable for variable in [*graph.free, *model.deterministics]}
+        self.sweep = Sweep(graph, blocks, recorded)
+        self.dtypes = {name: variable.dtype for name, variable in recorded.items()}
+        self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
+        self._recorded = graph.evaluator(list(recorded.values()))
+
+    def start(self, generator: np.random.Generator) -> State:
+        """The first state of a chain."""
+        return self.sweep.start(self._initial_point(generator.integers(2**30)), generator)
+
+    def shapes(self, state: State) -> dict[str, tuple[int, ...]]:
+        """The shape of one draw of each trace."""
+        values = self._recorded(
+            *(state[name] for name in self.sweep.point_names), *self.sweep.observed()
+        )
+        shapes = dict(zip(self.dtypes, map(np.shape, values), strict=True))
+        return shapes | dict.fromkeys(self.sweep.statistic_names, ())
+
+
+def plan_for(model: pm.Model) -> Plan | None:
+    """The plan, or None if the model has a variable that no compiled step can sample."""
+    steps = registered_steps()
+    parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps]
+    known, plan = _PLANS.get(model, ([], None))
+    if list(map(id, known)) != list(map(id, parts)):
+        graph = ModelGraph(model)
+        blocks = select_blocks(graph, steps)
+        plan = Plan(graph, blocks) if set(sampled_by(blocks)) == set(graph.free) else None
+        _PLANS[model] = parts, plan
+    return plan
