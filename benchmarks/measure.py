@@ -74,27 +74,32 @@ def measure_ours(case: Case, shared: Path) -> Measurement:
     return Measurement(seconds, draws + TUNE, draws, ess)
 
 
-def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
-    """Run the case's R package with one thread."""
-    script = shared / "run_peer.R"
+def run_r(script: Path, *arguments: object) -> str:
+    """Run an R script with one thread, and return what it prints."""
     if shutil.which("Rscript") is None:
         raise PeerUnavailableError("Rscript is not on the PATH")
     if not script.is_file():
         raise PeerUnavailableError(f"{script} is missing")
+    process = subprocess.run(
+        ["Rscript", str(script), *map(str, arguments)],
+        env=os.environ | ONE_THREAD | {"LANGUAGE": "en"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if missing := re.search(r"there is no package called \S+", process.stderr):
+        raise PeerUnavailableError(missing.group())
+    if process.returncode:
+        raise RuntimeError(f"The peer failed:\n{process.stderr}")
+    return process.stdout
+
+
+def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
+    """Run the case's R package."""
     with tempfile.TemporaryDirectory() as folder:
-        process = subprocess.run(
-            ["Rscript", str(script), name, str(case.peer_draws), folder],
-            env=os.environ | ONE_THREAD | {"LANGUAGE": "en"},
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-        if missing := re.search(r"there is no package called \S+", process.stderr):
-            raise PeerUnavailableError(missing.group())
-        seconds = re.search(r"^seconds (\S+)", process.stdout, re.MULTILINE)
-        if process.returncode or seconds is None:
-            raise RuntimeError(f"The peer failed on {name}:\n{process.stderr}")
+        output = run_r(shared / "run_peer.R", name, case.peer_draws, folder)
         table = pd.read_csv(Path(folder) / f"{name}.csv")
+    (seconds,) = re.findall(r"^seconds (\S+)", output, re.MULTILINE)
     draws = xr.Dataset({"peer": (("chain", "draw", "column"), table.to_numpy(dtype=float)[None])})
     ess = worst_diagnostics(draws, ["peer"], exact=True).ess
-    return Measurement(float(seconds.group(1)), len(table) + case.peer_burn_in, len(table), ess)
+    return Measurement(float(seconds), len(table) + case.peer_burn_in, len(table), ess)

@@ -7,7 +7,7 @@ import pymc_svar as ps
 
 TAME = {
     "deterministic_variance": 1,
-    "A_global_scale": 0.5,
+    "A_global_scale": 4,
     "B0_global_scale": 10,
     "B0_global_degrees": 10,
 }

@@ -1,27 +1,32 @@
-"""Impulse responses."""
+"""Responses to structural shocks and to exogenous variables."""
 
-from collections.abc import Sequence
-from typing import Literal
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Real
 
-import numba
 import numpy as np
 import xarray as xr
 
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.numbers import check_count
 from pymc_svar.results.fit import Fit
 
-LANES = 64
+type Names = str | Sequence[str]
 
 
 def impulse_responses(
     idata: xr.DataTree,
     horizon: int,
     *,
-    size: Literal["sd", "unit"] = "sd",
-    cumulative: bool | str | Sequence[str] = False,
+    size: str | Mapping[str, float] = "sd",
+    cumulative: bool | Names = False,
+    shocks: Names | None = None,
+    quantiles: Sequence[float] | None = None,
     group: str = "posterior",
 ) -> xr.DataArray:
-    """Compute the response of every variable to every structural shock, draw by draw.
+    """Compute the response of every variable to the structural shocks, draw by draw.
 
     Parameters
     ----------
@@ -29,13 +34,18 @@ def impulse_responses(
         The result of sampling.
     horizon : int
         The last horizon; 0 is the impact.
-    size : {"sd", "unit"}
-        "sd" is a shock as large as its root mean conditional variance over the sample. "unit" is a
-        structural shock of 1, whose impact is a column of the inverse of ``B0``. They coincide
-        when the shocks have unit variance; neither moves a variable by one unit.
+    size : "sd", "unit", "own" or {variable: amount}
+        "sd" is a shock as large as its root mean conditional variance over the sample. "unit" is
+        a structural shock of 1, whose impact is a column of the inverse of ``B0``. "own" moves
+        the shock's own variable (of its name, else of its position) by 1 on impact.
+        ``{"tbill_rate": 0.25}`` moves that variable by 0.25 on impact.
     cumulative : bool, str or sequence of str
         Sum the responses over horizons, for all variables or for the named ones. This turns the
         response of a growth rate into that of its level.
+    shocks : str or sequence of str, optional
+        All by default.
+    quantiles : sequence of float, optional
+        Keep only these quantiles, in a dimension that replaces chain and draw.
     group : {"posterior", "prior"}
         The draws to use.
 
@@ -49,71 +59,133 @@ def impulse_responses(
     --------
     >>> import pymc_svar as ps
     >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
-    >>> idata = ps.sample(ps.svar(y, lags=2), draws=200, chains=2, progressbar=False)
-    >>> ps.impulse_responses(idata, horizon=8).shape
-    (2, 200, 2, 2, 9)
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> irf = ps.impulse_responses(idata, 8, shocks="tbill_rate", size={"tbill_rate": 0.25})
+    >>> irf.shape, float(irf.sel(variable="tbill_rate", horizon=0).mean().round(6))
+    ((4, 1000, 2, 1, 9), 0.25)
     """
-    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer):
-        raise TypeError(f"`horizon` must be a whole number of periods, not {horizon!r}.")
-    if horizon < 0:
-        raise ValueError(f"`horizon` must be 0 or more, not {horizon}.")
-    if size not in ("sd", "unit"):
-        raise ValueError(f'`size` must be "sd" or "unit", not {size!r}.')
+    check_count("horizon", horizon, minimum=0)
     fit = Fit(idata, group)
-    if isinstance(cumulative, bool | np.bool_):
-        cumulative = fit.variables if cumulative else []
-    names = select_names(cumulative, fit.variables, "cumulative")
-    summed = np.array([name in names for name in fit.variables])
+    names = select_names(shocks, fit.shocks, "shocks")
+    if not names:
+        raise ValueError("`shocks` is empty.")
+    impact = _scaled_impact(fit, names, size)
+    return _responses(
+        fit, "impulse_response", "shock", names, impact, horizon, cumulative, quantiles
+    )
 
-    impact = fit.impact
-    if size == "sd":
-        variance = np.einsum("dts,dts->ds", fit.shock_sd, fit.shock_sd) / fit.shock_sd.shape[1]
-        impact = impact * np.sqrt(variance)[:, None, :]
+
+def dynamic_multipliers(
+    idata: xr.DataTree,
+    horizon: int,
+    *,
+    cumulative: bool | Names = False,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
+) -> xr.DataArray:
+    """Compute the responses to a rise of 1 in each exogenous variable, for one period.
+
+    With `cumulative` they are the responses to a permanent rise. The arguments are those of
+    `impulse_responses`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, variable, exogenous_variable, horizon).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> model = ps.svar(data[["unemployment", "tbill_rate"]], 2, exogenous=data[["inflation"]])
+    >>> ps.dynamic_multipliers(ps.sample(model, progressbar=False), 8).shape
+    (4, 1000, 2, 1, 9)
+    """
+    check_count("horizon", horizon, minimum=0)
+    fit = Fit(idata, group)
+    if not (names := fit.exogenous_variables):
+        raise ValueError("This model has no exogenous variables, so it has no dynamic multipliers.")
+    impact = fit.A[:, :, -len(names) :]
+    return _responses(
+        fit,
+        "dynamic_multiplier",
+        "exogenous_variable",
+        names,
+        impact,
+        horizon,
+        cumulative,
+        quantiles,
+    )
+
+
+def summed_variables(fit: Fit, cumulative: bool | Names) -> np.ndarray:
+    """Mark the variables that a `cumulative` argument chooses."""
+    if isinstance(cumulative, bool | np.bool_):
+        return np.full(len(fit.variables), cumulative)
+    return np.isin(fit.variables, select_names(cumulative, fit.variables, "cumulative"))
+
+
+def response_paths(fit: Fit, impact: np.ndarray, horizon: int, summed: np.ndarray) -> np.ndarray:
+    """The (draws, variable, impulse, horizon) responses to `impact`."""
     values = propagate(fit.A, impact, fit.lags, int(horizon))
     for i in np.flatnonzero(summed):
         values[:, i] = values[:, i].cumsum(axis=-1)
-
-    dims = ("variable", "shock", "horizon")
-    result = fit.label(values, dims, "impulse_response", horizon=np.arange(horizon + 1))
-    return result.assign_coords(cumulative=("variable", summed)) if names else result
+    return values
 
 
-def propagate(A: np.ndarray, impact: np.ndarray, lags: int, horizon: int) -> np.ndarray:
-    """Run the VAR recursion from impulses (draws, variable, impulse), adding a horizon axis."""
-    # NumPy asks for huge pages, which makes first touching a large array much cheaper.
-    responses = np.empty((*impact.shape, horizon + 1))
-    _propagate(A, impact, lags, responses)
-    return responses
+def _responses(
+    fit: Fit,
+    name: str,
+    dim: str,
+    impulses: list[str],
+    impact: np.ndarray,
+    horizon: int,
+    cumulative: bool | Names,
+    quantiles: Sequence[float] | None,
+) -> xr.DataArray:
+    summed = summed_variables(fit, cumulative)
+    coords = {"variable": fit.variables, dim: impulses, "horizon": range(horizon + 1)}
+
+    def compute(part: slice) -> np.ndarray:
+        return response_paths(fit, impact[:, :, part], horizon, summed)
+
+    result = assemble(fit, name, coords, compute, quantiles, along=dim)
+    return result.assign_coords(cumulative=("variable", summed)) if summed.any() else result
 
 
-@numba.njit(cache=True, nogil=True)
-def _propagate(A: np.ndarray, impact: np.ndarray, lags: int, responses: np.ndarray) -> None:
-    draws, variables, impulses, steps = responses.shape
-    # The matrices are too small to vectorise, so a block of draws forms the innermost axis.
-    slopes = np.zeros((variables, lags * variables, LANES))
-    path = np.zeros((steps, variables, LANES))
-    total = np.zeros(LANES)
-    for start in range(0, draws, LANES):
-        width = min(LANES, draws - start)
-        for d in range(width):
-            for i in range(variables):
-                for k in range(lags * variables):
-                    slopes[i, k, d] = A[start + d, i, k]
-        for j in range(impulses):
-            for d in range(width):
-                for i in range(variables):
-                    path[0, i, d] = impact[start + d, i, j]
-            for h in range(1, steps):
-                for i in range(variables):
-                    for lag in range(min(lags, h)):
-                        for k in range(variables):
-                            column, earlier = np.uintp(lag * variables + k), np.uintp(h - 1 - lag)
-                            for d in range(width):
-                                total[d] += slopes[i, column, d] * path[earlier, k, d]
-                    for d in range(width):
-                        path[h, i, d] = total[d]
-                        total[d] = 0.0
-            for d in range(width):
-                for i in range(variables):
-                    for h in range(steps):
-                        responses[start + d, i, j, h] = path[h, i, d]
+def _scaled_impact(fit: Fit, names: list[str], size: str | Mapping[str, float]) -> np.ndarray:
+    columns = [fit.shocks.index(name) for name in names]
+    impact, amount = fit.impact[:, :, columns], 1.0
+    if isinstance(size, Mapping) and len(size) == 1:
+        ((variable, amount),) = size.items()
+        if not isinstance(amount, Real) or not np.isfinite(amount) or amount == 0:
+            raise ValueError(f"The amount in `size` must be a number other than 0, not {amount!r}.")
+        moved = select_names([variable], fit.variables, "size") * len(names)
+    elif size == "unit":
+        return impact
+    elif size == "sd":
+        variance = np.einsum("dts,dts->ds", fit.shock_sd, fit.shock_sd) / fit.shock_sd.shape[1]
+        return impact * np.sqrt(variance)[:, None, columns]
+    elif size == "own":
+        moved = [n if n in fit.variables else fit.variables[fit.shocks.index(n)] for n in names]
+    else:
+        raise ValueError(
+            f'`size` must be "sd", "unit", "own" or one {{variable: amount}} pair, not {size!r}.'
+        )
+    for column, (shock, variable) in enumerate(zip(names, moved, strict=True)):
+        row = fit.variables.index(variable)
+        response = impact[:, row, column].copy()
+        if (np.abs(response) <= 1e-12 * np.abs(fit.impact[:, row]).max(axis=1)).any():
+            raise ValueError(
+                f"The shock {shock!r} does not move {variable!r} on impact, so it cannot be scaled "
+                "by it. Choose other shocks with `shocks=`, or another variable with `size=`."
+            )
+        if 0.01 < (response > 0).mean() < 0.99:
+            warnings.warn(
+                f"The impact of the shock {shock!r} on {variable!r} is near zero in some draws and "
+                "has no clear sign, so responses scaled by it have huge tails and no useful mean. "
+                "Choose the shocks to scale with `shocks=`.",
+                stacklevel=3,
+            )
+        impact[:, :, column] *= (amount / response)[:, None]
+    return impact

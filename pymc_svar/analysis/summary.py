@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.assemble import quantile_levels
+from pymc_svar.results.diagnostics import parameter_names
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import SAMPLE_DIMS, with_sample_dims
+
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 
 
 def summary(
     result: xr.DataArray | xr.DataTree,
-    quantiles: Sequence[float] = (0.05, 0.16, 0.5, 0.84, 0.95),
+    quantiles: Sequence[float] | None = None,
     *,
     group: str = "posterior",
 ) -> pd.DataFrame:
@@ -22,8 +26,9 @@ def summary(
     ----------
     result : xarray.DataArray or xarray.DataTree
         The output of an analysis, or a selection from it; or a fit.
-    quantiles : sequence of float
-        Probabilities between 0 and 1.
+    quantiles : sequence of float, optional
+        Probabilities between 0 and 1. By default 5%, 16%, 50%, 84% and 95%, or the ones that the
+        result keeps.
     group : {"posterior", "prior"}
         For a fit, the draws to use.
 
@@ -54,10 +59,7 @@ def summary(
         )
     draws = Fit(result, group).draws
     tables = {}
-    for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)]):
-        # The free entries of a matrix repeat the matrix itself.
-        if name in ("A_entries", "B0_entries") or "time" in draws[name].dims:
-            continue
+    for name in parameter_names(draws):
         table = _table(draws[name], quantiles)
         labels = table.index.to_frame().astype(str).to_numpy()
         entries = [", ".join(row) for row in labels] if draws[name].ndim > 2 else [""]
@@ -67,27 +69,44 @@ def summary(
 
 def draw_quantiles(result: xr.DataArray, quantiles: Sequence[float]) -> xr.DataArray:
     """Replace the chain and draw dimensions by a leading ``quantile`` dimension."""
-    levels = np.atleast_1d(np.asarray(quantiles, dtype=float))
-    if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
-        raise ValueError(f"`quantiles` must lie between 0 and 1, as 0.16 does; got {quantiles}.")
-    return with_sample_dims(result).quantile(levels, dim=SAMPLE_DIMS, skipna=False)
+    levels = quantile_levels(quantiles)
+    if "quantile" not in result.dims:
+        return with_sample_dims(result).quantile(levels, dim=SAMPLE_DIMS, skipna=False)
+    kept = result["quantile"].to_numpy()
+    matches = np.isclose(levels[:, None], kept)
+    if not matches.any(axis=1).all():
+        raise ValueError(
+            f"This result keeps only the quantiles {kept.tolist()}; {levels.tolist()} are needed."
+        )
+    return result.isel(quantile=matches.argmax(axis=1)).transpose("quantile", ...)
 
 
-def _table(result: xr.DataArray, quantiles: Sequence[float]) -> pd.DataFrame:
-    result = with_sample_dims(result).transpose(*SAMPLE_DIMS, ...)
-    values = result.to_numpy().reshape(result.sizes["chain"] * result.sizes["draw"], -1)
-    columns = {
-        "mean": values.mean(axis=0),
-        "sd": values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1], np.nan),
-    }
-    for level in draw_quantiles(result.astype(float, copy=False), quantiles):
+def draw_mean(result: xr.DataArray) -> xr.DataArray:
+    """The mean over draws, also of a result that keeps only quantiles."""
+    if "quantile" not in result.dims:
+        return with_sample_dims(result).mean(SAMPLE_DIMS, skipna=False)
+    return result["mean"].drop_vars(["mean", "sd"]).rename(result.name)
+
+
+def _table(result: xr.DataArray, quantiles: Sequence[float] | None) -> pd.DataFrame:
+    if "quantile" in result.dims:
+        levels = result["quantile"].to_numpy().tolist() if quantiles is None else quantiles
+        bands = draw_quantiles(result, levels)
+        moments = [bands[name].transpose(*bands.dims[1:]) for name in ("mean", "sd")]
+    else:
+        result = with_sample_dims(result).astype(float, copy=False)
+        bands = draw_quantiles(result, QUANTILES if quantiles is None else quantiles)
+        single = result.sizes["chain"] * result.sizes["draw"] == 1
+        mean = draw_mean(result)
+        moments = [mean, mean * np.nan if single else result.std(SAMPLE_DIMS, ddof=1, skipna=False)]
+    columns = {name: value.to_numpy().ravel() for name, value in zip(("mean", "sd"), moments)}
+    for level in bands:
         columns[f"{100 * float(level['quantile']):.10g}%"] = level.to_numpy().ravel()
-    indexes = [result.get_index(dim).rename(dim) for dim in result.dims[2:]]
+    dims, shape = bands.dims[1:], bands.shape[1:]
+    indexes = [result.get_index(dim).rename(dim) for dim in dims]
     if len(indexes) > 1:
         # Codes in the result's own order keep .loc from warning about an unsorted index.
-        codes = np.indices(result.shape[2:]).reshape(len(indexes), -1)
-        index = pd.MultiIndex(
-            [level.tolist() for level in indexes], codes.tolist(), names=result.dims[2:]
-        )
+        codes = np.indices(shape).reshape(len(indexes), -1)
+        index = pd.MultiIndex([level.tolist() for level in indexes], codes.tolist(), names=dims)
         return pd.DataFrame(columns, index=index)
     return pd.DataFrame(columns, index=indexes[0] if indexes else [result.name])

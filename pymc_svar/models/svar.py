@@ -77,5 +77,11 @@ def svar(
         B0 = declare_structure(
             prior, design, structure, starting_structure(design, start, structure)
         )
-        observe(design, A, B0, None, family="svar")
+        observe(design, A, B0, None, family="svar", identification=_describe(structure))
     return model
+
+
+def _describe(free: np.ndarray) -> str:
+    if np.array_equal(free, np.tri(len(free), dtype=bool)):
+        return "recursive"
+    return f"{(~free).sum()} zeros in B0"

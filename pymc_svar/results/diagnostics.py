@@ -19,6 +19,8 @@ SCREEN_DRAWS = 500  # a chain
 CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
+_RAW_FORMS = ("A_entries", "B0_entries")
+
 
 class ConvergenceWarning(UserWarning):
     """The chains disagree, or hold too little information to be relied on."""
@@ -262,3 +264,12 @@ def _look_closely(entries: _Entries, screen: _Screen, exact: bool) -> Diagnostic
         ess_entry=entries.name(suspects[smallest]),
         thinned=step > 1,
     )
+
+
+def parameter_names(draws: xr.Dataset) -> list[str]:
+    """`A`, `B0` and the other variables, without latent paths and forms that repeat a matrix."""
+    return [
+        name
+        for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)])
+        if name in draws and not name.endswith(_RAW_FORMS) and "time" not in draws[name].dims
+    ]

@@ -74,6 +74,11 @@ class Fit:
         return self._names("shock")
 
     @property
+    def regressors(self) -> list[str]:
+        """The labels of the columns of `A`."""
+        return self._names("regressor")
+
+    @property
     def exogenous_variables(self) -> list[str]:
         """The names of the exogenous variables, without the constant."""
         if "exogenous" not in self.constants:

@@ -10,7 +10,8 @@ import pymc as pm
 import xarray as xr
 
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.results.diagnostics import warn_if_poor
+from pymc_svar.models.frame import additions
+from pymc_svar.results.diagnostics import parameter_names, warn_if_poor
 from pymc_svar.sampling.chains import Chains
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group
@@ -81,7 +82,8 @@ def sample(
             idata = _run_compiled(model, plan, run, draws, cores, progressbar)
     normalise_group(model, idata, "posterior")
     posterior = idata["posterior"].to_dataset()
-    warn_if_poor(posterior, _monitored(model, posterior))
+    added = [variable.name for variable in model.deterministics if variable in additions(model)]
+    warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)))
     return idata
 
 
@@ -155,15 +157,3 @@ def _through_pymc(
             stacklevel=3,
         )
     return idata
-
-
-def _monitored(model: pm.Model, posterior: xr.Dataset) -> list[str]:
-    """The matrices and the other parameters, without latent paths."""
-    names = dict.fromkeys(["A", "B0", *(variable.name for variable in model.free_RVs)])
-    return [
-        name
-        for name in names
-        if name in posterior
-        and name not in ("A_entries", "B0_entries")
-        and "time" not in posterior[name].dims
-    ]

@@ -31,7 +31,7 @@ def by_scipy(point, design, mean, scale, A_free, B0_scale, power):
         return stats.invgamma(degrees / 2, scale=scale / 2).logpdf(value).sum()
 
     total = 0.0
-    for matrix, top in (("A", (0.5, 10)), ("B0", (10, 10))):
+    for matrix, top in (("A", (4, 10)), ("B0", (10, 10))):
         local, scale_above = point[f"{matrix}_local_scale"], point[f"{matrix}_global_scale"]
         total += ig2(scale_above, *top) + stats.gamma(10, scale=scale_above).logpdf(local).sum()
         total += ig2(point[f"{matrix}_shrinkage"], local, 10)

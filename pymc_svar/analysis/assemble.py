@@ -1,0 +1,78 @@
+"""Build a labelled result piece by piece, keeping all draws or only their quantiles."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.memory import check_memory
+
+PIECE_NUMBERS = 2**23  # 64 MB
+
+
+def quantile_levels(quantiles: Any) -> np.ndarray:
+    """The probabilities as a checked vector."""
+    levels = np.atleast_1d(np.asarray(quantiles, dtype=float))
+    if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
+        raise ValueError(f"`quantiles` must lie between 0 and 1, as 0.16 does; got {quantiles}.")
+    return levels
+
+
+def assemble(
+    fit: Fit,
+    name: str,
+    coords: Mapping[str, Any],
+    compute: Callable[[slice], np.ndarray],
+    quantiles: Sequence[float] | None,
+    along: str = "time",
+) -> xr.DataArray:
+    """Label what `compute` returns for consecutive slices of the dimension `along`.
+
+    `compute` returns (draws, *dimensions). With `quantiles`, a leading `quantile` dimension
+    replaces the draws, and the coordinates `mean` and `sd` hold their moments.
+    """
+    dims, shape = list(coords), [len(labels) for labels in coords.values()]
+    draws, axis = len(fit.B0), dims.index(along)
+    step = max(1, PIECE_NUMBERS * shape[axis] // (draws * math.prod(shape)))
+    sizes = " x ".join(f"{size:,} {dim}" for dim, size in zip(dims, shape, strict=True))
+    what = f"The {name.replace('_', ' ')} for {draws:,} draws x {sizes}"
+    fewer = "fewer draws, as in `idata.sel(draw=slice(None, None, 10))`"
+    if quantiles is None:
+        advice = (
+            f"Pass `quantiles=[0.05, 0.16, 0.5, 0.84, 0.95]` to keep only those, or use {fewer}."
+        )
+        check_memory(what, draws * math.prod(shape), advice)
+        return describe(fit, fit.label(compute(slice(0, shape[axis])), dims, name, **coords))
+
+    levels = quantile_levels(quantiles)
+    piece = draws * math.prod(shape) // shape[axis] * min(step, shape[axis])
+    check_memory(what, (len(levels) + 2) * math.prod(shape) + 3 * piece, f"Use {fewer}.")
+    table = np.empty((len(levels) + 2, *shape))
+    for start in range(0, shape[axis], step):
+        part = slice(start, min(start + step, shape[axis]))
+        values = np.array(np.moveaxis(compute(part), 0, -1), order="C")
+        target = table[(slice(None),) * (axis + 1) + (part,)]
+        target[0] = values.mean(axis=-1)
+        target[1] = values.std(axis=-1, ddof=1) if draws > 1 else np.nan
+        values.sort(axis=-1)  # much faster than the selection that np.quantile would do
+        for row, position in zip(target[2:], levels * (draws - 1), strict=True):
+            low, high = values[..., math.floor(position)], values[..., math.ceil(position)]
+            row[...] = np.where(
+                np.isnan(values[..., -1]), np.nan, low + position % 1 * (high - low)
+            )
+    labels = {"quantile": levels, **coords, "mean": (dims, table[0]), "sd": (dims, table[1])}
+    return describe(fit, xr.DataArray(table[2:], labels, ["quantile", *dims], name))
+
+
+def describe(fit: Fit, result: xr.DataArray) -> xr.DataArray:
+    """Add what plots and tables need: the dates' frequency, and which shocks are identified."""
+    if "time" in result.dims and fit.frequency is not None:
+        result.attrs["frequency"] = fit.frequency
+    if "identified" in fit.constants:
+        flags = dict(zip(fit.shocks, fit.constants["identified"].to_numpy() != 0, strict=True))
+        for dim in {"shock", "source"}.intersection(result.dims):
+            result.coords["identified"] = dim, [flags.get(n, True) for n in result[dim].to_numpy()]
+    return result

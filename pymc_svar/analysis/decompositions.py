@@ -1,0 +1,178 @@
+"""Decompositions of forecast-error variances and of the data."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.future import expected_variance, future_of
+from pymc_svar.analysis.in_sample import shocks_at, with_data
+from pymc_svar.analysis.recursion import accumulate
+from pymc_svar.analysis.responses import Names, response_paths, summed_variables
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.results.fit import Fit
+
+_CACHE_NUMBERS = 2**17  # a batch of draws that stays in the processor's cache
+
+
+def variance_decomposition(
+    idata: xr.DataTree,
+    horizon: int,
+    *,
+    origin: Any = None,
+    cumulative: bool | Names = False,
+    exogenous: Any = None,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
+) -> xr.DataArray:
+    """Compute each shock's share in the variance of each variable's forecast error.
+
+    Horizon h is the forecast h + 1 steps ahead, so horizon 0 holds the impact alone.
+
+    Parameters
+    ----------
+    idata, horizon, cumulative, quantiles, group
+        As in `impulse_responses`.
+    origin : date label, optional
+        The last date before the forecast; by default the end of the sample. It matters only if
+        volatility changes: the shocks get the variances that are expected from that date.
+    exogenous : DataFrame, optional
+        Future covariates, if a volatility process of your own needs them.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, variable, shock, horizon); shares that sum to 1 over `shock`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> bool(np.allclose(ps.variance_decomposition(idata, 8).sum("shock"), 1))
+    True
+    """
+    check_count("horizon", horizon, minimum=0)
+    fit = Fit(idata, group)
+    summed, size = summed_variables(fit, cumulative), len(fit.shocks)
+
+    @cache
+    def variances() -> np.ndarray:
+        # The seed matters only to a process whose expectation has to be simulated.
+        return expected_variance(fit, future_of(fit, horizon + 1, exogenous, 0, origin))
+
+    def contribution(shock: int) -> np.ndarray:
+        squares = response_paths(fit, fit.impact[:, :, [shock]], horizon, summed)[:, :, 0] ** 2
+        return _convolve(squares, variances()[:, :, shock])
+
+    @cache
+    def total() -> np.ndarray:
+        return np.asarray(sum(map(contribution, range(size))))
+
+    def compute(part: slice) -> np.ndarray:
+        shares = np.empty((len(fit.B0), size, part.stop - part.start, horizon + 1))
+        for column, shock in enumerate(range(size)[part]):
+            shares[:, :, column] = contribution(shock)
+        shares /= (shares.sum(axis=2) if shares.shape[2] == size else total())[:, :, None]
+        return shares
+
+    coords = {"variable": fit.variables, "shock": fit.shocks, "horizon": range(horizon + 1)}
+    result = assemble(fit, "variance_share", coords, compute, quantiles, along="shock")
+    return result.assign_coords(cumulative=("variable", summed)) if summed.any() else result
+
+
+def _convolve(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """`Σ_i squares[i] variance[h − i]` for each horizon h."""
+    if (variance == variance[:, :1]).all():
+        return squares.cumsum(axis=-1) * variance[:, None]
+    total, steps = np.zeros_like(squares), squares.shape[-1]
+    for i in range(steps):
+        total[:, :, i:] += squares[:, :, i, None] * variance[:, None, : steps - i]
+    return total
+
+
+def historical_decomposition(
+    idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
+) -> xr.DataArray:
+    """Split the data into the accumulated effects of their sources.
+
+    The sources are each shock, "initial_conditions", "constant" and each exogenous variable.
+
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`. Quantiles do not add up over sources; the `mean` coordinate
+        that comes with them does.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, variable, source). It sums over `source` to the coordinate
+        `observed`. The coordinate `is_shock` marks the shocks among the sources.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> ps.historical_decomposition(idata)["source"].values.tolist()
+    ['unemployment', 'tbill_rate', 'initial_conditions', 'constant']
+    """
+    fit = Fit(idata, group)
+    size, draws = len(fit.shocks), len(fit.B0)
+    others = ["initial_conditions", "constant", *fit.exogenous_variables]
+    sources = [f"{name} shock" if name in others else name for name in fit.shocks] + others
+    recent = np.zeros((draws, fit.lags, size, len(sources)))
+    recent[..., size] = fit.presample
+    inexact = np.zeros(draws, bool)
+
+    def compute(dates: slice) -> np.ndarray:
+        paths = np.empty((draws, dates.stop - dates.start, size, len(sources)))
+        deterministic = fit.X[dates, size * fit.lags :]
+        step = max(1, _CACHE_NUMBERS // paths[0].size)
+        for start in range(0, draws, step):
+            batch = slice(start, start + step)
+            shocks = shocks_at(fit, dates, batch)
+            loadings = fit.A[batch, :, size * fit.lags :]
+            _fill_inputs(paths[batch], fit.impact[batch], shocks, loadings, deterministic)
+            accumulate(fit.A[batch], recent[batch], paths[batch])
+        with np.errstate(invalid="ignore", over="ignore"):
+            gap = np.abs(paths[:, -1].sum(axis=-1) - fit.y[dates][-1])
+        inexact[...] |= ~(gap <= 1e-6 * np.abs(fit.y).max(axis=0)).all(axis=1)
+        return paths
+
+    coords = {"time": fit.time, "variable": fit.variables, "source": sources}
+    result = assemble(fit, "historical_contribution", coords, compute, quantiles)
+    if inexact.any():
+        warnings.warn(
+            f"{inexact.sum()} of {draws} draws are so explosive that their sources, which nearly "
+            "cancel, do not add up to the data. See `ps.largest_root`.",
+            stacklevel=2,
+        )
+    is_shock = np.arange(len(sources)) < size
+    return with_data(fit, result).assign_coords(is_shock=("source", is_shock))
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill_inputs(
+    paths: np.ndarray,
+    impact: np.ndarray,
+    shocks: np.ndarray,
+    loadings: np.ndarray,
+    deterministic: np.ndarray,
+) -> None:
+    """Write what each source adds at each date, before any lag acts."""
+    draws, periods, size, _ = paths.shape
+    for d in range(draws):
+        for t in range(periods):
+            for i in range(size):
+                for j in range(size):
+                    paths[d, t, i, j] = impact[d, i, j] * shocks[d, t, j]
+                paths[d, t, i, size] = 0.0
+                for k in range(deterministic.shape[1]):
+                    paths[d, t, i, size + 1 + k] = loadings[d, i, k] * deterministic[t, k]

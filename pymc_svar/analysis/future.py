@@ -1,0 +1,77 @@
+"""The dates after a sample, and the shocks' volatility on them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates import future_index, locate
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.volatility import Future, processes
+
+
+def future_of(
+    fit: Fit, horizon: int, exogenous: Any, random_seed: Any, origin: Any = None
+) -> Future:
+    """The `horizon` dates after the date `origin`, by default the sample's last."""
+    position = len(fit.time) - 1 if origin is None else locate(fit.time, fit.frequency, origin)
+    time = fit.time.append(future_index(fit.time, fit.frequency, horizon))
+    time = time[position + 1 : position + 1 + horizon]
+    supplied = None
+    if exogenous is not None:
+        supplied = as_future_frame(exogenous, time, fit.exogenous_variables, "exogenous")
+        # A volatility process may read any column.
+        if not processes(fit.settings):
+            select_names(supplied.columns, fit.exogenous_variables, "exogenous")
+    return Future(position, time, fit.frequency, supplied, np.random.default_rng(random_seed))
+
+
+def as_future_frame(values: Any, time: pd.Index, columns: list[str], name: str) -> pd.DataFrame:
+    """A labelled table. Rows without dates are the steps from the first on."""
+    if isinstance(values, xr.DataArray):
+        values = values.transpose("time", ..., missing_dims="ignore").to_pandas()
+    if isinstance(values, pd.Series | pd.DataFrame | dict):
+        frame = pd.DataFrame(values)
+    else:
+        array = np.asarray(values, dtype=float)
+        frame = pd.DataFrame(array[:, None] if array.ndim == 1 else np.atleast_2d(array))
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        if frame.shape[1] != len(columns):
+            raise ValueError(f"`{name}` has {frame.shape[1]} unnamed columns; expected {columns}.")
+        frame = frame.set_axis(columns, axis="columns")
+    frame = frame.rename(columns=str)
+    if frame.columns.has_duplicates:
+        raise ValueError(f"`{name}` has duplicate column names: {list(frame.columns)}.")
+    # Where the data are numbered too, an index that reaches the future holds real labels.
+    if frame.index.equals(pd.RangeIndex(len(frame))) and time[0] not in frame.index:
+        if len(frame) > len(time):
+            raise ValueError(
+                f"`{name}` has no dates, so its rows are the steps ahead, but it has {len(frame)} "
+                f"rows for {len(time)} steps."
+            )
+        frame = frame.set_axis(time[: len(frame)])
+    return frame
+
+
+def future_sd(fit: Fit, future: Future) -> np.ndarray:
+    """One simulated path of `shock_sd` for each draw, (draws, horizon, shock)."""
+    return _product(fit, future, "future_sd", power=1)
+
+
+def expected_variance(fit: Fit, future: Future) -> np.ndarray:
+    """The expected square of `shock_sd` given each draw, (draws, horizon, shock)."""
+    return _product(fit, future, "expected_variance", power=2)
+
+
+def _product(fit: Fit, future: Future, method: str, power: int) -> np.ndarray:
+    result = np.ones((len(fit.B0), future.horizon, len(fit.shocks)))
+    if found := processes(fit.settings):
+        for process in found:
+            result *= getattr(process, method)(fit, future)
+    elif fit.shock_sd.shape[1] == 1:
+        result *= fit.shock_sd**power
+    else:
+        raise ValueError("shock_sd varies over time, but the fit names no process to continue it.")
+    return result

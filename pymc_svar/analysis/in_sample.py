@@ -1,0 +1,165 @@
+"""Shocks, volatilities, fitted values and residuals over the sample."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.inputs.numbers import check_flag
+from pymc_svar.results.fit import Fit
+
+
+def means_at(fit: Fit, dates: slice, draws: slice = slice(None)) -> np.ndarray:
+    """`A x_t`, (draws, time, variable)."""
+    return fit.X[dates] @ fit.A[draws].mT
+
+
+def shocks_at(fit: Fit, dates: slice, draws: slice = slice(None)) -> np.ndarray:
+    """`u_t`, (draws, time, shock)."""
+    return (fit.y[dates] - means_at(fit, dates, draws)) @ fit.B0[draws].mT
+
+
+def sd_at(fit: Fit, dates: slice) -> np.ndarray:
+    """A read-only view of `shock_sd`, (draws, time, shock)."""
+    return np.broadcast_to(fit.shock_sd, (len(fit.B0), *fit.y.shape))[:, dates]
+
+
+def with_data(fit: Fit, result: xr.DataArray) -> xr.DataArray:
+    """Attach the data as the coordinate `observed`."""
+    return result.assign_coords(observed=(("time", "variable"), fit.y.copy()))
+
+
+def structural_shocks(
+    idata: xr.DataTree,
+    *,
+    standardised: bool = False,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
+) -> xr.DataArray:
+    """Compute the shocks `u_t = B0 (y_t − A x_t)`.
+
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`.
+    standardised : bool
+        Divide each shock by its conditional standard deviation.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, shock).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.structural_shocks(ps.sample(ps.svar(y, lags=2), progressbar=False)).shape
+    (4, 1000, 201, 2)
+    """
+    check_flag("standardised", standardised)
+    fit = Fit(idata, group)
+
+    def compute(dates: slice) -> np.ndarray:
+        shocks = shocks_at(fit, dates)
+        return np.divide(shocks, sd_at(fit, dates), out=shocks) if standardised else shocks
+
+    coords = {"time": fit.time, "shock": fit.shocks}
+    return assemble(fit, "structural_shock", coords, compute, quantiles)
+
+
+def conditional_sd(
+    idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
+) -> xr.DataArray:
+    """Return the shocks' conditional standard deviations, (chain, draw, time, shock).
+
+    Under Student-t shocks they include each date's latent scale. The arguments are those of
+    `impulse_responses`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> float(ps.conditional_sd(ps.sample(ps.svar(y, lags=2), progressbar=False)).max())
+    1.0
+    """
+    fit = Fit(idata, group)
+    coords = {"time": fit.time, "shock": fit.shocks}
+    return assemble(
+        fit, "conditional_sd", coords, lambda dates: sd_at(fit, dates).copy(), quantiles
+    )
+
+
+def fitted_values(
+    idata: xr.DataTree,
+    *,
+    predictive: bool = False,
+    random_seed: Any = None,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
+) -> xr.DataArray:
+    """Compute the conditional means `A x_t`, or draw from the one-step predictive density.
+
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`.
+    predictive : bool
+        Add new shocks, with each draw's standard deviations at that date.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, variable), with the data as the coordinate `observed`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> ps.fitted_values(idata, predictive=True, quantiles=[0.05, 0.95]).shape
+    (2, 201, 2)
+    """
+    check_flag("predictive", predictive)
+    fit, rng = Fit(idata, group), np.random.default_rng(random_seed)
+
+    def compute(dates: slice) -> np.ndarray:
+        values = means_at(fit, dates)
+        if predictive:
+            # Date by date, so that a seed's draws do not depend on how the dates are cut.
+            for t, sd in enumerate(sd_at(fit, dates).swapaxes(0, 1)):
+                values[:, t] += np.einsum(
+                    "dvs,ds->dv", fit.impact, sd * rng.standard_normal(sd.shape)
+                )
+        return values
+
+    coords = {"time": fit.time, "variable": fit.variables}
+    return with_data(fit, assemble(fit, "fitted_value", coords, compute, quantiles))
+
+
+def residuals(
+    idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
+) -> xr.DataArray:
+    """Compute the reduced-form errors `y_t − A x_t`, (chain, draw, time, variable).
+
+    The arguments are those of `impulse_responses`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.residuals(ps.sample(ps.svar(y, lags=2), progressbar=False)).dims
+    ('chain', 'draw', 'time', 'variable')
+    """
+    fit = Fit(idata, group)
+
+    def compute(dates: slice) -> np.ndarray:
+        means = means_at(fit, dates)
+        return np.subtract(fit.y[dates], means, out=means)
+
+    return assemble(
+        fit, "residual", {"time": fit.time, "variable": fit.variables}, compute, quantiles
+    )

@@ -1,0 +1,61 @@
+"""The companion form, and its largest root."""
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import PIECE_NUMBERS
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.memory import check_memory
+
+
+def _companion(A: np.ndarray, lags: int) -> np.ndarray:
+    draws, size, _ = A.shape
+    matrices = np.tile(np.eye(size * lags, k=-size), (draws, 1, 1))
+    matrices[:, :size] = A[:, :, : size * lags]
+    return matrices
+
+
+def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArray:
+    """Write each draw's lags as a VAR(1) in the state `(y_t, ..., y_{t-p+1})`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, state, lagged_state).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.companion_matrix(ps.sample(ps.svar(y, lags=2), progressbar=False)).shape
+    (4, 1000, 4, 4)
+    """
+    fit = Fit(idata, group)
+    lagged = fit.regressors[: len(fit.variables) * fit.lags]
+    check_memory(
+        f"{len(fit.A):,} companion matrices of size {len(lagged)}",
+        len(fit.A) * len(lagged) ** 2,
+        "Use fewer draws, or `ps.largest_root`, which does not keep them.",
+    )
+    state = (fit.variables + lagged)[: len(lagged)]
+    values, dims = _companion(fit.A, fit.lags), ("state", "lagged_state")
+    return fit.label(values, dims, "companion_matrix", state=state, lagged_state=lagged)
+
+
+def largest_root(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArray:
+    """Compute the largest modulus of each draw's companion eigenvalues. Below 1 is stable.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.largest_root(ps.sample(ps.svar(y, lags=2), progressbar=False)).dims
+    ('chain', 'draw')
+    """
+    fit = Fit(idata, group)
+    step = max(1, PIECE_NUMBERS // (len(fit.variables) * fit.lags) ** 2)
+    roots = [
+        np.abs(np.linalg.eigvals(_companion(fit.A[start : start + step], fit.lags))).max(axis=1)
+        for start in range(0, len(fit.A), step)
+    ]
+    return fit.label(np.concatenate(roots), (), "largest_root")
