@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +16,14 @@ if TYPE_CHECKING:
 # Okabe and Ito's colour-blind-safe palette.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#000000")
 INK = "#333333"
-FAN_QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+# Paul Tol's muted palette, also colour-blind-safe, ordered so that neighbours differ in lightness.
+FILLS = (
+    "#88CCEE", "#CC6677", "#DDCC77", "#117733", "#AA4499", "#44AA99", "#882255", "#999933",
+    "#332288",
+)  # fmt: skip
+HATCHES = (None, "//////", "......", "xxxxx", "-----")
+
+type Size = tuple[float, float] | None
 
 
 def panel_grid(
@@ -41,24 +50,59 @@ def panel_grid(
     return figure, axes
 
 
-def draw_fan(panel: Axes, x: np.ndarray, quantiles: np.ndarray, colour: str = PALETTE[0]) -> None:
-    """Draw a median and its bands from one row for each of `FAN_QUANTILES`."""
-    if len(x) == 1:  # a band needs some width to be seen
-        x, quantiles = x + np.array([-0.25, 0.25]), np.repeat(quantiles, 2, axis=1)
-    lowest, low, median, high, highest = quantiles
-    panel.plot(x, median, color=colour, linewidth=1.6, label="Median", zorder=3)
-    panel.fill_between(x, low, high, color=colour, alpha=0.3, lw=0, label="68% credible band")
-    panel.fill_between(
-        x, lowest, highest, color=colour, alpha=0.15, lw=0, label="90% credible band"
-    )
+def named_panels(names: Sequence[str], figsize: Size, blocks: int = 1) -> tuple[Figure, np.ndarray]:
+    """Make wide panels, (name, block). Blocks go side by side; a single block is wrapped."""
+    columns = blocks if blocks > 1 else 1 if len(names) <= 3 else 2
+    rows = len(names) if blocks > 1 else math.ceil(len(names) / columns)
+    size = (max(7.5, 4.8 * columns), rows * float(np.clip(5 / rows, 1.8, 3.2)) + 0.8)
+    figure, axes = panel_grid(rows, columns, figsize or size)
+    for spare in axes.flat[len(names) * blocks :]:
+        spare.remove()
+    axes = axes.ravel()[: len(names) * blocks].reshape(len(names), blocks)
+    for panels, name in zip(axes, names, strict=True):
+        for panel in panels:
+            panel.set_title(name, fontsize=10, parse_math=False)
+    return figure, axes
 
 
-def add_legend(figure: Figure, panel: Axes) -> None:
-    """Put one panel's legend under the whole figure."""
-    handles, labels = panel.get_legend_handles_labels()
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=len(labels), frameon=False, fontsize=8.5
+def fill(number: int) -> dict[str, Any]:
+    """The look of a stacked part. Hatching tells parts apart once the colours are used up."""
+    turn, colour = divmod(number, len(FILLS))
+    return {"facecolor": FILLS[colour], "hatch": HATCHES[turn % len(HATCHES)], "edgecolor": INK}
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Any]], title: str = "") -> None:
+    """Put a legend of (label, handle) pairs under the whole figure."""
+    labels = [wrap(label, 45) for label, _ in entries]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    fitting = max(1, int(figure.get_figwidth() / (0.062 * longest + 0.55)))
+    legend = figure.legend(
+        [handle for _, handle in entries],
+        [""] * len(labels),  # set below, as some versions drop labels with a leading underscore
+        loc="outside lower center",
+        ncols=math.ceil(len(labels) / math.ceil(len(labels) / fitting)),
+        frameon=False,
+        fontsize=8.5,
+        title=wrap(title, int(15 * figure.get_figwidth())),
+        title_fontsize=8.5,
     )
+    legend.get_title().set_parse_math(False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def add_note(panel: Axes, *, cut: bool, missing: bool) -> None:
+    """Say in a panel's corner what it does not show."""
+    notes = ["axis cut"] * bool(cut) + ["non-finite values left out"] * bool(missing)
+    if notes:
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        look: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 7, "color": INK}
+        panel.text(0.99, 0.98, "\n".join(notes), transform=panel.transAxes, bbox=box, **look)
+
+
+def shock_title(shock: object) -> str:
+    """A shock's name, which is often a variable's too, marked as a shock."""
+    return str(shock) if "shock" in str(shock).lower() else f"{shock} shock"
 
 
 def wrap(name: object, width: int = 20) -> str:

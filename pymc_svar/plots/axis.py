@@ -1,0 +1,69 @@
+"""The horizontal axis: dates, integers or strings, shared by overlaid results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar.inputs.dates import format_date
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Axis:
+    """Places the labels of several indexes on one scale, and writes its ticks."""
+
+    def __init__(self, indexes: Sequence[pd.Index], frequency: str | None = None) -> None:
+        names = {"M": "dates", "i": "numbers", "u": "numbers", "f": "numbers"}
+        kinds = {names.get(index.dtype.kind, "strings") for index in indexes}
+        if len(kinds) > 1:
+            raise ValueError(f"Results indexed by {' and by '.join(sorted(kinds))} share no axis.")
+        self.kind, self.frequency = kinds.pop(), frequency
+        self.labels = indexes[0]
+        for index in indexes[1:]:
+            known = index.isin(self.labels)
+            # Strings have no order of their own: new ones before a known one go first.
+            start = int(known.argmax())
+            self.labels = index[:start].append(self.labels).append(index[start:][~known[start:]])
+        if self.kind != "strings":
+            self.labels = self.labels.sort_values()
+        self.x = self.positions(self.labels)
+        self.step = float(np.median(np.diff(self.x))) if len(self.x) > 1 else 1.0
+
+    def positions(self, index: pd.Index) -> np.ndarray:
+        """Where labels lie. Dates are Matplotlib's date numbers."""
+        from matplotlib.dates import date2num
+
+        if self.kind == "dates":
+            return np.asarray(date2num(index.to_numpy()))
+        return np.asarray(
+            index if self.kind == "numbers" else self.labels.get_indexer(index), float
+        )
+
+    def apply(self, panel: Axes, margin: float = 0.6) -> None:
+        """Set a panel's limits, `margin` periods beyond the ends, and its ticks."""
+        from matplotlib import dates, ticker
+
+        margin = self.step * (margin if len(self.x) > 1 else 0.6)
+        if self.kind == "dates":
+            panel.xaxis_date()
+        if self.kind == "numbers":
+            steps = [1, 2, 4, 5, 10]
+            ticks = ticker.MaxNLocator(6, integer=True, steps=steps, min_n_ticks=1)
+            panel.xaxis.set_major_locator(ticks)
+            panel.ticklabel_format(axis="x", useOffset=False, style="plain")
+        elif self.kind == "dates" and len(self.x) > 24:
+            locator: Any = dates.AutoDateLocator(minticks=3, maxticks=9)
+            panel.xaxis.set_major_locator(locator)
+            panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            panel.xaxis.get_offset_text().set_fontsize(8)
+        else:
+            shown = slice(None, None, math.ceil(len(self.x) / 6))
+            labels = [format_date(label, self.frequency) for label in self.labels[shown]]
+            panel.set_xticks(self.x[shown], labels, parse_math=False)
+        panel.set_xlim(self.x[0] - margin, self.x[-1] + margin)

@@ -1,0 +1,175 @@
+"""Stacked variance shares and historical contributions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymc_svar.inputs.numbers import check_flag
+from pymc_svar.plots import style
+from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.overlay import Names, Overlay, Results, choose, gather, is_cumulative, names_in
+from pymc_svar.plots.stacks import Parts, indexes_of, is_drawable, means_of, source_title
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EXPLOSIVE = 50  # stacks this many times the size of the data come from explosive draws
+
+
+def plot_variance_decomposition(
+    result: Results, *, variables: Names = None, shocks: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Stack the shocks' mean shares in each variable's forecast-error variance.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `variance_decomposition`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    shocks : str or sequence of str, optional
+        The shocks with a part of their own; by default all that are identified. The rest are
+        summed into grey parts, "other shocks" and "unidentified", so that totals stay right.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_variance_decomposition(ps.variance_decomposition(idata, 12)).axes)
+    2
+    """
+    from matplotlib.ticker import PercentFormatter
+
+    names, overlay = choose(gather(result, "variance_decomposition"), "variable", variables)
+    parts, axis = Parts(overlay, "shock", shocks), Axis(indexes_of(overlay, "horizon"))
+    titles = [f"{name} (cumulative)" if is_cumulative(overlay, name) else name for name in names]
+    means = [means_of(shares) for shares in overlay.values()]
+    figure, axes = _panels(overlay, names, titles, figsize)
+    for (i, j), panel in np.ndenumerate(axes):
+        if names[i] in names_in(means[j], "variable"):
+            mean = means[j].sel(variable=names[i])
+            x = axis.positions(mean.get_index("horizon"))
+            highest = parts.draw(panel, x, mean)[1]
+            if highest > 1 + 1e-6:
+                raise ValueError("The shares add up to more than 1; pass them without rescaling.")
+            style.add_note(panel, cut=False, missing=not is_drawable(mean).all())
+            panel.set_ylim(0, 1)
+            panel.set_yticks(np.linspace(0, 1, 5))
+            panel.yaxis.set_major_formatter(PercentFormatter(1))
+            panel.set_xlabel("Horizon", fontsize=8.5, color=style.INK)
+            axis.apply(panel)
+    style.add_legend(figure, parts.entries(), "Mean share of the forecast-error variance")
+    return figure
+
+
+def plot_historical_decomposition(
+    result: Results,
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    all_sources: bool = False,
+    figsize: style.Size = None,
+) -> Figure:
+    """Stack the mean contributions to each variable, with the data as a line.
+
+    In data in levels, initial conditions and the constant dwarf the shocks. So by default the bars
+    are the shocks alone, and the line is the data net of the other sources' means.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `historical_decomposition`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    shocks : str or sequence of str, optional
+        The shocks with a part of their own; by default all that are identified. The rest are
+        summed into grey parts, "other shocks" and "unidentified", so that totals stay right.
+    all_sources : bool
+        Stack initial conditions, the constant and exogenous variables too, against the raw data.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_historical_decomposition(ps.historical_decomposition(idata)).axes)
+    2
+    """
+    check_flag("all_sources", all_sources)
+    names, overlay = choose(gather(result, "historical_decomposition"), "variable", variables)
+    if any({"observed", "is_shock"} - set(each.coords) for each in overlay.values()):
+        raise TypeError("This plot needs the coordinates `observed` and `is_shock` of the result.")
+    parts = Parts(overlay, "source", shocks)
+    axis = Axis(indexes_of(overlay, "time"), next(iter(overlay.values())).attrs.get("frequency"))
+    means = [means_of(contributions) for contributions in overlay.values()]
+    if not all_sources and not all(mean["is_shock"].any() for mean in means):
+        raise ValueError("No shock is among the sources. Pass `all_sources=True` to show the rest.")
+    figure, axes = _panels(overlay, names, names, figsize)
+    removed: list[str] = []
+    for panels, name in zip(axes, names, strict=True):
+        drawn = []
+        for panel, contributions, mean in zip(panels, overlay.values(), means, strict=True):
+            if name not in names_in(mean, "variable"):
+                continue
+            mean = mean.sel(variable=name).transpose("source", "time")
+            observed = contributions["observed"].sel(variable=name).to_numpy()
+            stacked, complete = mean["is_shock"].to_numpy() | all_sources, is_drawable(mean)
+            removed += [source_title(source) for source in mean["source"].values[~stacked]]
+            mean = mean.copy(data=np.where(complete, mean, np.nan))
+            line = observed - mean.to_numpy()[~stacked].sum(axis=0)
+            x = axis.positions(mean.get_index("time"))
+            ends = parts.draw(panel, x, mean.isel(source=stacked))
+            width = float(np.clip(14 / np.sqrt(len(x)), 0.3, 1.4))
+            marker = "o" if len(x) == 1 else ""
+            (handle,) = panel.plot(x, line, color="black", linewidth=width, marker=marker)
+            panel.axhline(0, color=style.INK, linewidth=0.7)
+            axis.apply(panel)
+            shown = np.append(ends, line[np.isfinite(line)])
+            drawn.append((panel, shown.min(), shown.max(), np.abs(observed).max(), complete.all()))
+        # Results share a scale, which an explosive one must not set.
+        size = max(size for *_, size, _ in drawn) or np.inf
+        tame = [(low, high) for _, low, high, *_ in drawn if 0 < high - low <= _EXPLOSIVE * size]
+        limits = np.array(tame or [(-2 * size, 2 * size) if np.isfinite(size) else (-1, 1)])
+        bottom, top = limits.min(), limits.max()
+        for panel, low, high, _, whole in drawn:
+            panel.set_ylim(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
+            style.add_note(panel, cut=low < bottom or high > top, missing=not whole)
+    title = "Bars: mean contributions."
+    if removed:
+        title += f" Line: the data net of {', '.join(dict.fromkeys(removed))}."
+    style.add_legend(figure, [("Net data" if removed else "Data", handle), *parts.entries()], title)
+    return figure
+
+
+def _panels(
+    overlay: Overlay, names: list[str], titles: list[str], figsize: style.Size
+) -> tuple[Figure, np.ndarray]:
+    figure, axes = style.named_panels(titles, figsize, len(overlay))
+    for panels, name, title in zip(axes, names, titles, strict=True):
+        for panel, (label, result) in zip(panels, overlay.items(), strict=True):
+            panel.title.set_text(f"{title}: {label}" if label else title)
+            panel.set_visible(name in names_in(result, "variable"))
+    return figure, axes

@@ -1,0 +1,176 @@
+"""Medians with credible bands: in one panel, and in one panel a name over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.summary import draw_quantiles
+from pymc_svar.plots import style
+from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.overlay import Names, Overlay, choose, names_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+_DASHES = ("-", "--", "-.", ":")
+_WIDER = 6  # a band this many times wider than another would flatten it
+_LARGEST = 1e150  # Matplotlib's transforms overflow not far beyond
+
+
+class Fan(NamedTuple):
+    """The place of a result in its overlay, its positions, and a row for each of `QUANTILES`."""
+
+    number: int
+    x: np.ndarray
+    quantiles: np.ndarray
+
+
+def bands_of(result: xr.DataArray) -> xr.DataArray:
+    """The quantiles that a fan needs; explosive draws may make some of them NaN."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return draw_quantiles(result, QUANTILES)
+
+
+def _look(number: int) -> dict[str, Any]:
+    colour = style.PALETTE[number % len(style.PALETTE)]
+    return {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def draw_fans(
+    panel: Axes, fans: Sequence[Fan], keep: Sequence[float] = (), step: float = 1
+) -> None:
+    """Draw fans on a readable vertical scale, which includes the values `keep`.
+
+    `step` is the length of a period on the horizontal axis.
+    """
+    fans = [
+        fan._replace(quantiles=np.where(np.abs(fan.quantiles) < _LARGEST, fan.quantiles, np.nan))
+        for fan in fans
+    ]
+    limits = _limits([fan.quantiles for fan in fans], np.asarray(keep, dtype=float))
+    widths = {fan.number: np.nansum(fan.quantiles[3] - fan.quantiles[1]) for fan in fans}
+    for number, x, quantiles in fans:
+        if limits:  # the renderer misdraws shapes that reach very far outside
+            reach = 1e3 * (limits[1] - limits[0])
+            quantiles = quantiles.clip(limits[0] - reach, limits[1] + reach)
+        if len(x) == 1:  # a band needs some width to be seen
+            x, quantiles = x + step * np.array([-0.25, 0.25]), np.repeat(quantiles, 2, axis=1)
+        lowest, low, median, high, highest = quantiles
+        look = _look(number)
+        width = float(np.clip(16 / np.sqrt(len(x)), 0.4, 1.6))
+        panel.plot(x, median, linewidth=width, zorder=3, **look)
+        layer = 1 + 0.01 * sum(other > widths[number] for other in widths.values())  # tight on top
+        for lower, upper, alpha in ((low, high, 0.3), (lowest, highest, 0.15)):
+            panel.fill_between(
+                x, lower, upper, color=look["color"], alpha=alpha, lw=0, zorder=layer
+            )
+    if limits:
+        panel.set_ylim(limits)
+    missing = any(np.isnan(fan.quantiles).any() for fan in fans)
+    style.add_note(panel, cut=limits is not None, missing=missing)
+
+
+def _limits(fans: Sequence[np.ndarray], keep: np.ndarray) -> tuple[float, float] | None:
+    """Vertical limits, if showing every band in full would flatten what matters."""
+
+    def extent(values: np.ndarray) -> np.ndarray:
+        values = np.append(values, keep)
+        values = values[np.isfinite(values)]
+        return np.array([values.min(), values.max()]) if values.size else np.zeros(2)
+
+    fans = [fan for fan in fans if np.isfinite(fan).any()]
+    # A path without uncertainty, such as a condition, says nothing about the scale.
+    uncertain = [fan for fan in fans if (fan[3] - fan[1] > 1e-9 * np.abs(fan[2])).any()]
+    spans = [np.ptp(extent(fan[1:4])) for fan in uncertain]
+    tightest = min((span for span in spans if span > 1e-12), default=np.inf)
+    shown, cut = [], False
+    for fan in fans:
+        options = [(fan, _WIDER), (fan[1:4], _WIDER), (fan[2], 100)]
+        fitting = [part for part, ratio in options if np.ptp(extent(part)) <= ratio * tightest]
+        cut |= not fitting or fitting[0] is not fan
+        shown += [extent(part) for part in fitting[:1]]
+    if not cut:
+        return None
+    low, high = extent(np.array(shown))
+    return low - 0.15 * (high - low), high + 0.15 * (high - low)
+
+
+def fan_legend(labels: Sequence[str]) -> list[tuple[str, Any]]:
+    """Legend entries for the fans of results with these labels."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    colour = style.PALETTE[0] if len(labels) == 1 else "#666666"
+    medians: list[tuple[str, Any]] = [
+        (f"{label} (median)" if label else "Median", Line2D([], [], lw=1.6, **_look(number)))
+        for number, label in enumerate(labels)
+    ]
+    return medians + [
+        (f"{level}% credible band", Patch(color=colour, alpha=alpha, lw=0))
+        for level, alpha in ((68, 0.4), (90, 0.15))
+    ]
+
+
+def fans_over_time(
+    overlay: Overlay,
+    dim: str,
+    chosen: Names,
+    *,
+    figsize: style.Size = None,
+    ylabel: str = "",
+    baseline: float | None = None,
+    data: Mapping[str, pd.DataFrame] | None = None,
+) -> Figure:
+    """Draw one panel for each chosen name of `dim`, with a fan over time for each result.
+
+    Results have the dimensions `dim` and time, and draws or quantiles. `data` holds a (time, name)
+    table for some of their labels, drawn as a line. A `condition` coordinate is marked.
+    """
+    names, overlay = choose(overlay, dim, chosen)
+    bands = {label: bands_of(result) for label, result in overlay.items()}
+    tables = [table for table in (data or {}).values() if not table.empty]
+    indexes = [table.index for table in tables] + [r.get_index("time") for r in overlay.values()]
+    axis = Axis(indexes, next(iter(overlay.values())).attrs.get("frequency"))
+    titles = [style.shock_title(name) if dim == "shock" else str(name) for name in names]
+    figure, axes = style.named_panels(titles, figsize)
+    extras: dict[str, Any] = {}
+    for panel, name in zip(axes[:, 0], names, strict=True):
+        series = [table[name] for table in tables if name in table]
+        keep = [value for line in series for value in (line.min(), line.max())]
+        fans, marks = [], []
+        for number, (label, result) in enumerate(overlay.items()):
+            if name not in names_in(result, dim):
+                continue
+            x = axis.positions(result.get_index("time"))
+            fans.append(Fan(number, x, bands[label].sel({dim: name}).to_numpy()))
+            if "condition" in result.coords:
+                values = result["condition"].sel({dim: name}).to_numpy()
+                if (given := np.isfinite(values)).any():
+                    marks.append((x[given], values[given], _look(number)["color"]))
+                    keep += values[given].tolist()
+        draw_fans(panel, fans, keep if baseline is None else [*keep, baseline], axis.step)
+        for line in series:
+            (extras["Data"],) = panel.plot(
+                axis.positions(line.index),
+                line.to_numpy(),
+                color="black",
+                linewidth=float(np.clip(10 / np.sqrt(len(line)), 0.3, 1.4)),
+                marker="." if len(line) == 1 else "",
+                zorder=4,
+            )
+        for x, values, colour in marks:
+            look = {"mfc": "white", "mec": colour, "ms": 4, "zorder": 5}
+            (extras["Condition"],) = panel.plot(x, values, "D", **look)
+        if baseline is not None:
+            panel.axhline(baseline, color=style.INK, linewidth=0.7)
+        panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
+        axis.apply(panel)
+    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay))])
+    return figure

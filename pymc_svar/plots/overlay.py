@@ -1,0 +1,105 @@
+"""Check the results that a plot is given, and match them by name."""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from pymc_svar.analysis.selection import select_names
+
+type Results = xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray]
+type Names = str | Sequence[str] | None
+type Overlay = dict[str, xr.DataArray]
+
+# Each analysis, the name of its result, and its dimensions.
+_KINDS = {
+    "impulse_responses": ("impulse_response", ("variable", "shock", "horizon")),
+    "dynamic_multipliers": ("dynamic_multiplier", ("variable", "exogenous_variable", "horizon")),
+    "variance_decomposition": ("variance_share", ("variable", "shock", "horizon")),
+    "historical_decomposition": ("historical_contribution", ("variable", "source", "time")),
+    "forecast": ("forecast", ("variable", "time")),
+    "structural_shocks": ("structural_shock", ("shock", "time")),
+    "conditional_sd": ("conditional_sd", ("shock", "time")),
+    "fitted_values": ("fitted_value", ("variable", "time")),
+    "residuals": ("residual", ("variable", "time")),
+}
+
+
+def gather(results: Results, analysis: str) -> Overlay:
+    """Label the results of `analysis`, and restore dimensions that a selection has dropped."""
+    if isinstance(results, list | tuple):
+        labelled = {f"Result {number}": result for number, result in enumerate(results, 1)}
+    elif isinstance(results, Mapping) and not isinstance(results, xr.Dataset | xr.DataTree):
+        labelled = {str(label): result for label, result in results.items()}
+    else:
+        labelled = {"": results}
+    if not labelled:
+        raise ValueError("There are no results to plot.")
+    return {label: _restore(result, analysis) for label, result in labelled.items()}
+
+
+def _restore(result: object, analysis: str) -> xr.DataArray:
+    dims = _KINDS[analysis][1]
+    wanted = f"This plot takes the output of ps.{analysis}, or a dict or list of such outputs"
+    if not isinstance(result, xr.DataArray):
+        raise TypeError(f"{wanted}, not a {type(result).__name__}.")
+    for other, (name, _) in _KINDS.items():
+        if result.name == name and other != analysis:
+            raise TypeError(f"{wanted}, not that of ps.{other}. Use ps.plot_{other}.")
+    if set(dims) - set(result.coords) or set(result.dims) - {*dims, "chain", "draw", "quantile"}:
+        raise TypeError(f"{wanted}, labelled by {dims}; this has the dimensions {result.dims}.")
+    if result.size == 0:
+        raise ValueError(f"There is nothing to plot: the result's sizes are {dict(result.sizes)}.")
+    if "identified" in result.coords and not result["identified"].ndim:
+        result = result.drop_vars("identified")  # selecting one shock names it
+    result = result.expand_dims([dim for dim in dims if dim not in result.dims])
+    spans = {"mean": dims, "sd": dims, "cumulative": ("variable",), "is_shock": ("source",)}
+    spans |= dict.fromkeys(["observed", "condition"], ("variable", "time"))
+    for name, span in spans.items():
+        if name in result.coords:
+            sizes = {dim: result.sizes[dim] for dim in span}
+            result = result.assign_coords({name: result[name].variable.set_dims(sizes)})
+    index = result.get_index(dims[-1])
+    in_order = index.dtype.kind not in "iufM" or index.is_monotonic_increasing
+    return result if in_order else result.sortby(dims[-1])
+
+
+def names_in(result: xr.DataArray, dim: str, flag: str | None = None) -> list[str]:
+    """The labels of a dimension; with `flag`, those that this coordinate does not mark False."""
+    labels = result[dim].to_numpy()
+    if flag in result.coords and result[flag].dims == (dim,):
+        labels = labels[result[flag].to_numpy().astype(bool)]
+    return list(labels.tolist())
+
+
+def choose(overlay: Overlay, dim: str, chosen: Names) -> tuple[list[str], Overlay]:
+    """The names to show, and each result cut to those of them that it has.
+
+    By default they are all the names of any result, without its unidentified shocks.
+    """
+    flag = "identified" if chosen is None else None
+    own = {label: names_in(result, dim, flag) for label, result in overlay.items()}
+    available = list(dict.fromkeys(name for names in own.values() for name in names))
+    if not available:
+        raise ValueError("No shock is identified. Name the ones to show in `shocks=`.")
+    names = select_names(chosen, available, f"{dim}s")
+    if not names:
+        raise ValueError(f"`{dim}s` is empty, so there is nothing to plot.")
+    cut = {}
+    for label, result in overlay.items():
+        kept = [name for name in names if name in own[label]]
+        if not kept:
+            raise ValueError(f"The result {label!r} has none of the {dim}s {names} to show.")
+        cut[label] = result if kept == names_in(result, dim) else result.sel({dim: kept})
+    return names, cut
+
+
+def is_cumulative(overlay: Overlay, variable: str) -> bool:
+    """Whether a variable is summed over horizons, on which the results must agree."""
+    flags = {
+        "cumulative" in result.coords and bool(result["cumulative"].sel(variable=variable))
+        for result in overlay.values()
+        if variable in names_in(result, "variable")
+    }
+    if len(flags) > 1:
+        raise ValueError(f"{variable!r} is cumulative in some of the results and not in others.")
+    return flags.pop()

@@ -1,0 +1,199 @@
+"""Fan charts over time: forecasts, shocks, volatilities, fitted values and residuals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pymc_svar.analysis.forecasting import recent_history
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.plots import style
+from pymc_svar.plots.fans import fans_over_time
+from pymc_svar.plots.overlay import Names, Results, gather
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_forecast(
+    result: Results, *, variables: Names = None, history: int = 20, figsize: style.Size = None
+) -> Figure:
+    """Plot a fan chart of each variable after its recent history, with any conditions marked.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `forecast`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    history : int
+        How many rows of data to show before the forecast, of the 120 at most that it carries.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_forecast(ps.forecast(idata, 8)).axes)
+    2
+    """
+    check_count("history", history, minimum=0)
+    overlay = gather(result, "forecast")
+    data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
+    return fans_over_time(overlay, "variable", variables, figsize=figsize, data=data)
+
+
+def plot_structural_shocks(
+    result: Results, *, shocks: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Plot each shock's median over the sample, with 68% and 90% credible bands.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `structural_shocks`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    shocks : str or sequence of str, optional
+        The shocks to show, in this order. The default is all that are identified.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_structural_shocks(ps.structural_shocks(idata)).axes)
+    2
+    """
+    overlay = gather(result, "structural_shocks")
+    return fans_over_time(overlay, "shock", shocks, figsize=figsize, baseline=0)
+
+
+def plot_conditional_sd(
+    result: Results, *, shocks: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Plot each shock's conditional standard deviation, with 68% and 90% credible bands.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `conditional_sd`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    shocks : str or sequence of str, optional
+        The shocks to show, in this order. The default is all that are identified.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_conditional_sd(ps.conditional_sd(idata)).axes)
+    2
+    """
+    overlay = gather(result, "conditional_sd")
+    return fans_over_time(
+        overlay, "shock", shocks, figsize=figsize, ylabel="Standard deviation", baseline=0
+    )
+
+
+def plot_fitted_values(
+    result: Results, *, variables: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Plot each variable's fitted values against the data, with 68% and 90% credible bands.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `fitted_values`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_fitted_values(ps.fitted_values(idata)).axes)
+    2
+    """
+    overlay = gather(result, "fitted_values")
+    data = {
+        label: pd.DataFrame(fitted["observed"].transpose("time", "variable").to_pandas())
+        for label, fitted in overlay.items()
+        if "observed" in fitted.coords
+    }
+    return fans_over_time(overlay, "variable", variables, figsize=figsize, data=data)
+
+
+def plot_residuals(
+    result: Results, *, variables: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Plot each variable's reduced-form errors, with 68% and 90% credible bands.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `residuals`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_residuals(ps.residuals(idata)).axes)
+    2
+    """
+    overlay = gather(result, "residuals")
+    return fans_over_time(
+        overlay, "variable", variables, figsize=figsize, ylabel="Residual", baseline=0
+    )

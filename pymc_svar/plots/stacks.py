@@ -1,0 +1,111 @@
+"""Stacked bars of means: one panel a variable, and results side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.summary import draw_mean
+from pymc_svar.plots import style
+from pymc_svar.plots.overlay import Names, Overlay, names_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GREYS = {"other shocks": "#E2E2E2", "unidentified": "#AAAAAA"}
+
+
+def means_of(result: xr.DataArray) -> xr.DataArray:
+    """The mean over draws; explosive draws may make it infinite or NaN."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return draw_mean(result)
+
+
+class Parts:
+    """Which shocks get a part of their own, and the look of each part in every panel."""
+
+    def __init__(self, overlay: Overlay, dim: str, shocks: Names) -> None:
+        self.dim = dim
+        sources = [name for result in overlay.values() for name in names_in(result, dim)]
+        available = [n for result in overlay.values() for n in names_in(result, dim, "is_shock")]
+        self.named = shocks is not None
+        self.shocks = select_names(shocks, list(dict.fromkeys(available)), "shocks")
+        if self.named and not self.shocks:
+            raise ValueError("`shocks` is empty, so there is nothing to plot.")
+        # Colours follow the results' names, so that a subset keeps them.
+        identified = [n for result in overlay.values() for n in names_in(result, dim, "identified")]
+        self.order = list(dict.fromkeys(identified + sources))
+        self.legend: dict[str, Any] = {}
+
+    def split(self, mean: xr.DataArray) -> list[tuple[str, dict[str, Any], np.ndarray]]:
+        """The label, look and heights of each part of one variable's means."""
+        rows = dict(
+            zip(names_in(mean, self.dim), mean.transpose(self.dim, ...).values, strict=True)
+        )
+        shocks, identified = (names_in(mean, self.dim, f) for f in ("is_shock", "identified"))
+        own = [n for n in self.shocks if n in shocks and (self.named or n in identified)]
+        rest = [name for name in shocks if name not in own]
+        parts = [(style.shock_title(n), style.fill(self.order.index(n)), rows[n]) for n in own]
+        for label, colour in _GREYS.items():
+            if group := [rows[n] for n in rest if (n in identified) == (label == "other shocks")]:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    parts.append((label, {"facecolor": colour}, np.sum(group, axis=0)))
+        others = [name for name in rows if name not in shocks]
+        return parts + [(source_title(n), style.fill(self.order.index(n)), rows[n]) for n in others]
+
+    def draw(self, panel: Axes, x: np.ndarray, mean: xr.DataArray) -> np.ndarray:
+        """Stack positive parts up and negative ones down; return the lowest and highest ends."""
+        from matplotlib.patches import PathPatch
+        from matplotlib.path import Path
+
+        below, above = np.zeros(len(x)), np.zeros(len(x))
+        left, right = _bar_edges(x)
+        complete = is_drawable(mean)
+        for label, look, values in self.split(mean):
+            heights = np.where(complete, values, 0)
+            base = np.where(heights >= 0, above, below)
+            top = base + heights
+            corners = np.array([[left, base], [left, top], [right, top], [right, base]])
+            # One path for all bars: an artist for each would take minutes in a long sample.
+            path = Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
+            patch = PathPatch(path, linewidth=0, snap=False, label=label, **look)
+            patch.set_in_layout(False)
+            self.legend[label] = panel.add_artist(patch)
+            above, below = above + heights.clip(min=0), below + heights.clip(max=0)
+        return np.array([below.min(), above.max()])
+
+    def entries(self) -> list[tuple[str, Any]]:
+        """Legend entries for the parts drawn so far."""
+        return list(self.legend.items())
+
+
+def is_drawable(mean: xr.DataArray) -> np.ndarray:
+    """Mark the bars all of whose parts are finite: the rest of a stack would mislead."""
+    along = "time" if "time" in mean.dims else "horizon"
+    return np.asarray((np.abs(mean.transpose(..., along).to_numpy()) < 1e150).all(axis=0))
+
+
+def source_title(name: str) -> str:
+    """A source that is not a shock, as a reader would write it."""
+    return "initial conditions" if name == "initial_conditions" else str(name)
+
+
+def _bar_edges(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Left and right edges. Bars have gaps between them only while the gaps can be seen."""
+    steps = np.diff(x) if len(x) > 1 else np.ones(1)
+    if len(x) <= 100:
+        return x - 0.425 * steps.min(), x + 0.425 * steps.min()
+    # Closing weekends keeps the colours solid; longer breaks stay open.
+    usual = np.median(steps)
+    halves = np.where(steps <= 5 * usual, steps, usual) / 2
+    return x - np.append(usual / 2, halves), x + np.append(halves, usual / 2)
+
+
+def indexes_of(overlay: Mapping[str, xr.DataArray], dim: str) -> list[pd.Index]:
+    """Each result's labels along `dim`."""
+    return [result.get_index(dim) for result in overlay.values()]
