@@ -92,7 +92,9 @@ def _limits(fans: Sequence[np.ndarray], keep: np.ndarray) -> tuple[float, float]
     tightest = min((span for span in spans if span > 1e-12), default=np.inf)
     shown, cut = [], False
     for fan in fans:
-        options = [(fan, _WIDER), (fan[1:4], _WIDER), (fan[2], 100)]
+        # A large path that is well determined is a finding; a diffuse one's median is noise.
+        determined = np.ptp(extent(fan)) <= 3 * np.ptp(extent(fan[2]))
+        options = [(fan, 100 if determined else _WIDER), (fan[1:4], _WIDER), (fan[2], _WIDER)]
         fitting = [part for part, ratio in options if np.ptp(extent(part)) <= ratio * tightest]
         cut |= not fitting or fitting[0] is not fan
         shown += [extent(part) for part in fitting[:1]]

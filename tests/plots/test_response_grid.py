@@ -71,3 +71,10 @@ def test_multipliers():
     (panel,) = plot_dynamic_multipliers(dynamic_multipliers(fit, 2)).axes
     assert panel.get_title() == "x0"
     np.testing.assert_allclose(panel.lines[0].get_ydata(), [2, 1, 0.5])
+
+
+def test_a_large_median_sets_the_scale_only_if_it_is_well_determined():
+    irf = impulse_responses(random_fit(1), 4)
+    diffuse = 30 * irf + 1e4 * (irf - irf.median(["chain", "draw"]))
+    assert plot_impulse_responses([irf, diffuse]).axes[0].get_ylim()[1] < 2 * irf.max()
+    assert plot_impulse_responses([irf, 30 * irf]).axes[0].get_ylim()[1] > 30 * irf.quantile(0.9)
