@@ -49,7 +49,7 @@ def assemble(
 
     levels = quantile_levels(quantiles)
     piece = draws * math.prod(shape) // shape[axis] * min(step, shape[axis])
-    check_memory(what, (len(levels) + 2) * math.prod(shape) + 3 * piece, f"Use {fewer}.")
+    check_memory(what, (2 * len(levels) + 2) * math.prod(shape) + 3 * piece, f"Use {fewer}.")
     table = np.empty((len(levels) + 2, *shape))
     for start in range(0, shape[axis], step):
         part = slice(start, min(start + step, shape[axis]))
@@ -64,6 +64,8 @@ def assemble(
                 np.isnan(values[..., -1]), np.nan, low + position % 1 * (high - low)
             )
     labels = {"quantile": levels, **coords, "mean": (dims, table[0]), "sd": (dims, table[1])}
+    # Arithmetic changes an array but not its coordinates; this copy shows when they went stale.
+    labels["as_computed"] = ["quantile", *dims], table[2:].copy()
     return describe(fit, xr.DataArray(table[2:], labels, ["quantile", *dims], name))
 
 

@@ -126,7 +126,9 @@ def _conditions(fit: Fit, future: Future, conditions: Any) -> np.ndarray:
     if conditions is None:
         return wanted
     frame = as_future_frame(conditions, future.time, fit.variables, "conditions")
-    columns = [fit.variables.index(n) for n in select_names(frame.columns, fit.variables, "conditions")]
+    columns = [
+        fit.variables.index(n) for n in select_names(frame.columns, fit.variables, "conditions")
+    ]
     try:
         values = frame.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):

@@ -85,14 +85,25 @@ def draw_mean(result: xr.DataArray) -> xr.DataArray:
     """The mean over draws, also of a result that keeps only quantiles."""
     if "quantile" not in result.dims:
         return with_sample_dims(result).mean(SAMPLE_DIMS, skipna=False)
-    return result["mean"].drop_vars(["mean", "sd"]).rename(result.name)
+    return _kept_moment(result, "mean")
+
+
+def _kept_moment(result: xr.DataArray, name: str) -> xr.DataArray:
+    if "as_computed" not in result.coords or not result.variable.equals(
+        result["as_computed"].variable
+    ):
+        raise ValueError(
+            "These quantiles were changed or made after the analysis, so their mean is not known. "
+            "Transform the result with all draws instead, or the data before fitting."
+        )
+    return result[name].drop_vars(["mean", "sd"]).rename(result.name)
 
 
 def _table(result: xr.DataArray, quantiles: Sequence[float] | None) -> pd.DataFrame:
     if "quantile" in result.dims:
         levels = result["quantile"].to_numpy().tolist() if quantiles is None else quantiles
         bands = draw_quantiles(result, levels)
-        moments = [bands[name].transpose(*bands.dims[1:]) for name in ("mean", "sd")]
+        moments = [_kept_moment(bands, name).transpose(*bands.dims[1:]) for name in ("mean", "sd")]
     else:
         result = with_sample_dims(result).astype(float, copy=False)
         bands = draw_quantiles(result, QUANTILES if quantiles is None else quantiles)

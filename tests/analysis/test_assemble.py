@@ -73,3 +73,8 @@ def test_quantiles_of_a_long_decomposition_stay_under_a_gigabyte(monkeypatch):
 def test_a_quantile_that_was_not_kept_is_an_error():
     with pytest.raises(ValueError, match="keeps only the quantiles"):
         ps.summary(ps.residuals(random_fit(), quantiles=LEVELS), [0.1])
+
+
+def test_rescaled_quantiles_do_not_report_the_old_mean():
+    with pytest.raises(ValueError, match="mean is not known"):
+        ps.summary(100 * ps.residuals(random_fit(), quantiles=LEVELS))
