@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,21 +52,35 @@ def fred(shared: Path, columns: list[str], scale: float) -> pd.DataFrame:
     return data.assign(**logged)
 
 
-def fiscal(shared: Path) -> pm.Model:
+def _svar(data: pd.DataFrame, options: dict[str, Any]) -> pm.Model:
+    return ps.svar(data, lags=4, prior=ps.Hierarchical(deterministic_variance=1), **options)
+
+
+def fiscal(peer_draws: int, speedup: float, ess: float, **options: Any) -> Case:
     """Taxes, government spending and output."""
-    return _svar(read_quarterly(shared, "us_fiscal_lsuw"))
+
+    def build(shared: Path) -> pm.Model:
+        return _svar(read_quarterly(shared, "us_fiscal_lsuw"), options)
+
+    return Case(build, ("A", "B0"), peer_draws, 1000, speedup, ess)
 
 
-def ten(shared: Path) -> pm.Model:
+def ten(peer_draws: int, speedup: float, ess: float, **options: Any) -> Case:
     """Ten US macroeconomic series."""
-    return _svar(fred(shared, TEN, 100))
 
+    def build(shared: Path) -> pm.Model:
+        return _svar(fred(shared, TEN, 100), options)
 
-def _svar(data: pd.DataFrame) -> pm.Model:
-    return ps.svar(data, lags=4, prior=ps.Hierarchical(deterministic_variance=1))
+    return Case(build, ("A", "B0"), peer_draws, 1000, speedup, ess)
 
 
 CASES = {
-    "fiscal": Case(fiscal, ("A", "B0"), 5000, 1000, target_speedup=15, target_ess=400),
-    "ten": Case(ten, ("A", "B0"), 2000, 1000, target_speedup=40, target_ess=60),
+    "fiscal": fiscal(5000, 15, 400),
+    "ten": ten(2000, 40, 60),
+    "fiscal_sv": fiscal(1000, 25, 40, volatility=ps.StochasticVolatility()),
+    "ten_sv": ten(1000, 15, 10, volatility=ps.StochasticVolatility()),
+    "fiscal_msh": fiscal(5000, 10, 100, volatility=ps.MarkovSwitching(2)),
+    "fiscal_sparse": fiscal(2000, 10, 20, volatility=ps.MarkovSwitching(20, sparse=True)),
+    "fiscal_mix": fiscal(5000, 8, 50, volatility=ps.NormalMixture(2)),
+    "fiscal_t": fiscal(5000, 4, 50, shocks="t"),
 }

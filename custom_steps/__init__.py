@@ -16,11 +16,27 @@ from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.step import GibbsStep, register_step
 from custom_steps.steps.coefficient_rows import CoefficientRows
 from custom_steps.steps.joint_coefficients import JointCoefficients
+from custom_steps.steps.regime_path import RegimePathStep
+from custom_steps.steps.regime_transitions import RegimeTransitionStep
+from custom_steps.steps.regime_variances import RegimeVarianceStep
 from custom_steps.steps.shrinkage import ShrinkageHierarchy
+from custom_steps.steps.stochastic_volatility import StochasticVolatilityStep
 from custom_steps.steps.structural_matrix import WaggonerZha
+from custom_steps.steps.student_t import StudentTStep
 
-# In this order a sweep computes the residuals once, and A prefers the joint draw.
-for _step in (WaggonerZha, JointCoefficients, CoefficientRows, ShrinkageHierarchy):
+# In this order a sweep computes the residuals once, regimes' parameters start from the initial
+# path, and A prefers the joint draw.
+for _step in (
+    RegimeVarianceStep,
+    RegimeTransitionStep,
+    RegimePathStep,
+    StochasticVolatilityStep,
+    StudentTStep,
+    WaggonerZha,
+    JointCoefficients,
+    CoefficientRows,
+    ShrinkageHierarchy,
+):
     register_step(_step)
 
 __all__ = [
@@ -36,7 +52,12 @@ __all__ = [
     "ModelGraph",
     "NumericalError",
     "RandomState",
+    "RegimePathStep",
+    "RegimeTransitionStep",
+    "RegimeVarianceStep",
     "ShrinkageHierarchy",
+    "StochasticVolatilityStep",
+    "StudentTStep",
     "Vector",
     "WaggonerZha",
     "chi_square",

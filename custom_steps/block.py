@@ -168,5 +168,10 @@ class Chain:
         return values
 
 
+def drawing(random_kernel: Any) -> Callable[..., Any]:
+    """The update of a block whose kernel takes the moved variables and then what is given."""
+    return lambda chain, *arguments: chain.draw(random_kernel, *arguments)
+
+
 def _as_list(results: Any) -> list[Tensor]:
     return list(results) if isinstance(results, list | tuple) else [results]

@@ -5,13 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pymc.logprob.basic import conditional_logp
 from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Constant, equal_computations
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 
-from custom_steps.compiling.graphs import Tensor, interpreted, substitute
+from custom_steps.compiling.graphs import Tensor, substitute
+from custom_steps.compiling.interpreter import Interpreted
 
 _MODELS: "weakref.WeakSet[pm.Model]" = weakref.WeakSet()
 
@@ -40,6 +44,18 @@ def unwrap(tensor: Tensor) -> Tensor:
 def parameters(variable: Tensor) -> list[Tensor]:
     """The parameters of a random variable's distribution."""
     return [unwrap(tensor) for tensor in variable.owner.op.dist_params(variable.owner)]
+
+
+def is_same(found: Tensor, expected: Tensor) -> bool:
+    """Whether two expressions compute the same from the same random variables."""
+    return bool(equal_computations([found], [expected]))
+
+
+def is_constant(tensor: Tensor, value: float) -> bool:
+    """Whether `tensor` is fixed, with `value` in every entry."""
+    if isinstance(tensor, Constant):
+        return bool(np.all(tensor.data == value))
+    return bool(pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False) == value)
 
 
 class ModelGraph:
@@ -75,11 +91,11 @@ class ModelGraph:
     def evaluator(self, expressions: Sequence[Tensor]) -> Callable[..., list[Any]]:
         """A Python function from the free, then the observed, variables to the expressions."""
         inputs = {rv: rv.type(rv.name) for rv in self.model.basic_RVs}
-        return interpreted(list(inputs.values()), substitute(expressions, inputs))
+        return Interpreted(list(inputs.values()), substitute(expressions, inputs))
 
     def observed_values(self) -> list[Any]:
         """The data of the observed variables."""
-        return interpreted([], [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs])()
+        return Interpreted([], [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs])()
 
     def log_density(self, terms: Iterable[Tensor]) -> Tensor:
         """The summed log density of `terms`, as an expression of the model's random variables."""

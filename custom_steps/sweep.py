@@ -11,10 +11,10 @@ from custom_steps.compiling.graphs import (
     Tensor,
     conform,
     hoist,
-    interpreted,
     placeholder,
     substitute,
 )
+from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.compiling.jit import NumericalError
 from custom_steps.compiling.kernel import contiguous
 from custom_steps.compiling.loop import compile_loop
@@ -88,9 +88,9 @@ class Sweep:
         invariants, stand_ins, outputs = hoist([*state, chain.tuning], updated + recorded)
 
         self._dtypes = [variable.dtype for variable in state]
-        self.observed = interpreted([], [model.rvs_to_values[rv] for rv in data])
-        self._invariants = interpreted(list(data.values()), invariants)
-        self._memory_start = interpreted(
+        self.observed = Interpreted([], [model.rvs_to_values[rv] for rv in data])
+        self._invariants = Interpreted(list(data.values()), invariants)
+        self._memory_start = Interpreted(
             [*point.values(), *data.values()], substitute(list(chain.memory_start.values()), before)
         )
         self._loop_graph = (

@@ -11,7 +11,8 @@ from pymc.pytensorf import compile as compile_random
 from pytensor.compile.sharedvalue import SharedVariable
 from scipy.stats import rankdata
 
-from custom_steps.compiling.graphs import interpreted, substitute
+from custom_steps.compiling.graphs import substitute
+from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.model_graph import ModelGraph
 from custom_steps.step import GibbsStep, registered_steps, select_blocks
 from custom_steps.sweep import Sweep
@@ -204,7 +205,7 @@ def _pymc_transition(
             for rv, transform in zip(graph.free, transforms, strict=True)
         ]
     )
-    backward = interpreted(model.value_vars, model.replace_rvs_by_values(graph.free))
+    backward = Interpreted(model.value_vars, model.replace_rvs_by_values(graph.free))
     names = [value.name for value in model.value_vars]
     step.setup_chain(rng, 0, 1)
     step.stop_tuning()

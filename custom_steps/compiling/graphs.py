@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.op import Op
@@ -14,15 +13,6 @@ from custom_steps.compiling.kernel import Kernel
 
 # A PyTensor variable. Their operators are attached at run time, out of a type checker's sight.
 Tensor = Any
-
-
-def interpreted(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., list[Any]]:
-    """A function of the graph that runs in Python, for work too brief to be worth compiling."""
-    function = pytensor.function(
-        list(inputs), list(outputs), mode="FAST_COMPILE", on_unused_input="ignore"
-    )
-    function.trust_input = True
-    return function
 
 
 def placeholder(like: Tensor) -> Tensor:

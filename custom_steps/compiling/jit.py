@@ -41,6 +41,11 @@ def inner_loop(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **OPTIONS)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile an `inner_loop` that is so short and so often called that the call would count."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **OPTIONS)(function)
+
+
 def compile_cached(function: Callable[..., Any], signature: Any, key: str) -> Any:
     """Compile `function` for one signature, or load it from PyTensor's cache under `key`.
 

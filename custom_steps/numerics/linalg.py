@@ -9,24 +9,9 @@ import math
 import numpy as np
 
 from custom_steps.compiling.jit import Matrix, NumericalError, Vector, inner_loop, routine
+from custom_steps.numerics.simd import add_scaled, dot
 
 _BLAS_FROM = 4_000  # multiplications, from which a BLAS call pays
-
-
-@inner_loop
-def dot(a: Vector, b: Vector) -> float:
-    """The inner product."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@inner_loop
-def add_scaled(target: Vector, factor: float, source: Vector) -> None:
-    """`target += factor * source`."""
-    for i in range(len(target)):
-        target[i] += factor * source[i]
 
 
 @inner_loop

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import erfc
 
-from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inner_loop
+from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inlined, inner_loop
 
 _TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000)
 
@@ -34,7 +34,7 @@ _EDGES = _ziggurat_edges()
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
 
-@inner_loop
+@inlined
 def bits(rng: RandomState) -> np.uint64:
     """64 random bits."""
     a, b, c, d = rng[0], rng[1], rng[2], rng[3]
@@ -49,7 +49,7 @@ def bits(rng: RandomState) -> np.uint64:
     return result
 
 
-@inner_loop
+@inlined
 def uniform(rng: RandomState) -> float:
     """A uniform draw strictly between 0 and 1."""
     return float(np.int64((bits(rng) >> np.uint64(11)) | np.uint64(1))) * 2.0**-53
@@ -67,7 +67,7 @@ def _normal_beyond_box(rng: RandomState, layer: np.uint64, x: float) -> float:
     return x if low + uniform(rng) * (high - low) < math.exp(-0.5 * x * x) else np.nan
 
 
-@inner_loop
+@inlined
 def normal(rng: RandomState) -> float:
     """A standard normal draw."""
     while True:
@@ -119,3 +119,16 @@ def gamma(rng: RandomState, shape: float) -> float:
 def chi_square(rng: RandomState, degrees: float) -> float:
     """A chi-square draw."""
     return 2.0 * gamma(rng, 0.5 * degrees)
+
+
+@inner_loop
+def choose(rng: RandomState, weights: Vector) -> int:
+    """An index, with probability proportional to its weight."""
+    total = 0.0
+    for weight in weights:
+        total += weight
+    level, running, index = uniform(rng) * total, 0.0, 0
+    for i in range(len(weights) - 1):
+        running += weights[i]
+        index += running < level
+    return index

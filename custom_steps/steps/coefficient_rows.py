@@ -20,7 +20,7 @@ from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector, inner_loop, routine
 from custom_steps.compiling.kernel import kernel
-from custom_steps.model_graph import ModelGraph
+from custom_steps.model_graph import ModelGraph, is_constant
 from custom_steps.numerics.linalg import (
     absorb_rows,
     add_scaled,
@@ -34,7 +34,7 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.step import GibbsStep
-from custom_steps.steps.system import NormalRows, System, is_constant, residual_rows
+from custom_steps.steps.system import NormalRows, System, residual_rows
 
 
 @precomputed(2, 2)

@@ -20,11 +20,11 @@ from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Cube, Matrix, NumericalError, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.model_graph import ModelGraph
+from custom_steps.model_graph import ModelGraph, is_constant
 from custom_steps.numerics.linalg import add_scaled, product
 from custom_steps.numerics.random import normal
 from custom_steps.step import GibbsStep
-from custom_steps.steps.system import NormalRows, System, is_constant
+from custom_steps.steps.system import NormalRows, System
 
 
 @precomputed(1, 2, 2)

@@ -19,7 +19,7 @@ from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, IntVector, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.model_graph import ModelGraph
+from custom_steps.model_graph import ModelGraph, is_constant
 from custom_steps.numerics.linalg import (
     add_scaled,
     cholesky,
@@ -30,7 +30,7 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import chi_square, normal, uniform
 from custom_steps.step import GibbsStep
-from custom_steps.steps.system import NormalRows, System, is_constant
+from custom_steps.steps.system import NormalRows, System
 
 
 @inner_loop

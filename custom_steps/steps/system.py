@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
 from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor, precomputed
@@ -15,7 +14,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.autoregression import AutoregressionLaw, regressors
 from custom_steps.distributions.entries import Placement, free_entries, place_entries
 from custom_steps.distributions.rows import RowLaw, RowPrior
-from custom_steps.model_graph import ModelGraph, parameters, unwrap
+from custom_steps.model_graph import ModelGraph, is_constant, parameters, unwrap
 from custom_steps.numerics.linalg import product
 
 
@@ -78,13 +77,6 @@ class NormalRows:
         return matrix if self.variable.ndim == 2 else free_entries(matrix, free)
 
 
-def is_constant(tensor: Tensor, value: float) -> bool:
-    """Whether `tensor` is a constant whose entries all equal `value`."""
-    if tensor.owner is not None and tensor.ndim == 0:
-        return pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False) == value
-    return isinstance(tensor, Constant) and bool(np.all(tensor.data == value))
-
-
 @dataclass(frozen=True, eq=False)
 class System:
     """An observed `StructuralVAR` and its parameters."""
@@ -119,7 +111,11 @@ class System:
         """(time, shock), or one row of ones where :meth:`sample` is compressed."""
         if self.homoskedastic:
             return pt.ones((1, self.y.shape[1]))
-        sd = pt.atleast_2d(self.sd_parameter)
+        return self.as_sd(self.sd_parameter)
+
+    def as_sd(self, sd: Tensor) -> Tensor:
+        """Broadcast to (time, shock)."""
+        sd = pt.atleast_2d(sd)
         return pt.broadcast_to(sd, self.y.shape) if any(sd.type.broadcastable) else sd
 
     def sample(self) -> tuple[Tensor, Tensor]:

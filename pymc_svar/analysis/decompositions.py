@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.future import expected_variance, future_of
-from pymc_svar.analysis.in_sample import shocks_at, with_data
+from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.responses import Names, response_paths, summed_variables
 from pymc_svar.inputs.numbers import check_count
@@ -137,7 +137,7 @@ def historical_decomposition(
         step = max(1, _CACHE_NUMBERS // paths[0].size)
         for start in range(0, draws, step):
             batch = slice(start, start + step)
-            shocks = shocks_at(fit, dates, batch)
+            shocks = fit.shocks_at(dates, batch)
             loadings = fit.A[batch, :, size * fit.lags :]
             _fill_inputs(paths[batch], fit.impact[batch], shocks, loadings, deterministic)
             accumulate(fit.A[batch], recent[batch], paths[batch])

@@ -11,16 +11,6 @@ from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.results.fit import Fit
 
 
-def means_at(fit: Fit, dates: slice, draws: slice = slice(None)) -> np.ndarray:
-    """`A x_t`, (draws, time, variable)."""
-    return fit.X[dates] @ fit.A[draws].mT
-
-
-def shocks_at(fit: Fit, dates: slice, draws: slice = slice(None)) -> np.ndarray:
-    """`u_t`, (draws, time, shock)."""
-    return (fit.y[dates] - means_at(fit, dates, draws)) @ fit.B0[draws].mT
-
-
 def sd_at(fit: Fit, dates: slice) -> np.ndarray:
     """A read-only view of `shock_sd`, (draws, time, shock)."""
     return np.broadcast_to(fit.shock_sd, (len(fit.B0), *fit.y.shape))[:, dates]
@@ -63,7 +53,7 @@ def structural_shocks(
     fit = Fit(idata, group)
 
     def compute(dates: slice) -> np.ndarray:
-        shocks = shocks_at(fit, dates)
+        shocks = fit.shocks_at(dates)
         return np.divide(shocks, sd_at(fit, dates), out=shocks) if standardised else shocks
 
     coords = {"time": fit.time, "shock": fit.shocks}
@@ -127,7 +117,7 @@ def fitted_values(
     fit, rng = Fit(idata, group), np.random.default_rng(random_seed)
 
     def compute(dates: slice) -> np.ndarray:
-        values = means_at(fit, dates)
+        values = fit.means_at(dates)
         if predictive:
             # Date by date, so that a seed's draws do not depend on how the dates are cut.
             for t, sd in enumerate(sd_at(fit, dates).swapaxes(0, 1)):
@@ -157,7 +147,7 @@ def residuals(
     fit = Fit(idata, group)
 
     def compute(dates: slice) -> np.ndarray:
-        means = means_at(fit, dates)
+        means = fit.means_at(dates)
         return np.subtract(fit.y[dates], means, out=means)
 
     return assemble(

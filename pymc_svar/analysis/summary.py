@@ -89,7 +89,7 @@ def draw_mean(result: xr.DataArray) -> xr.DataArray:
 
 
 def _kept_moment(result: xr.DataArray, name: str) -> xr.DataArray:
-    if "as_computed" not in result.coords or not result.variable.equals(
+    if "as_computed" not in result.coords or not result.variable.broadcast_equals(
         result["as_computed"].variable
     ):
         raise ValueError(

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.autoregression import StructuralVAR
 from pymc_svar.inputs.design import Design
 from pymc_svar.results.specification import encode
+from pymc_svar.results.volatility import Volatility
 
 
 class Specification:
@@ -61,6 +64,26 @@ def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
     )
     pm.modelcontext(None).register_data_var(constant, dims=tuple(dims))
     return constant
+
+
+def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor | None:
+    """Add the processes to the current model, and `shock_sd` as the product of their factors."""
+    if not processes:
+        return None
+    factors = []
+    for process in processes:
+        factor = pt.as_tensor(process.declare(design))
+        known = zip(factor.type.shape, design.y.shape)
+        if factor.ndim != 2 or any(found not in (None, 1, wanted) for found, wanted in known):
+            raise ValueError(
+                f"{type(process).__name__}.declare must return standard deviations of the shape "
+                f"(time, shock) = {design.y.shape}, not {factor.type.shape}."
+            )
+        factors.append(factor)
+    product = reduce(mul, factors)
+    if any(product.type.broadcastable):
+        product = product * pt.ones(design.y.shape)
+    return pm.Deterministic("shock_sd", product, dims=("time", "shock"))
 
 
 def observe(

@@ -120,12 +120,15 @@ def declare_structure(
     groups = np.unique(root.reshape(size, -1), axis=0, return_inverse=True)[1]
     record("shock_group", groups.ravel(), ["shock"])
     dims = ("shock", "variable")
+    pm.modelcontext(None).add_coord("variable_column", design.variables)
+    precision = root**2 * np.eye(size) if root.shape[2] == 1 else root.mT @ root
+    record("B0_prior_precision", precision, (*dims, "variable_column"))
     rows = RowPrior(
         np.zeros(free.shape),
         root,
         _declare_shrinkage(prior, "B0", "shock"),
         record("B0_free", free, dims),
-        float(degrees - size),
+        record("B0_prior_power", float(degrees - size)),
         start,
     )
     return _declare_entries("B0", rows, dims)

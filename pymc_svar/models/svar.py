@@ -1,4 +1,4 @@
-"""The structural VAR identified by zeros in `B0`."""
+"""The structural VAR identified by zeros in `B0`, by volatility, or by non-normality."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +8,11 @@ import pymc as pm
 
 from pymc_svar.inputs.design import as_mask, as_matrix, prepare, resolve_shock_names
 from pymc_svar.inputs.identification import check_identified, structural_mask
-from pymc_svar.models.frame import new_model, observe
+from pymc_svar.models.frame import declare_shock_sd, new_model, observe
 from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.volatility.student_t import StudentT
+from pymc_svar.results.volatility import Volatility, names_of
 
 
 def svar(
@@ -22,6 +24,8 @@ def svar(
     B0_free: Any = "lower",
     A_free: Any = None,
     prior: Hierarchical = Hierarchical(),
+    volatility: Volatility | None = None,
+    shocks: str | StudentT = "normal",
     shock_names: Sequence[str] | None = None,
 ) -> pm.Model:
     """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a hierarchical prior.
@@ -41,6 +45,10 @@ def svar(
     A_free : boolean (variable, regressor) mask, optional
         The same for `A`.
     prior : Hierarchical
+    volatility : Volatility, optional
+        `StochasticVolatility`, `MarkovSwitching`, `NormalMixture`, `KnownBreaks`, or your own.
+    shocks : "normal" or "t"
+        With t shocks or any volatility, `B0` needs no zeros to be identified.
     shock_names : sequence of str, optional
         The variables' names by default.
 
@@ -61,7 +69,9 @@ def svar(
     design = prepare(data, lags, exogenous)
     names = resolve_shock_names(shock_names, design.variables)
     structure = structural_mask(B0_free, names, design.variables)
-    check_identified(structure)
+    processes = _processes(volatility, shocks)
+    if not processes:
+        check_identified(structure)
 
     labels = design.variables, design.regressors
     mean = design.own_lag_mean(stationary)
@@ -77,11 +87,27 @@ def svar(
         B0 = declare_structure(
             prior, design, structure, starting_structure(design, start, structure)
         )
-        observe(design, A, B0, None, family="svar", identification=_describe(structure))
+        shock_sd = declare_shock_sd(processes, design)
+        settings = {"identification": _describe(structure), "volatility": names_of(processes)}
+        observe(design, A, B0, shock_sd, family="svar", **settings)
     return model
+
+
+def _processes(volatility: Any, shocks: Any) -> list[Volatility]:
+    if not isinstance(volatility, Volatility | None):
+        raise TypeError(
+            f"`volatility` must be a process, like `StochasticVolatility()`, not {volatility!r}."
+        )
+    if isinstance(volatility, StudentT):
+        raise TypeError('Student-t shocks are chosen by `shocks="t"`, not by `volatility`.')
+    if shocks not in ("normal", "t", StudentT()):
+        raise ValueError(f'`shocks` must be "normal" or "t", not {shocks!r}.')
+    return [
+        process for process in (volatility, None if shocks == "normal" else StudentT()) if process
+    ]
 
 
 def _describe(free: np.ndarray) -> str:
     if np.array_equal(free, np.tri(len(free), dtype=bool)):
         return "recursive"
-    return f"{(~free).sum()} zeros in B0"
+    return "by volatility or non-normality alone" if free.all() else f"{(~free).sum()} zeros in B0"

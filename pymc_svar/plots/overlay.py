@@ -20,6 +20,7 @@ _KINDS = {
     "structural_shocks": ("structural_shock", ("shock", "time")),
     "conditional_sd": ("conditional_sd", ("shock", "time")),
     "fitted_values": ("fitted_value", ("variable", "time")),
+    "regime_probabilities": ("regime_probability", ("regime", "time")),
     "residuals": ("residual", ("variable", "time")),
 }
 
@@ -45,7 +46,8 @@ def _restore(result: object, analysis: str) -> xr.DataArray:
     for other, (name, _) in _KINDS.items():
         if result.name == name and other != analysis:
             raise TypeError(f"{wanted}, not that of ps.{other}. Use ps.plot_{other}.")
-    if set(dims) - set(result.coords) or set(result.dims) - {*dims, "chain", "draw", "quantile"}:
+    optional = {"chain", "draw", "quantile", *["shock"] * ("regime" in dims)}
+    if set(dims) - set(result.coords) or set(result.dims) - {*dims, *optional}:
         raise TypeError(f"{wanted}, labelled by {dims}; this has the dimensions {result.dims}.")
     if result.size == 0:
         raise ValueError(f"There is nothing to plot: the result's sizes are {dict(result.sizes)}.")

@@ -33,6 +33,7 @@ class Fit:
         self.settings = decode(idata)
         self.constants = read_group(idata, "constant_data")
         self._idata = idata
+        self._arrays: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
         draws = read_group(idata, group)
         missing = [name for name in ("A", "B0") if name not in draws]
         if missing:
@@ -127,9 +128,11 @@ class Fit:
         if name not in self.draws:
             held = ", ".join(map(str, self.draws.data_vars))
             raise ValueError(f"This fit has no variable {name!r}; it has {held}.")
-        values = self.draws[name].transpose(*SAMPLE_DIMS, *dims, ...).to_numpy()
-        chains, draws, *shape = values.shape
-        return np.ascontiguousarray(values.reshape(chains * draws, *shape))
+        if (name, dims) not in self._arrays:
+            values = self.draws[name].transpose(*SAMPLE_DIMS, *dims, ...).to_numpy()
+            chains, draws, *shape = values.shape
+            self._arrays[name, dims] = np.ascontiguousarray(values.reshape(chains * draws, *shape))
+        return self._arrays[name, dims]
 
     @cached_property
     def A(self) -> np.ndarray:
@@ -157,6 +160,34 @@ class Fit:
         if "time" in self.draws["shock_sd"].dims:
             return self.array("shock_sd", "time", "shock")
         return self.array("shock_sd", "shock")[:, None, :]
+
+    def means_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
+        """`A x_t`, (draws, time, variable)."""
+        return self.X[dates] @ self.A[draws].mT
+
+    def shocks_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
+        """`u_t`, (draws, time, shock)."""
+        return (self.y[dates] - self.means_at(dates, draws)) @ self.B0[draws].mT
+
+    def structure_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The prior of a factor c on a row of `B0` is `c^count exp(−c² squares / 2) dc/c`.
+
+        Returns `count` by shock, and `squares` by draw and shock.
+        """
+        precision = self.constants["B0_prior_precision"].to_numpy()
+        squares = np.einsum("dni,nij,dnj->dn", self.B0, precision, self.B0)
+        count = self.constants["B0_free"].sum("variable") + self.constants["B0_prior_power"]
+        return count.to_numpy(), squares / self.array("B0_shrinkage")
+
+    @property
+    def added_terms(self) -> str:
+        """The terms that the user added on the library's variables, as far as the result shows."""
+        children = self._idata.children
+        statistics = (
+            map(str, children["sample_stats"].data_vars) if "sample_stats" in children else ()
+        )
+        corrected = [name for name in statistics if name.endswith("_correction_rate")]
+        return str(self.draws.attrs.get("added_terms", ", ".join(corrected)))
 
     def label(
         self, values: np.ndarray, dims: Sequence[str], name: str, **coords: Any

@@ -5,7 +5,9 @@ import xarray as xr
 
 from pymc_svar.results.groups import SAMPLE_DIMS, read_group, with_sample_dims
 from pymc_svar.results.matching import Choice, find_benchmark, match, own_variables
-from pymc_svar.results.specification import decode
+from pymc_svar.results.modes import warn_if_multimodal
+from pymc_svar.results.specification import decode, settings_in
+from pymc_svar.results.volatility import relabelled
 
 CHUNK_ENTRIES = 2**16
 
@@ -89,12 +91,18 @@ def normalise_draws(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = F
             result["B0_entries"] = entries.copy(
                 deep=False, data=flat.take(np.flatnonzero(free), axis=2)
             )
-    return result
+    if not prior and not _is_triangular(free):
+        warn_if_multimodal(result["B0"])
+    return relabelled(result, settings_in(constants), prior=prior)
+
+
+def _is_triangular(free: np.ndarray) -> bool:
+    return not (np.triu(free, 1).any() and np.tril(free, -1).any())
 
 
 def _choose(B0: np.ndarray, free: np.ndarray, groups: list[np.ndarray], prior: bool) -> Choice:
     count, size, _ = B0.shape
-    if not groups and not (np.triu(free, 1).any() and np.tril(free, -1).any()):
+    if not groups and _is_triangular(free):
         # For triangular matrices both rules come down to a positive diagonal.
         signs = np.copysign(1.0, B0.diagonal(axis1=1, axis2=2))
         return np.broadcast_to(np.arange(size), signs.shape), signs

@@ -33,6 +33,10 @@ def decode(idata: xr.DataTree) -> dict[str, Any]:
             "This result has no `specification` in its constant_data group. Pass the whole "
             "result of sampling a pymc-svar model, not one of its groups."
         )
-    labels = idata["constant_data"]["setting"].to_numpy()
-    pairs = (str(label).split("=", 1) for label in labels)
+    return settings_in(idata["constant_data"].to_dataset())
+
+
+def settings_in(constants: xr.Dataset) -> dict[str, Any]:
+    """Read the settings from the constant_data group."""
+    pairs = (str(label).split("=", 1) for label in constants["setting"].to_numpy())
     return {key: json.loads(value) for key, value in pairs}

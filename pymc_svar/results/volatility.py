@@ -6,11 +6,13 @@ A result names its processes. Each is a subclass of `Volatility`, found here by 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pymc_svar.inputs.dates import align, format_date
 
@@ -68,6 +70,8 @@ class Volatility:
     they also serve a fit that was saved and loaded, as long as the class is defined.
     """
 
+    hypothesis = "homoskedastic"  # what the shocks are where `log_density_ratios` evaluates
+
     def __init_subclass__(cls) -> None:
         _PROCESSES[cls.__name__] = cls
 
@@ -88,6 +92,29 @@ class Volatility:
         """The mean of `future_sd` squared, given each draw. By default it is simulated."""
         total = sum(np.square(cls.future_sd(fit, future)) for _ in range(_SIMULATIONS))
         return np.asarray(total) / _SIMULATIONS
+
+    @classmethod
+    def log_density_ratios(cls, fit: Fit) -> np.ndarray:
+        """For `verify_identification`: each draw's log ratio, (draws, shock), of the conditional
+        density of the hypothesis to its prior density."""
+        raise NotImplementedError(f"{cls.__name__} defines no test: see `log_density_ratios`.")
+
+    @classmethod
+    def relabel(cls, draws: xr.Dataset, *, prior: bool) -> xr.Dataset:
+        """Normalise the process's own labels or signs, if it has any."""
+        return draws
+
+
+def relabelled(draws: xr.Dataset, settings: dict[str, Any], *, prior: bool) -> xr.Dataset:
+    """Apply `relabel` for each of the named processes whose class is defined."""
+    for name in settings.get("volatility", []):
+        draws = _PROCESSES.get(name, Volatility).relabel(draws, prior=prior)
+    return draws
+
+
+def names_of(declared: Sequence[Volatility]) -> list[str]:
+    """The names under which a result records its processes."""
+    return [type(process).__name__ for process in declared]
 
 
 def processes(settings: dict[str, Any]) -> list[type[Volatility]]:

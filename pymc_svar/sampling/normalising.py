@@ -14,15 +14,16 @@ from pymc_svar.results.normalise import normalise_draws
 _CHECKED_DRAWS = 20
 
 
-def normalise_group(model: pm.Model, idata: xr.DataTree, group: str) -> None:
-    """Replace the group by its normalised draws."""
+def normalise_group(model: pm.Model, idata: xr.DataTree, group: str, *, custom: bool) -> None:
+    """Replace the group by its normalised draws. `custom` says that the user wrote some priors."""
     if "B0_free" not in model.named_vars:
         return
     raw = idata[group].to_dataset()
     draws = normalise_draws(raw, idata["constant_data"].to_dataset(), prior=group == "prior")
-    if (added := additions(model)) and len(changed := _changed(model, raw, draws)):
+    added = additions(model)
+    if (added or custom) and len(changed := _changed(model, raw, draws)):
         graph = ModelGraph(model)
-        if _is_symmetric(graph, added, raw, draws, changed):
+        if _is_symmetric(graph, raw, draws, changed):
             draws = _recomputed(graph, added, draws, changed)
         else:
             draws = raw.assign_attrs(normalised=1)
@@ -51,12 +52,12 @@ def _evaluate(graph: ModelGraph, expressions: Any, draws: xr.Dataset, positions:
 
 
 def _is_symmetric(
-    graph: ModelGraph, added: list[Any], raw: xr.Dataset, draws: xr.Dataset, changed: np.ndarray
+    graph: ModelGraph, raw: xr.Dataset, draws: xr.Dataset, changed: np.ndarray
 ) -> bool:
-    density = [graph.log_density(term for term in graph.terms if term in added)]
+    density = [graph.log_density([term]) for term in graph.terms]
     checked = changed[np.linspace(0, len(changed) - 1, _CHECKED_DRAWS).astype(int)]
     before, after = (_evaluate(graph, density, values, checked) for values in (raw, draws))
-    return np.allclose(before, after, rtol=1e-9, atol=1e-6)
+    return np.allclose(before, after, rtol=1e-7, atol=1e-6)
 
 
 def _recomputed(
@@ -71,3 +72,11 @@ def _recomputed(
             updated.data[tuple(changed.T)] = values
             draws = draws.assign({variable.name: updated})
     return draws
+
+
+def added_terms(model: pm.Model) -> list[str]:
+    """The user's terms that depend on the variables of the factory's model."""
+    if not (added := set(additions(model))):
+        return []
+    graph = ModelGraph(model)
+    return [term.name for term in graph.children(set(graph.free) - added) if term in added]

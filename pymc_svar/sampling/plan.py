@@ -24,6 +24,7 @@ class Plan:
         recorded = {variable.name: variable for variable in [*graph.free, *model.deterministics]}
         self.sweep = Sweep(graph, blocks, recorded)
         self.dtypes = {name: variable.dtype for name, variable in recorded.items()}
+        self._dims = dict(model.named_vars_to_dims)
         self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
         self._recorded = graph.evaluator(list(recorded.values()))
 
@@ -37,6 +38,18 @@ class Plan:
             *(state[name] for name in self.sweep.point_names), *self.sweep.observed()
         )
         shapes = dict(zip(self.dtypes, map(np.shape, values), strict=True))
+        # Kernels do not check bounds, so data of a new length must not reach paths of the old one.
+        lengths = (
+            dict(zip(self._dims["y"], np.shape(self.sweep.observed()[0])))
+            if "y" in self._dims
+            else {}
+        )
+        for name, shape in shapes.items():
+            for dim, length in zip(self._dims.get(name, ()), shape):
+                if lengths.get(dim, length) != length:
+                    raise ValueError(
+                        f"{name} no longer fits the data's {dim}. Build the model anew."
+                    )
         return shapes | dict.fromkeys(self.sweep.statistic_names, ())
 
 

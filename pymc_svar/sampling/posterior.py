@@ -14,7 +14,7 @@ from pymc_svar.models.frame import additions
 from pymc_svar.results.diagnostics import parameter_names, warn_if_poor
 from pymc_svar.sampling.chains import Chains
 from pymc_svar.sampling.labelling import as_result, labelled
-from pymc_svar.sampling.normalising import normalise_group
+from pymc_svar.sampling.normalising import added_terms, normalise_group
 from pymc_svar.sampling.plan import Plan, plan_for
 from pymc_svar.sampling.progress import compile_notice, progress_bar
 
@@ -80,7 +80,9 @@ def sample(
             run = Chains(plan.sweep, states, plan.shapes(states[0]), draws, tune, thin)
             plan.sweep.compile()
             idata = _run_compiled(model, plan, run, draws, cores, progressbar)
-    normalise_group(model, idata, "posterior")
+    normalise_group(model, idata, "posterior", custom=plan is None)
+    if terms := added_terms(model):
+        idata["posterior"].attrs["added_terms"] = ", ".join(terms)
     posterior = idata["posterior"].to_dataset()
     added = [variable.name for variable in model.deterministics if variable in additions(model)]
     warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)))

@@ -1,0 +1,119 @@
+"""The two innermost loops of all linear algebra here, written with explicit vectors.
+
+Rows are mostly 3 to 40 long. LLVM's own vectoriser first checks for overlap and then works in
+blocks of 16, which leaves most of such a row to scalar code.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_FLAGS = ("contract", "reassoc")
+_DOUBLE = ir.DoubleType()
+
+
+def _is_vector(*arguments: Any) -> bool:
+    return all(
+        isinstance(a, types.Array) and (a.dtype, a.ndim, a.layout) == (types.float64, 1, "C")
+        for a in arguments
+    )
+
+
+def _lanes(width: int) -> Any:
+    return _DOUBLE if width == 1 else ir.VectorType(_DOUBLE, width)
+
+
+def _address(builder: Any, array: Any, index: Any, width: int) -> Any:
+    return builder.bitcast(builder.gep(array.data, [index]), _lanes(width).as_pointer())
+
+
+def _load(builder: Any, array: Any, index: Any, width: int) -> Any:
+    return builder.load(_address(builder, array, index, width), align=8, typ=_lanes(width))
+
+
+def _in_blocks(builder: Any, length: Any, width: int, body: Callable[[Any, int], None]) -> None:
+    """Call `body(index, width)` for blocks of `width`, then once for each smaller power of two."""
+    start = builder.and_(length, length.type(-width))
+    with cgutils.for_range_slice(builder, length.type(0), start, length.type(width)) as (index, _):
+        body(index, width)
+    while width := width // 2:
+        has_block = builder.icmp_signed(
+            "!=", builder.and_(length, length.type(width)), length.type(0)
+        )
+        with builder.if_then(has_block):
+            body(builder.and_(length, length.type(-2 * width)), width)
+
+
+def _fold(builder: Any, value: Any, width: int) -> Any:
+    """Add the upper half of the lanes to the lower until `width` are left."""
+    while getattr(value.type, "count", 1) > width:
+        half = value.type.count // 2
+        if half == 1:
+            parts = [builder.extract_element(value, ir.IntType(32)(i)) for i in (0, 1)]
+        else:
+            masks = [
+                ir.VectorType(ir.IntType(32), half)(list(range(i, i + half))) for i in (0, half)
+            ]
+            parts = [builder.shuffle_vector(value, value, mask) for mask in masks]
+        value = builder.fadd(*parts, flags=_FLAGS)
+    return value
+
+
+@intrinsic
+def dot(_: Any, a: Any, b: Any) -> Any:
+    """The inner product, over the length of `a`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (
+            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
+        )
+        sums = {w: cgutils.alloca_once_value(builder, _lanes(w)(None)) for w in (1, 2, 4, 8)}
+
+        def body(index: Any, width: int) -> None:
+            operands = (_load(builder, array, index, width) for array in (left, right))
+            term = builder.fmul(*operands, flags=_FLAGS)
+            builder.store(builder.fadd(builder.load(sums[width]), term, flags=_FLAGS), sums[width])
+
+        _in_blocks(builder, left.nitems, 8, body)
+        total = builder.load(sums[8])
+        for width in (4, 2, 1):
+            total = builder.fadd(
+                _fold(builder, total, width), builder.load(sums[width]), flags=_FLAGS
+            )
+        return total
+
+    return (types.float64(a, b), generate) if _is_vector(a, b) else None
+
+
+@intrinsic
+def add_scaled(_: Any, target: Any, factor: Any, source: Any) -> Any:
+    """`target += factor * source`, for arrays that do not overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        into, read = (
+            context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2)
+        )
+
+        def body(index: Any, width: int) -> None:
+            scale = values[1]
+            if width > 1:
+                first = builder.insert_element(_lanes(width)(None), scale, ir.IntType(32)(0))
+                scale = builder.shuffle_vector(
+                    first, first, ir.VectorType(ir.IntType(32), width)(None)
+                )
+            term = builder.fmul(scale, _load(builder, read, index, width), flags=_FLAGS)
+            total = builder.fadd(_load(builder, into, index, width), term, flags=_FLAGS)
+            builder.store(total, _address(builder, into, index, width), align=8)
+
+        _in_blocks(builder, into.nitems, 8, body)
+        return context.get_dummy_value()
+
+    return (
+        (types.none(target, types.float64, source), generate)
+        if _is_vector(target, source)
+        else None
+    )

@@ -1,0 +1,58 @@
+"""Slice sampling in one dimension (Neal 2003): exact, and with nothing to tune."""
+
+import math
+from typing import Any
+
+from custom_steps.compiling.jit import NumericalError, RandomState, inner_loop
+from custom_steps.numerics.random import uniform
+
+_MAX_STEPS = 40
+
+
+def slice_sampler(log_density: Any) -> Any:
+    """Compile `draw(rng, x, width, parameters)` for a `log_density(x, parameters)`.
+
+    `width` must not depend on where `x` is.
+    """
+
+    @inner_loop
+    def draw(rng: RandomState, x: float, width: float, parameters: Any) -> float:
+        level = log_density(x, parameters) + math.log(uniform(rng))
+        if not math.isfinite(level):
+            raise NumericalError("A conditional density is not finite at the current value.")
+        left = x - width * uniform(rng)
+        right = left + width
+        steps_left = int(_MAX_STEPS * uniform(rng))
+        for _ in range(steps_left):
+            if not log_density(left, parameters) >= level:
+                break
+            left -= width
+        for _ in range(_MAX_STEPS - 1 - steps_left):
+            if not log_density(right, parameters) >= level:
+                break
+            right += width
+        for _ in range(2000):  # more halvings than a float has
+            proposal = left + (right - left) * uniform(rng)
+            if log_density(proposal, parameters) >= level:
+                return proposal
+            if proposal < x:
+                left = proposal
+            else:
+                right = proposal
+        raise NumericalError("A slice sampler found no point in its slice.")
+
+    return draw
+
+
+@inner_loop
+def log_scale_density(x: float, parameters: tuple[float, float, float, float]) -> float:
+    """`a x − b exp(−x) − c exp(x) − d x²/2`.
+
+    With `d = 0`, `exp(x)` is generalised inverse Gaussian, which includes gamma and inverted gamma.
+    """
+    a, b, c, d = parameters
+    scale = math.exp(x)
+    return a * x - b / scale - c * scale - 0.5 * d * x * x
+
+
+draw_log_scale = slice_sampler(log_scale_density)

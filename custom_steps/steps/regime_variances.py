@@ -1,0 +1,106 @@
+"""Each shock's variances in the regimes, which average 1 and have a Dirichlet prior.
+
+The step works with free variances `τ` whose shares are the model's. If the row of `B0` can move,
+it takes up their sum: it is multiplied by `c = sqrt(M / Σ τ)`, so each `τ_m` follows its own
+regime's data, and the scale ridge costs nothing. Otherwise the sum is an auxiliary gamma
+variable. Each `log τ_m` is then slice sampled, at a cost that does not depend on T.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.basic import DirichletRV
+
+from custom_steps.block import Block, Chain
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import IntMatrix, Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.distributions.regimes import regime_sd
+from custom_steps.model_graph import ModelGraph, parameters
+from custom_steps.numerics.random import gamma
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.step import GibbsStep
+from custom_steps.steps.regime_path import with_chains
+from custom_steps.steps.system import System
+from custom_steps.steps.volatility_factor import Factor
+
+
+@inner_loop
+def _log_density(log_variance: float, given: tuple) -> float:
+    power, squares, other_total, other_fit, sum_power, prior_squares, regimes = given
+    variance = math.exp(log_variance)
+    total = other_total + variance
+    density = power * log_variance + sum_power * math.log(total)
+    if prior_squares > 0.0:  # the row of B0 moves
+        return density - 0.5 * (squares / variance + prior_squares * regimes / total)
+    return density - total - 0.5 * total / regimes * (other_fit + squares / variance)
+
+
+_draw_variance = slice_sampler(_log_density)
+
+
+@kernel
+def draw_regime_variances(
+    rng: RandomState,
+    shares: Matrix,
+    squares: Matrix,
+    ridge: Matrix,
+    paths: IntMatrix,
+    prior: Matrix,
+) -> tuple[Matrix, Vector]:
+    """Return the shares, and the factors for the rows of `B0`."""
+    (size, regimes), periods = shares.shape, len(paths)
+    shares, factors, sums = shares.copy(), np.ones(size), np.empty((2, regimes))
+    for n in range(size):
+        sums[:] = 0.0
+        counts, own_squares, chain = sums[0], sums[1], min(n, paths.shape[1] - 1)
+        for t in range(periods):
+            counts[paths[t, chain]] += 1.0
+            own_squares[paths[t, chain]] += squares[n, t]
+        moves, concentration, tau = ridge[n, 0] > 0.0, 0.0, shares[n]
+        for m in range(regimes):
+            concentration += prior[n, m]
+        total = float(regimes) if moves else gamma(rng, concentration)
+        sum_power = -concentration - 0.5 * ridge[n, 0] if moves else 0.5 * periods
+        for m in range(regimes):
+            tau[m] *= total
+        for m in range(regimes):
+            other_total = other_fit = 0.0
+            for k in range(regimes):
+                if k != m:
+                    other_total += tau[k]
+                    other_fit += own_squares[k] / tau[k]
+            power, width = prior[n, m] - 0.5 * counts[m], 4.0 / math.sqrt(1.0 + 0.5 * counts[m])
+            given = power, own_squares[m], other_total, other_fit, sum_power, ridge[n, 1], regimes
+            tau[m] = math.exp(_draw_variance(rng, math.log(tau[m]), width, given))
+            total = other_total + tau[m]
+        for m in range(regimes):
+            tau[m] /= total
+        if moves:
+            factors[n] = math.sqrt(regimes / total)
+    return shares, factors
+
+
+def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor) -> Tensor:
+    return chain.draw(draw_regime_variances, shares, squares, ridge, *given)
+
+
+class RegimeVarianceStep(GibbsStep):
+    """Draws the variances of Markov-switching, mixture and known-break models."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for shares in graph.variables_of(DirichletRV):
+            (prior,) = parameters(shares)
+            if shares.ndim != 2 or prior.ndim != 2:
+                continue
+            # The path is a random variable, or a constant where the dates are known.
+            sds = [system.sd_parameter for system in System.all_in(graph)]
+            for path in ancestors(sds, blockers=graph.free):
+                if path.name and getattr(path, "dtype", None) == "int64" and path.ndim in (1, 2):
+                    for factor in Factor.find(graph, regime_sd(shares, path)):
+                        yield from factor.ridge_blocks(
+                            [shares], [with_chains(path), prior], _update
+                        )

@@ -1,0 +1,116 @@
+"""Student-t shocks of unit variance: `u = sqrt(λ) N(0, 1)` with `λ ~ IG2(ν − 2, ν)`.
+
+The variable is `tail = 1/(ν − 1)`, uniform on (0, 1). With the latent scales integrated out, the
+step draws `tail`, moving the row of `B0` so that the t distribution keeps its scale, then that
+scale, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.random.basic import UniformRV
+
+from custom_steps.block import Block, Chain
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.distributions.scales import InvertedGamma2Law
+from custom_steps.model_graph import ModelGraph, is_constant, is_same, parameters
+from custom_steps.numerics.random import chi_square
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.numerics.vector_math import sum_of_logs
+from custom_steps.step import GibbsStep
+from custom_steps.steps.volatility_factor import Factor
+
+_LOGIT_LIMIT = 30.0  # beyond it, tail cannot be told from 0 or 1
+
+
+def latent_prior(tail: Tensor) -> tuple[Tensor, Tensor]:
+    """The scale `ν − 2` and the degrees of freedom `ν` of the latent variances."""
+    return (1 - tail) / tail, 1 + 1 / tail
+
+
+@inner_loop
+def _log_density(logit: float, log_factor: float, data: tuple) -> float:
+    """Of `logit(tail)` and of the log of the factor on the row of `B0`."""
+    squares, work, count, prior_squares = data
+    if not abs(logit) < _LOGIT_LIMIT:
+        return -np.inf
+    excess, factor_squared = math.exp(-logit), math.exp(2.0 * log_factor)
+    half = 1.0 + 0.5 * excess
+    if half < 1e4:
+        ratio = math.lgamma(half + 0.5) - math.lgamma(half)
+    else:  # the difference would lose its digits
+        ratio = 0.5 * math.log(half) - 0.125 / half
+    for t in range(len(squares)):
+        work[t] = 1.0 + squares[t] * (factor_squared / excess)
+    likelihood = len(squares) * (ratio + 0.5 * logit + log_factor) - (half + 0.5) * sum_of_logs(
+        work
+    )
+    prior = count * log_factor - 0.5 * factor_squared * prior_squares
+    return likelihood + prior - logit - 2.0 * math.log1p(excess)
+
+
+@inner_loop
+def _log_t_scale(logit: float) -> float:
+    """Of the unit-variance t distribution: `log sqrt((ν − 2) / ν)`."""
+    return -0.5 * math.log1p(2.0 * math.exp(logit))
+
+
+@inner_loop
+def _along_tail(logit: float, given: tuple) -> float:
+    data, follow, origin = given
+    return _log_density(logit, follow * (_log_t_scale(logit) - origin), data)
+
+
+@inner_loop
+def _along_scale(log_factor: float, given: tuple) -> float:
+    return _log_density(given[1], log_factor, given[0])
+
+
+_draw_tail, _draw_scale = slice_sampler(_along_tail), slice_sampler(_along_scale)
+
+
+@kernel
+def draw_student_t(
+    rng: RandomState, tail: Vector, squares: Matrix, ridge: Matrix
+) -> tuple[Vector, Matrix, Vector]:
+    """Return `tail`, the latent variances and the factors for the rows of `B0`."""
+    size, periods = squares.shape
+    tail, latent, factors = tail.copy(), np.empty((periods, size)), np.ones(size)
+    work = np.empty(periods)
+    for n in range(size):
+        data, follow = (squares[n], work, ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
+        logit = math.log(tail[n] / (1.0 - tail[n]))
+        origin = _log_t_scale(logit)
+        logit = _draw_tail(rng, logit, 2.5, (data, follow, origin))
+        if follow:
+            log_factor, width = _log_t_scale(logit) - origin, 3.0 / math.sqrt(periods)
+            factors[n] = math.exp(_draw_scale(rng, log_factor, width, (data, logit)))
+        excess = math.exp(-logit)
+        tail[n] = 1.0 / (1.0 + excess)
+        for t in range(periods):
+            latent[t, n] = (excess + factors[n] ** 2 * squares[n, t]) / chi_square(
+                rng, excess + 3.0
+            )
+    return tail, latent, factors
+
+
+def _update(chain: Chain, squares: Tensor, ridge: Tensor, tail: Tensor, latent: Tensor) -> Tensor:
+    return chain.draw(draw_student_t, tail, squares, ridge)
+
+
+class StudentTStep(GibbsStep):
+    """Draws the degrees of freedom and the latent variances of Student-t shocks."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for tail in graph.variables_of(UniformRV):
+            if tail.ndim != 1 or not all(map(is_constant, parameters(tail), (0.0, 1.0))):
+                continue
+            for latent in graph.variables_of(InvertedGamma2Law):
+                if latent.ndim == 2 and all(map(is_same, parameters(latent), latent_prior(tail))):
+                    for factor in Factor.find(graph, pt.sqrt(latent)):
+                        yield from factor.ridge_blocks([tail, latent], [], _update)

@@ -1,0 +1,80 @@
+"""The probabilities of the regimes at each date."""
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import describe
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.memory import check_memory
+from pymc_svar.results.regimes import Regimes
+
+_KINDS = ("smoothed", "filtered", "predicted", "realised")
+_BATCH_NUMBERS = 2**22
+
+
+def regime_probabilities(
+    idata: xr.DataTree, kind: str = "smoothed", *, group: str = "posterior"
+) -> xr.DataArray:
+    """Compute each regime's probability at each date, given each draw's parameters.
+
+    Parameters
+    ----------
+    idata, group
+        As in `impulse_responses`.
+    kind : {"smoothed", "filtered", "predicted", "realised"}
+        Given all the data, the data up to that date, or the data before it; or 1 for the draw's
+        own regime. Under Student-t shocks the first three also take the latent scales as given.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, regime), with `shock` before `regime` if each shock has its
+        own chain. The mean over draws is the posterior probability.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, 2, volatility=ps.MarkovSwitching()), progressbar=False)
+    >>> ps.regime_probabilities(idata, "filtered").shape
+    (4, 1000, 201, 2)
+    """
+    if kind not in _KINDS:
+        raise ValueError(f"`kind` must be one of {_KINDS}, not {kind!r}.")
+    fit = Fit(idata, group)
+    regimes = Regimes(fit)
+    numbers = regimes.path.size * regimes.count
+    advice = "Use fewer draws, as in `idata.sel(draw=slice(None, None, 10))`."
+    check_memory(
+        f"The probabilities of {regimes.count} regimes in {len(fit.B0):,} draws", numbers, advice
+    )
+    if kind == "realised" or regimes.known:
+        values = np.eye(regimes.count)[regimes.path]
+    else:
+        values = np.empty((*regimes.path.shape, regimes.count))
+        step = max(1, _BATCH_NUMBERS // (fit.y.size * regimes.count))
+        for start in range(0, len(values), step):
+            values[start : start + step] = _filtered(regimes, slice(start, start + step), kind)
+    dims = ("time", *["shock"] * regimes.per_shock, "regime")
+    result = fit.label(values if regimes.per_shock else values[:, :, 0], dims, "regime_probability")
+    return describe(fit, result.assign_attrs(kind=kind))
+
+
+def _filtered(regimes: Regimes, part: slice, kind: str) -> np.ndarray:
+    variance, transition = regimes.variance[part, None], regimes.transition[part]
+    log_likelihood = -0.5 * (np.log(variance) + regimes.squared_shocks(part)[..., None] / variance)
+    if not regimes.per_shock:
+        log_likelihood = log_likelihood.sum(axis=2, keepdims=True)
+    predicted, filtered = np.empty_like(log_likelihood), np.empty_like(log_likelihood)
+    current, tiny = regimes.initial[part], np.finfo(float).tiny
+    for t in range(filtered.shape[1]):
+        predicted[:, t] = np.einsum("dci,dcij->dcj", current, transition) + tiny
+        # In logs, so that no outlier underflows.
+        joint = np.log(predicted[:, t]) + log_likelihood[:, t]
+        current = np.exp(joint - joint.max(axis=-1, keepdims=True))
+        filtered[:, t] = current = current / current.sum(axis=-1, keepdims=True)
+    if kind == "smoothed":
+        for t in range(filtered.shape[1] - 2, -1, -1):
+            gain = filtered[:, t + 1] / predicted[:, t + 1]
+            filtered[:, t] *= np.einsum("dcij,dcj->dci", transition, gain)
+    return predicted if kind == "predicted" else filtered

@@ -1,0 +1,63 @@
+"""From each draw's conditional density ratio to a Savage-Dickey ratio and its error."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.results.fit import Fit
+
+STRONG = 3.0  # in logs: odds of 20 to 1
+_FEW_DRAWS = 20
+
+
+def check_testable(fit: Fit) -> None:
+    """The conditional densities are those of the library's own models."""
+    if added := fit.added_terms:
+        raise ValueError(
+            f"This model has added terms ({added}), which the conditional densities behind the "
+            "Savage-Dickey ratio would ignore. Test the hypothesis in the model without them."
+        )
+
+
+def averaged(log_ratios: xr.DataArray) -> xr.Dataset:
+    """Average over chain and draw, with a Monte Carlo error that allows for autocorrelation."""
+    from arviz_stats.base import array_stats
+
+    if not np.isfinite(log_ratios.max(["chain", "draw"], skipna=False)).all():
+        raise FloatingPointError("The conditional densities of the hypothesis are not finite.")
+    top = log_ratios.max(["chain", "draw"])
+    weights = np.exp(log_ratios - top)
+    mean = weights.mean(["chain", "draw"])
+    values = weights.transpose(..., "chain", "draw").to_numpy()
+    effective = weights.sum(["chain", "draw"]) ** 2 / (weights**2).sum(["chain", "draw"])
+    return xr.Dataset(
+        {
+            "log_sddr": top + np.log(mean),
+            "mcse": mean.copy(data=array_stats.mcse(values, method="mean")) / mean,
+            "effective_draws": effective,
+            "dominated": effective < _FEW_DRAWS,
+        }
+    )
+
+
+def concluded(result: xr.Dataset, lines: list[str]) -> xr.Dataset:
+    """Attach the plain statement, and say so if a few draws dominate an average."""
+    if result["dominated"].any():
+        caution = (
+            "A few draws dominate the average behind a Savage-Dickey ratio (see `dominated`), as "
+            "happens when a hypothesis lies far in the posterior's tail. Its size and its Monte "
+            "Carlo error are then rough, and it tends to be too low."
+        )
+        warnings.warn(caution, stacklevel=3)
+        lines = [*lines, caution]
+    return result.assign_attrs(statement="\n".join(lines))
+
+
+def verdict(log_sddr: float, mcse: float) -> str:
+    """The evidence in words, allowing for two Monte Carlo errors."""
+    if abs(log_sddr) - 2 * mcse > STRONG:
+        return "strongly favoured" if log_sddr > 0 else "rejected"
+    if abs(log_sddr) - 2 * mcse > 1:
+        return "favoured" if log_sddr > 0 else "doubtful"
+    return "undecided"

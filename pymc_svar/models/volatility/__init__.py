@@ -1,0 +1,1 @@
+"""The volatility processes of `svar`, one a file."""

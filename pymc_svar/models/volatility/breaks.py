@@ -1,0 +1,73 @@
+"""Variances that change at known dates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.distributions.regimes import MINIMUM_OCCUPANCY
+from pymc_svar.inputs.dates import format_date, locate
+from pymc_svar.inputs.design import Design
+from pymc_svar.models.frame import record
+from pymc_svar.models.volatility.regime_variances import (
+    declare_variances,
+    log_equal_variance_ratios,
+)
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.regimes import Regimes
+from pymc_svar.results.volatility import Future, Volatility
+
+
+@dataclass(frozen=True)
+class KnownBreaks(Volatility):
+    """Regimes that begin at given dates. They are numbered in time, and the last one lasts.
+
+    Parameters
+    ----------
+    dates : a date label, or several
+        The first date of each regime after the first.
+
+    Examples
+    --------
+    >>> KnownBreaks("1984Q1")
+    KnownBreaks(dates=('1984Q1',))
+    """
+
+    dates: Any
+
+    hypothesis = "homoskedastic"
+
+    def __post_init__(self) -> None:
+        single = isinstance(self.dates, str) or not np.iterable(self.dates)
+        object.__setattr__(self, "dates", (self.dates,) if single else tuple(self.dates))
+        if not self.dates:
+            raise ValueError("`KnownBreaks` needs at least one date.")
+
+    def declare(self, design: Design) -> Any:
+        starts = sorted(locate(design.time, design.frequency, date) for date in self.dates)
+        lengths = np.diff([0, *starts, len(design.time)])
+        if lengths.min() < MINIMUM_OCCUPANCY:
+            first = format_date(design.time[[0, *starts][lengths.argmin()]], design.frequency)
+            raise ValueError(
+                f"The regime that begins at {first} has {lengths.min()} observations, and needs "
+                f"{MINIMUM_OCCUPANCY}. Move or drop a break date."
+            )
+        regimes = range(len(lengths))
+        pm.modelcontext(None).add_coord("regime", regimes)
+        path = record("regime_path", np.repeat(regimes, lengths), ["time"])
+        return declare_variances(path, regimes, len(design.variables))
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        regimes = Regimes(fit)
+        dates = np.minimum(future.origin + 1 + np.arange(future.horizon), len(fit.y) - 1)
+        return np.sqrt(regimes.variance_along(regimes.path[:, dates]))
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        return cls.future_sd(fit, future) ** 2
+
+    @classmethod
+    def log_density_ratios(cls, fit: Fit) -> np.ndarray:
+        return log_equal_variance_ratios(fit)

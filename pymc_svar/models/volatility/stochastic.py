@@ -1,0 +1,132 @@
+"""Stochastic volatility."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import gammaln
+
+from custom_steps.distributions.log_volatility import LogVolatility, stochastic_sd
+from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.numbers import check_flag, check_positive
+from pymc_svar.models.frame import Specification, record
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.quadrature import in_batches, log_integral
+from pymc_svar.results.volatility import Future, Volatility
+
+
+@dataclass(frozen=True, repr=False)
+class StochasticVolatility(Specification, Volatility):
+    """Each shock's log variance is an AR(1) from zero, with `rho ~ U(−1, 1)`.
+
+    Non-centred, the variance is `exp(omega h)` for unit innovations of `h`, and
+    `omega ~ N(0, v)`. Centred, it is `exp(h)`, and the innovations' variance is
+    `IG2(v, innovation_degrees)`. In both, `v ~ G(s, shape)` and `s ~ IG2(scale, degrees)`.
+
+    Parameters
+    ----------
+    centred : bool
+        The non-centred form shrinks towards constant variance, and can test for it.
+    shape, scale, degrees, innovation_degrees : float
+
+    Examples
+    --------
+    >>> StochasticVolatility(centred=True)
+    StochasticVolatility(centred=True)
+    """
+
+    centred: bool = False
+    _: KW_ONLY
+    shape: float = 1
+    scale: float = 0.1
+    degrees: float = 1
+    innovation_degrees: float = 1
+
+    hypothesis = "homoskedastic"
+
+    def __post_init__(self) -> None:
+        check_flag("centred", self.centred)
+        for name in ("shape", "scale", "degrees", "innovation_degrees"):
+            check_positive(name, getattr(self, name))
+
+    def declare(self, design: Design) -> Any:
+        top = InvertedGamma2("volatility_top_scale", self.scale, self.degrees, dims="shock")
+        parent = ScaledGamma("volatility_scale", top, self.shape, dims="shock")
+        rho = pm.Uniform("rho", -1.0, 1.0, dims="shock")
+        if self.centred:
+            variance = InvertedGamma2(
+                "omega_squared", parent, self.innovation_degrees, dims="shock"
+            )
+            pm.Deterministic("omega", pt.sqrt(variance), dims="shock")
+            omega = None
+        else:
+            variance = np.ones(len(design.variables))
+            omega = pm.Normal("omega", 0.0, pt.sqrt(parent), dims="shock")
+            record("omega_log_prior_at_zero", self._log_prior_at_zero())
+        dates = np.zeros(len(design.y))
+        path = LogVolatility("log_volatility", rho, variance, dates, dims=("time", "shock"))
+        return stochastic_sd(path, omega)
+
+    def _log_prior_at_zero(self) -> float:
+        """`E[(2π v)^−½]`, from the inverse moments of the gamma and the inverted gamma."""
+        if self.shape <= 0.5:
+            return np.inf
+        of_gamma = gammaln(self.shape - 0.5) - gammaln(self.shape)
+        of_top = gammaln((self.degrees + 1) / 2) - gammaln(self.degrees / 2)
+        return float(of_gamma + of_top - 0.5 * np.log(np.pi * self.scale))
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        rho, omega, level = fit.array("rho"), fit.array("omega"), _log_variance(fit, future.origin)
+        paths = np.empty((len(rho), future.horizon, rho.shape[1]))
+        for step in range(future.horizon):
+            paths[:, step] = level = rho * level + omega * future.rng.standard_normal(rho.shape)
+        return np.exp(0.5 * paths)
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        rho, omega = fit.array("rho")[:, None], fit.array("omega")[:, None]
+        decay = rho ** np.arange(future.horizon)[:, None]
+        mean = rho * decay * _log_variance(fit, future.origin)[:, None]
+        return np.exp(mean + 0.5 * omega**2 * np.cumsum(decay**2, axis=1))
+
+    @classmethod
+    def log_density_ratios(cls, fit: Fit) -> np.ndarray:
+        """The density of `omega` at 0 given the path, from the exact likelihood, by quadrature."""
+        if "omega_squared" in fit.draws:
+            raise ValueError(
+                "The centred model cannot test homoskedasticity: that is a variance of 0, on the "
+                "edge of its prior, whose inverted gamma density vanishes there. Fit the "
+                "non-centred `StochasticVolatility()`, in which it is the interior point omega = 0."
+            )
+        log_prior = fit.constants["omega_log_prior_at_zero"].item()
+        if np.isinf(log_prior):
+            raise ValueError(
+                "The prior density of omega is infinite at 0 unless `shape` exceeds 0.5."
+            )
+
+        def ordinates(part: slice) -> np.ndarray:
+            path = fit.array("log_volatility", "time", "shock")[part].mT
+            omega, variance = fit.array("omega")[part], fit.array("volatility_scale")[part]
+            # The squared shocks, with every factor but this one divided out.
+            squares = (fit.shocks_at(draws=part) / fit.shock_sd[part]).mT ** 2
+            squares *= np.exp(omega[..., None] * path)
+            path_sum = path.sum(axis=-1)
+
+            def log_density(value: np.ndarray) -> np.ndarray:
+                fitted = (squares * np.exp((-value[..., None] * path).clip(max=300))).sum(axis=-1)
+                return -0.5 * (value * path_sum + fitted + value**2 / variance)
+
+            reach = 30 / np.sqrt((path**2).sum(axis=-1) + 1 / variance)
+            total = log_integral(log_density, omega - reach, omega + reach, nodes=24)
+            return log_density(np.zeros_like(omega)) - total
+
+        return in_batches(ordinates, len(fit.B0), fit.y.size) - log_prior
+
+
+def _log_variance(fit: Fit, date: int) -> np.ndarray:
+    path = fit.array("log_volatility", "time", "shock")[:, date]
+    return path if "omega_squared" in fit.draws else path * fit.array("omega")

@@ -1,0 +1,197 @@
+"""Markov-switching variances, and normal mixtures."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.ndimage import uniform_filter1d
+
+from custom_steps.distributions.regimes import (
+    MINIMUM_OCCUPANCY,
+    CommonPath,
+    LogGamma,
+    SeparatePaths,
+    occupancy,
+    occupancy_term,
+)
+from custom_steps.distributions.scales import InvertedGamma2
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
+from pymc_svar.models.frame import Specification
+from pymc_svar.models.least_squares import autoregression_residuals
+from pymc_svar.models.volatility.regime_variances import (
+    declare_variances,
+    log_equal_variance_ratios,
+)
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.regimes import Regimes, order_regimes
+from pymc_svar.results.volatility import Future, Volatility
+
+_SPARSE_REGIMES = 20
+_STARTING_REGIMES = (
+    3  # of a sparse model, which fills empty regimes faster than it merges full ones
+)
+
+
+class _RandomRegimes(Specification, Volatility):
+    """The model and the forecasts of both processes."""
+
+    sparse: bool
+    concentration: float | None
+    concentration_degrees: float
+
+    def _check(self, count_field: str) -> None:
+        check_flag("sparse", self.sparse)
+        if getattr(self, count_field) is None:
+            object.__setattr__(self, count_field, _SPARSE_REGIMES if self.sparse else 2)
+        check_count(count_field, getattr(self, count_field), minimum=2)
+        check_positive("concentration_degrees", self.concentration_degrees)
+        if self.concentration is not None:
+            check_positive("concentration", self.concentration)
+
+    def _declare(self, design: Design, count: int, *, markov: bool, per_shock: bool) -> Any:
+        periods, size = design.y.shape
+        if not self.sparse and periods < MINIMUM_OCCUPANCY * count:
+            raise ValueError(
+                f"{count} regimes need {MINIMUM_OCCUPANCY} observations each, and the sample has "
+                f"{periods}. Use fewer regimes, or `sparse=True`."
+            )
+        regimes, chain = range(count), ("shock",) * per_shock
+        rows = ["start", *(f"after {regime}" for regime in regimes if markov)]
+        pm.modelcontext(None).add_coords(
+            {"regime": regimes, "next_regime": regimes, "regime_row": rows}
+        )
+
+        concentration: Any = self.concentration or (1 / count if self.sparse else 1.0)
+        if self.sparse:
+            prior = concentration * self.concentration_degrees, self.concentration_degrees
+            concentration = InvertedGamma2("concentration", *prior, dims=chain)[..., None, None]
+        shape, dims = (*[size] * per_shock, len(rows), count), (*chain, "regime_row", "regime")
+        logits = LogGamma("regime_logits", concentration, shape=shape, dims=dims)
+        probabilities = pt.special.softmax(logits, axis=-1)
+        name = "initial_probabilities" if markov else "regime_weights"
+        pm.Deterministic(name, probabilities[..., 0, :], dims=(*chain, "regime"))
+        if markov:
+            dims = (*chain, "regime", "next_regime")
+            pm.Deterministic("transition_probabilities", probabilities[..., 1:, :], dims=dims)
+
+        used = min(count, _STARTING_REGIMES) if self.sparse else count
+        start = _starting_path(design, used, window=9 if markov else 1, per_shock=per_shock)
+        path = (SeparatePaths if per_shock else CommonPath)(
+            "regime_path", logits, start, dims=("time", *chain)
+        )
+        if self.sparse:
+            pm.Deterministic(
+                "occupied_regimes", (occupancy(path, count) > 0).sum(axis=-1), dims=chain
+            )
+        else:
+            pm.Potential("regime_occupancy", occupancy_term(path))
+        return declare_variances(path, regimes, size)
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        regimes = Regimes(fit)
+        state, paths = regimes.path[:, future.origin], []
+        for _ in range(future.horizon):
+            row = np.take_along_axis(regimes.transition, state[:, :, None, None], axis=2)[:, :, 0]
+            state = (row.cumsum(axis=-1)[..., :-1] < future.rng.random((*state.shape, 1))).sum(
+                axis=-1
+            )
+            paths.append(state)
+        return np.sqrt(regimes.variance_along(np.stack(paths, axis=1)))
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        regimes = Regimes(fit)
+        chances, expected = np.eye(regimes.count)[regimes.path[:, future.origin]], []
+        for _ in range(future.horizon):
+            chances = np.einsum("dci,dcij->dcj", chances, regimes.transition)
+            expected.append((chances * regimes.variance).sum(axis=-1))
+        return np.stack(expected, axis=1)
+
+    @classmethod
+    def log_density_ratios(cls, fit: Fit) -> np.ndarray:
+        return log_equal_variance_ratios(fit)
+
+    @classmethod
+    def relabel(cls, draws: xr.Dataset, *, prior: bool) -> xr.Dataset:
+        return order_regimes(draws, match_draws=not prior and "concentration" not in draws)
+
+
+def _starting_path(design: Design, count: int, window: int, per_shock: bool) -> np.ndarray:
+    """Equal groups of dates, from calm to turbulent."""
+    squares = autoregression_residuals(design) ** 2
+    squares = uniform_filter1d(squares / (squares.mean(axis=0) + 1e-300), window, axis=0)
+    ranks = (squares if per_shock else squares.mean(axis=1)).argsort(axis=0).argsort(axis=0)
+    return ranks.astype("int64") * count // len(ranks)
+
+
+@dataclass(frozen=True, repr=False)
+class MarkovSwitching(_RandomRegimes):
+    """Variances that switch with a Markov chain, and average 1 over its regimes.
+
+    Parameters
+    ----------
+    regimes : int, optional
+        2 by default, or 20 if sparse. Unless sparse, each holds at least 3 observations.
+    sparse : bool
+        Let regimes stay empty, and estimate how many are used: see `occupied_regimes`.
+    per_shock : bool
+        Give each shock its own chain.
+    concentration : float, optional
+        Of the Dirichlet priors of the probabilities; 1 by default. If sparse, it is estimated under
+        `IG2(concentration * concentration_degrees, concentration_degrees)`, by default around
+        `1 / regimes`.
+    concentration_degrees : float
+
+    Examples
+    --------
+    >>> MarkovSwitching(sparse=True)
+    MarkovSwitching(regimes=20, sparse=True)
+    """
+
+    regimes: Any = None
+    sparse: bool = False
+    per_shock: bool = False
+    _: KW_ONLY
+    concentration: float | None = None
+    concentration_degrees: float = 10
+
+    hypothesis = "homoskedastic"
+
+    def __post_init__(self) -> None:
+        self._check("regimes")
+        check_flag("per_shock", self.per_shock)
+
+    def declare(self, design: Design) -> Any:
+        return self._declare(design, self.regimes, markov=True, per_shock=bool(self.per_shock))
+
+
+@dataclass(frozen=True, repr=False)
+class NormalMixture(_RandomRegimes):
+    """Shocks from a mixture of normals: regimes that are independent over time.
+
+    The arguments are those of `MarkovSwitching`. Results call the components regimes.
+
+    Examples
+    --------
+    >>> NormalMixture(3)
+    NormalMixture(components=3)
+    """
+
+    components: Any = None
+    sparse: bool = False
+    _: KW_ONLY
+    concentration: float | None = None
+    concentration_degrees: float = 10
+
+    hypothesis = "normal"
+
+    def __post_init__(self) -> None:
+        self._check("components")
+
+    def declare(self, design: Design) -> Any:
+        return self._declare(design, self.components, markov=False, per_shock=False)

@@ -1,0 +1,69 @@
+"""The regimes' probabilities over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymc_svar.analysis.summary import draw_mean
+from pymc_svar.plots import style
+from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.overlay import Names, Results, choose, gather
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_VISIBLE = 0.01  # a regime that never gets above this probability is left out of the legend
+
+
+def plot_regime_probabilities(
+    result: Results, *, shocks: Names = None, figsize: style.Size = None
+) -> Figure:
+    """Stack the regimes' mean probabilities, from the first (light) to the last (dark).
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `regime_probabilities`. Each gets its own panel.
+    shocks : str or sequence of str, optional
+        The chains to show, where each shock has its own.
+    figsize : (float, float), optional
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, 2, volatility=ps.MarkovSwitching()), progressbar=False)
+    >>> len(ps.plot_regime_probabilities(ps.regime_probabilities(idata)).axes)
+    1
+    """
+    from matplotlib import colormaps
+
+    overlay, tables = gather(result, "regime_probabilities"), {}
+    for label, probabilities in overlay.items():
+        mean = draw_mean(probabilities).transpose(..., "regime", "time")
+        title = label or f"{probabilities.attrs.get('kind', '').capitalize()} probabilities"
+        if "shock" in mean.dims:
+            for name in choose({label: mean}, "shock", shocks)[0]:
+                tables[f"{title}: {style.shock_title(name)}"] = mean.sel(shock=name)
+        elif shocks is None:
+            tables[title] = mean
+        else:
+            raise ValueError("All shocks share these regimes, so there are no `shocks` to choose.")
+    indexes = [table.get_index("time") for table in tables.values()]
+    axis = Axis(indexes, next(iter(overlay.values())).attrs.get("frequency"))
+    regimes = sorted({regime for table in tables.values() for regime in table["regime"].values})
+    colours = dict(zip(regimes, colormaps["YlGnBu"](np.linspace(0.12, 0.9, len(regimes)))))
+    figure, axes = style.named_panels(list(tables), figsize)
+    legend = {}
+    for panel, table, index in zip(axes[:, 0], tables.values(), indexes, strict=True):
+        names, values = table["regime"].to_numpy()[::-1], table.to_numpy()[::-1]
+        colour = [colours[name] for name in names]
+        areas = panel.stackplot(axis.positions(index), values, colors=colour, step="mid", lw=0)
+        legend |= {n: area for n, area, row in zip(names, areas, values) if row.max() > _VISIBLE}
+        panel.set_ylim(0, 1)
+        panel.set_ylabel("Probability", fontsize=8.5, color=style.INK)
+        axis.apply(panel)
+    style.add_legend(figure, [(f"Regime {name}", legend[name]) for name in sorted(legend)])
+    return figure

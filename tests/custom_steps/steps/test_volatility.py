@@ -1,0 +1,145 @@
+from itertools import product
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.special import softmax
+
+import pymc_svar as ps
+from custom_steps import (
+    RegimePathStep,
+    RegimeTransitionStep,
+    RegimeVarianceStep,
+    StochasticVolatilityStep,
+    StudentTStep,
+)
+from custom_steps.distributions.regimes import CommonPath
+from custom_steps.numerics.random import new_state
+from custom_steps.steps import log_volatility_path
+from custom_steps.steps.regime_path import draw_regime_paths
+from custom_steps.testing import check_step
+from tests.small import small_svar
+
+# The default hyperprior has no mean, and would overflow the simulated data.
+TAME = {"scale": 5, "degrees": 10, "innovation_degrees": 10}
+REGIME_STEPS = [RegimeVarianceStep, RegimeTransitionStep, RegimePathStep]
+CASES = {
+    "sv": (StochasticVolatilityStep, {"volatility": ps.StochasticVolatility(**TAME)}),
+    "sv centred": (
+        StochasticVolatilityStep,
+        {"volatility": ps.StochasticVolatility(True, shape=4, **TAME), "prior": {"B0_degrees": 4}},
+    ),
+    "t": (StudentTStep, {"shocks": "t", "B0_free": "all", "prior": {"B0_degrees": 3}}),
+    "markov": (REGIME_STEPS, {"volatility": ps.MarkovSwitching(2), "rows": 10}),
+    "markov per shock": (
+        REGIME_STEPS,
+        {"volatility": ps.MarkovSwitching(2, per_shock=True), "rows": 12},
+    ),
+    "markov sparse": (REGIME_STEPS, {"volatility": ps.MarkovSwitching(4, sparse=True)}),
+    "markov sparse per shock and t": (
+        None,
+        {"volatility": ps.MarkovSwitching(3, sparse=True, per_shock=True), "shocks": "t"},
+    ),
+    "mixture": (REGIME_STEPS, {"volatility": ps.NormalMixture(2), "rows": 10}),
+    "mixture sparse": (REGIME_STEPS, {"volatility": ps.NormalMixture(4, sparse=True)}),
+    "breaks": (None, {"volatility": ps.KnownBreaks("2001Q1"), "B0_free": "all"}),
+    "sv and t": (
+        None,
+        {"volatility": ps.StochasticVolatility(**TAME), "shocks": "t", "B0_free": "all"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_step_is_exact(case):
+    step, options = CASES[case]
+    assert abs(check_step(small_svar(**options), step, rounds=3, sweeps=3).worst[1]) < 4.75
+
+
+def test_steps_are_exact_where_B0_cannot_move_along():
+    with small_svar(volatility=ps.KnownBreaks("2001Q1"), shocks="t") as model:
+        pm.Normal("survey", model["B0"][0, 0], 0.1, observed=0.0)
+    assert abs(check_step(model, [RegimeVarianceStep, StudentTStep]).worst[1]) < 4.75
+
+
+def assert_frequencies(paths, probabilities, everything):
+    """`paths` are independent, or the ends of independent chains that began in the target."""
+    codes = {path: i for i, path in enumerate(everything)}
+    counts = np.bincount([codes[tuple(path)] for path in paths], minlength=len(codes))
+    expected = len(paths) * probabilities / probabilities.sum()
+    assert not counts[expected == 0].any()
+    common = expected > 20
+    rest = counts[~common].sum(), expected[~common].sum() + 1e-9
+    statistic = ((counts - expected)[common] ** 2 / expected[common]).sum()
+    statistic += (rest[0] - rest[1]) ** 2 / rest[1]
+    assert statistic - common.sum() < 4.5 * np.sqrt(2 * common.sum())
+
+
+def likelihoods(squares, shares, everything):
+    sd = np.sqrt(shares.shape[1] * shares)[:, np.array(everything)]
+    return stats.norm.pdf(np.sqrt(squares)[:, None], scale=sd).prod(axis=(0, 2))
+
+
+@pytest.mark.parametrize(("regimes", "rows", "minimum"), [(3, 4, 0), (3, 1, 0), (2, 3, 3)])
+def test_regime_paths_match_enumeration(regimes, rows, minimum):
+    rng = np.random.default_rng(0)
+    squares, shares = rng.chisquare(1, (2, 6)), rng.dirichlet(np.full(regimes, 3), 2)
+    logits, everything = rng.normal(size=(rows, regimes)), list(product(range(regimes), repeat=6))
+    start, *transition = softmax(logits, axis=1)
+    transition = np.array(transition or [start] * regimes)
+    prior = np.array(
+        [
+            (start @ transition)[s[0]] * transition[s[:-1], s[1:]].prod()
+            for s in np.array(everything)
+        ]
+    )
+    value = CommonPath.dist(logits, np.zeros(6, int)).type()
+    density = pm.logp(CommonPath.dist(logits, np.zeros(6, int)), value)
+    assert density.eval({value: np.array(everything[37])}, mode="FAST_COMPILE") == pytest.approx(
+        np.log(prior[37])
+    )
+
+    allowed = [np.bincount(path, minlength=regimes).min() >= minimum for path in everything]
+    target = prior * likelihoods(squares, shares, everything) * allowed
+    state, starts = new_state(rng), rng.choice(everything, 50_000, p=target / target.sum())
+    paths = [
+        draw_regime_paths.run(state, s[:, None], squares, shares, logits[None], minimum)[:, 0]
+        for s in starts
+    ]
+    assert (paths != starts).any(axis=1).mean() > 0.3
+    assert_frequencies(paths, target, everything)
+
+
+def test_the_mixture_is_close_to_log_chi_square():
+    weights, means, variances = (
+        getattr(log_volatility_path, n) for n in ("PROBABILITIES", "MEANS", "VARIANCES")
+    )
+    x = np.linspace(-15, 3, 200)[:, None]
+    mixture = stats.norm.pdf(x, means, np.sqrt(variances)) @ weights
+    np.testing.assert_allclose(
+        mixture, stats.chi2.pdf(np.exp(x[:, 0]), 1) * np.exp(x[:, 0]), atol=5e-4
+    )
+
+
+def test_the_path_is_exact_where_the_mixture_is_far_off():
+    """An outlier and a zero, against quadrature. Without the correction the mean is far too low."""
+    squares, rho, loading = np.array([[900.0, 0.0]]), 0.6, 0.4
+    first, second = np.meshgrid(*[np.linspace(-10, 20, 1200)] * 2, indexing="ij")
+    log_density = -0.5 * (first**2 + (second - rho * first) ** 2 + loading * (first + second))
+    weights = softmax(log_density - 0.5 * 900 * np.exp(-loading * first))
+    rng = np.random.default_rng(0)
+    state, cells = new_state(rng), rng.choice(weights.size, 5000, p=weights.ravel())
+    paths = np.column_stack([first.ravel()[cells], second.ravel()[cells]])[:, :, None]
+    parameters = np.array([[loading], [rho], [1.0]])
+    for _ in range(10):
+        paths = np.array(
+            [
+                log_volatility_path.draw_log_volatility.run(state, p, squares, *parameters)
+                for p in paths
+            ]
+        )
+    expected = [(weights * first).sum(), (weights * second).sum()]
+    assert (
+        np.abs(paths.mean(axis=0)[:, 0] - expected) < 4.5 * paths.std(axis=0)[:, 0] / np.sqrt(5000)
+    ).all()
