@@ -1,1 +1,5 @@
-"""Reading, normalising and diagnosing the result of sampling."""
+"""Reading, normalising and checking results, without any model."""
+
+from pymc_svar.results.variable_dimension import avoid_clash
+
+avoid_clash()

@@ -24,6 +24,8 @@ Y = np.array(
         [1.2, 0.5],
     ]
 )
+# Two series need calmer data, or few draws from the prior would come near the posterior.
+DATA = {1: Y[:, :1], 2: Y.clip(-1, 1)}
 PERIODS = len(Y) - 1
 PRIOR = TAME | {"A_global_scale": 1}
 
@@ -45,7 +47,7 @@ def prior_draws(rng, size, scale):
 
 
 def likelihood(A, B0, sd):
-    y = Y[:, : B0.shape[1]]
+    y = DATA[B0.shape[1]]
     shocks = (y[1:] - np.c_[y[:-1], np.ones(PERIODS)] @ A.mT) @ B0.mT / sd
     terms = (np.log(np.abs(B0.diagonal(axis1=1, axis2=2))[:, None] / sd) - 0.5 * shocks**2).sum(
         axis=(1, 2)
@@ -66,7 +68,7 @@ def assert_matches(result, null, alternative):
 
 def sample(size, prior=None, **options):
     model = ps.svar(
-        Y[:, :size], 1, stationary=True, prior=ps.Hierarchical(**PRIOR | (prior or {})), **options
+        DATA[size], 1, stationary=True, prior=ps.Hierarchical(**PRIOR | (prior or {})), **options
     )
     return ps.sample(model, 3000, thin=4, random_seed=0, progressbar=False)
 
