@@ -20,7 +20,7 @@ _TIMEOUT_SECONDS = 30
 
 @dataclass(frozen=True)
 class _Source:
-    """An R data file at a fixed commit. Its hash pins its content, and so its first period."""
+    """A file at a fixed commit. Its hash pins its content, and so its first period."""
 
     commit: str
     file: str
@@ -28,10 +28,11 @@ class _Source:
     sha256: str
     upstream_file: str | None = None  # where it differs from the name in the cache
     columns: tuple[str, ...] | None = None  # all of them by default
+    folder: str = "data"
 
     @property
     def url(self) -> str:
-        return f"{_HOST}/{self.commit}/data/{self.upstream_file or self.file}"
+        return f"{_HOST}/{self.commit}/{self.folder}/{self.upstream_file or self.file}"
 
 
 _SOURCES = {
@@ -98,6 +99,13 @@ _SOURCES = {
         columns=("GDPC1", "PCECC96", "GPDIC1", "HOANBS", "GDPCTPI", "FEDFUNDS"),
     ),
 }
+_FRED_CODES = _Source(
+    _BVAR,
+    "fred_trans.csv",
+    start="",
+    sha256="890db0afc881b029e435d482d1219095710507ea07fca99fbcc92fc027621c3d",
+    folder="inst",
+)
 
 
 def available() -> list[str]:

@@ -1,0 +1,205 @@
+"""The transformations of FRED-MD and FRED-QD (McCracken and Ng 2016, 2020)."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar import datasets
+from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
+
+__all__ = ["codes", "transform"]
+
+_DATABASES = ("fred_md", "fred_qd")
+_WORDS = ("none", "1st-diff", "2nd-diff", "log", "log-diff", "log-2nd-diff", "pct-ch-diff")
+_DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 1}
+_LARGE_LOSS = 0.1  # the share of the sample that may be trimmed without a warning
+
+
+def codes(database: str, columns: Iterable[str] | None = None) -> pd.Series:
+    """The recommended transformation code of each series.
+
+    The table is downloaded on first use, like the data sets.
+
+    Parameters
+    ----------
+    database : {"fred_md", "fred_qd"}
+    columns : sequence of str, optional
+        By default all series. Case and punctuation are ignored, so FRED's "S&P 500" and R's
+        "S.P.500" are one series.
+
+    Returns
+    -------
+    pandas.Series
+        Integers from 1 to 7, labelled as in `columns`.
+
+    Examples
+    --------
+    >>> codes("fred_qd", ["GDPC1", "FEDFUNDS"]).tolist()  # doctest: +SKIP
+    [5, 2]
+    """
+    if database not in _DATABASES:
+        raise ValueError(f"There are recommended codes for {_DATABASES}, not for {database!r}.")
+    words = pd.read_csv(datasets._fetch(datasets._FRED_CODES), index_col="variable")[database]
+    table = {name: _WORDS.index(word) + 1 for name, word in words.dropna().items()}
+    by_key = {_key(name): code for name, code in table.items()}
+    names = list(table if columns is None else [columns] if isinstance(columns, str) else columns)
+    if unknown := [name for name in names if _key(name) not in by_key]:
+        raise ValueError(f"{database} has no series {unknown}; give their codes yourself.")
+    return pd.Series([by_key[_key(name)] for name in names], names, dtype="int64", name="code")
+
+
+_recommended = codes  # `transform` has an argument of that name
+
+
+def _key(name: Any) -> str:
+    return re.sub(r"[^A-Z0-9]", "", str(name).upper())
+
+
+def transform(
+    data: pd.DataFrame | pd.Series, codes: Any, *, lag: int = 1, scale: float = 1, trim: bool = True
+) -> pd.DataFrame:
+    """Transform each column by its McCracken-Ng code.
+
+    Parameters
+    ----------
+    data : DataFrame or Series
+        A row for each period, oldest first.
+    codes : int, sequence, mapping, Series, "fred_md" or "fred_qd"
+        One code for all columns, one for each in order or by name, or the recommended ones.
+        1: `x`; 2: `Δx`; 3: `Δ²x`; 4: `log x`; 5: `Δ log x`; 6: `Δ² log x`;
+        7: `Δ(x_t / x_{t−lag} − 1)`.
+    lag : int
+        Every `Δ` spans this many rows: 4 is year on year in quarterly data.
+    scale : float
+        Multiplies the results of codes 4 to 7: 100 gives percent.
+    trim : bool
+        Drop the incomplete rows at both ends, and refuse a missing value between them. Warns if
+        some series costs more than a tenth of the sample.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"gdp": [100, 102, 103], "rate": [4.0, 4.5, 4.25]})
+    >>> transform(data, {"gdp": 5, "rate": 1}, scale=100).round(2)
+        gdp  rate
+    1  1.98  4.50
+    2  0.98  4.25
+    """
+    check_count("lag", lag)
+    check_positive("scale", scale)
+    check_flag("trim", trim)
+    data = data.to_frame() if isinstance(data, pd.Series) else data
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(f"`data` must be a DataFrame or a Series, not {type(data).__name__}.")
+    if data.empty:
+        raise ValueError("`data` is empty.")
+    if data.columns.has_duplicates:
+        raise ValueError(f"The column {data.columns[data.columns.duplicated()][0]!r} is repeated.")
+    _check_periods(data.index)
+    chosen = zip(data.columns, _code_of_each(codes, list(data.columns)), strict=True)
+    result = pd.DataFrame({name: _apply(data[name], code, lag, scale) for name, code in chosen})
+    return _trimmed(result) if trim else result
+
+
+def _check_periods(index: pd.Index) -> None:
+    """Differences go by row, so rows out of order or left out would give wrong numbers."""
+    if isinstance(index, pd.DatetimeIndex):
+        months = index.year * 12 + index.month
+        # Data faster than monthly may skip holidays, so only their order is checked.
+        position, regular = (months, True) if months.is_unique else (index.asi8, False)
+    elif isinstance(index, pd.PeriodIndex):
+        position, regular = index.asi8, index.freqstr != "D"
+    elif pd.api.types.is_integer_dtype(index):
+        position, regular = index, True
+    else:
+        return
+    steps = np.diff(position)
+    for bad, fault in [
+        (steps <= 0, "Rows must be distinct and oldest first"),
+        (regular & (steps > steps.min(initial=np.iinfo(steps.dtype).max)), "Rows are missing"),
+    ]:
+        if bad.any():
+            row = bad.argmax()
+            raise ValueError(f"{fault}: {_date(index, row + 1)} follows {_date(index, row)}.")
+
+
+def _date(index: pd.Index, row: Any) -> str:
+    return str(index[row]).removesuffix(" 00:00:00")
+
+
+def _code_of_each(given: Any, columns: list[Any]) -> list[int]:
+    if isinstance(given, str):
+        given = _recommended(given, columns)
+    if isinstance(given, Mapping | pd.Series):
+        if missing := [name for name in columns if name not in given]:
+            raise ValueError(f"`codes` has no code for the columns {missing}.")
+        values = [given[name] for name in columns]
+    else:
+        values = list(given) if np.iterable(given) else [given] * len(columns)
+    if len(values) != len(columns):
+        raise ValueError(f"There are {len(values)} codes for {len(columns)} columns.")
+    for name, code in zip(columns, values, strict=True):
+        if isinstance(code, bool) or not isinstance(code, Real) or code not in _DIFFERENCES:
+            raise ValueError(f"The code of {name!r} must be one of 1 to 7, not {code!r}.")
+    return [int(code) for code in values]
+
+
+def _apply(column: pd.Series, code: int, lag: int, scale: float) -> pd.Series:
+    def refuse(bad: pd.Series, reason: str) -> None:
+        if bad.any():
+            row = bad.argmax()
+            date = _date(column.index, row)
+            raise ValueError(f"{column.name!r} is {column.iloc[row]:g} at {date}, {reason}.")
+
+    if not pd.api.types.is_any_real_numeric_dtype(column):
+        raise TypeError(f"The column {column.name!r} holds {column.dtype}, not numbers.")
+    values = column.astype("float64")
+    refuse(values.abs() == np.inf, "but must be finite")
+    if code == 7:
+        refuse((values == 0) & values.shift(-lag).notna(), "and code 7 divides by it")
+        values = scale * (values / values.shift(lag) - 1)
+    elif code >= 4:
+        refuse(values <= 0, f"and code {code} takes its logarithm")
+        values = scale * values.transform(np.log)
+    for _ in range(_DIFFERENCES[code]):
+        values = values.diff(lag)
+    return values
+
+
+def _trimmed(result: pd.DataFrame) -> pd.DataFrame:
+    known, index = result.notna().to_numpy(), result.index
+    if empty := list(result.columns[~known.any(axis=0)]):
+        raise ValueError(f"The columns {empty} have no values once transformed.")
+    starts, stops = known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)
+    start, stop = starts.max(), stops.min()
+    if start >= stop:
+        early, late = result.columns[int(stops.argmin())], result.columns[int(starts.argmax())]
+        raise ValueError(f"No row is complete: {early!r} ends before {late!r} begins.")
+    # Not the first and last complete rows, which would hide a gap that touches either end.
+    if not known[start:stop].all():
+        row, column = np.argwhere(~known[start:stop])[0]
+        raise ValueError(
+            f"{result.columns[column]!r} has a gap at {_date(index, start + row)}, inside the "
+            "sample. Fill it, drop the column, choose other dates or pass `trim=False`."
+        )
+    lengths = stops - starts
+    lost = lengths.max() - (stop - start)
+    if lost > max(_LARGE_LOSS * lengths.max(), 2):
+        causes = ((starts == start) & (start > starts.min())) | (
+            (stops == stop) & (stop < stops.max())
+        )
+        names = [result.columns[i] for i in np.argsort(lengths, kind="stable") if causes[i]]
+        warnings.warn(
+            f"The columns {names} cut the sample by {lost} of {lengths.max()} rows, to "
+            f"{_date(index, start)} through {_date(index, stop - 1)}.",
+            stacklevel=3,
+        )
+    return result.iloc[start:stop]
