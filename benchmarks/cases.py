@@ -1,5 +1,6 @@
 """The real-data cases, with their speed targets."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,8 @@ class Case:
         The draws to ask of the peer, and the further iterations that its time includes.
     target_speedup, target_ess
         Times faster an iteration, and ESS per 1,000 draws. Their product is what must be met.
+    peer_case
+        The case that the peer runs instead, where it cannot finish this one.
     """
 
     build: Callable[[Path], pm.Model]
@@ -37,6 +40,7 @@ class Case:
     peer_burn_in: int
     target_speedup: float
     target_ess: float
+    peer_case: str | None = None
 
 
 def read_quarterly(shared: Path, name: str) -> pd.DataFrame:
@@ -74,6 +78,50 @@ def ten(peer_draws: int, speedup: float, ess: float, **options: Any) -> Case:
     return Case(build, ("A", "B0"), peer_draws, 1000, speedup, ess)
 
 
+def reference(shared: Path, case: str) -> dict[str, Any]:
+    """A case's reference posterior, and the settings that go with it."""
+    return dict(json.loads((shared / "reference" / f"{case}.json").read_text()))
+
+
+def glp(shared: Path) -> pm.Model:
+    """The hierarchical BVAR of Giannone, Lenza and Primiceri."""
+    settings = reference(shared, "glp")
+    return ps.bvar(
+        fred(shared, SIX, 1), 5, prior=ps.Minnesota(psi=settings["psi"], level=settings["level"])
+    )
+
+
+def restricted(
+    case: str, data: str, lags: int, restrictions: list[Any]
+) -> Callable[[Path], pm.Model]:
+    """A sign-identified model with fixed hyperparameters."""
+
+    def build(shared: Path) -> pm.Model:
+        prior = ps.Minnesota(
+            tightness=0.2,
+            psi=reference(shared, case)["psi"],
+            sum_of_coefficients=None,
+            single_unit_root=None,
+            deterministic_variance=100,
+        )
+        y = pd.read_csv(shared / "data" / f"{data}.csv", index_col=0)
+        return ps.bvar(100 * y, lags, prior=prior, restrictions=restrictions)
+
+    return build
+
+
+OPTIMISM = [ps.Zero("optimism", "productivity"), ps.Sign("optimism", "stock_prices", +1)]
+UHLIG = [
+    ps.Sign("monetary", variable, sign, range(6))
+    for variable, sign in {"gdpdef": -1, "cprindex": -1, "bognonbr": -1, "fedfunds": +1}.items()
+]
+VOLCKER = [
+    *UHLIG,
+    ps.ShockSign("monetary", "1979-10", +1),
+    ps.Contribution("monetary", "fedfunds", "1979-10", "overwhelming"),
+]
+HYPERPARAMETERS = ("tightness", "sum_of_coefficients", "single_unit_root")
+
 CASES = {
     "fiscal": fiscal(5000, 15, 400),
     "ten": ten(2000, 40, 60),
@@ -83,4 +131,18 @@ CASES = {
     "fiscal_sparse": fiscal(2000, 10, 20, volatility=ps.MarkovSwitching(20, sparse=True)),
     "fiscal_mix": fiscal(5000, 8, 50, volatility=ps.NormalMixture(2)),
     "fiscal_t": fiscal(5000, 4, 50, shocks="t"),
+    "glp": Case(glp, (*HYPERPARAMETERS, "A", "covariance"), 5000, 1000, 15, 70),
+    "optimism": Case(
+        restricted("optimism", "optimism", 4, OPTIMISM), ("impact",), 2000, 0, 100, 500
+    ),
+    "uhlig": Case(restricted("uhlig", "monetary", 12, UHLIG), ("impact",), 2000, 0, 15, 900),
+    "volcker": Case(
+        restricted("volcker", "monetary", 12, VOLCKER),
+        ("impact",),
+        2000,
+        0,
+        2,
+        600,
+        peer_case="uhlig",
+    ),
 }

@@ -1,13 +1,18 @@
 """How time and memory grow with the sample: ``python -m benchmarks.growth``."""
 
+import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.analyses import best_time
+from benchmarks.cases import HYPERPARAMETERS
+from pymc_svar.results.diagnostics import worst_diagnostics
 
 PROCESSES = {
     "homoskedastic": {},
@@ -32,7 +37,19 @@ def in_the_sample() -> None:
         print(f"{name}: {times[0]:,.0f} and {times[1]:,.0f} µs, {times[1] / times[0]:.1f} times")
 
 
+def large_bvar(shared: Path) -> None:
+    """Twenty FRED-MD series with 13 lags and estimated hyperparameters, at the default draws."""
+    data = pd.read_csv(shared / "data" / "fred_md.csv", index_col=0).loc[:"2019-12"].dropna(axis=1)
+    data = 100 * np.log(data.loc[:, (data > 0).all()].iloc[:, ::4].iloc[:, :20])
+    began = time.perf_counter()
+    idata = ps.sample(ps.bvar(data, 13), random_seed=1, progressbar=False)
+    seconds = time.perf_counter() - began
+    worst = worst_diagnostics(idata["posterior"].to_dataset(), HYPERPARAMETERS, exact=True)
+    print(f"FRED-MD {data.shape}, 13 lags: {seconds:.0f} s, hyperparameters' ESS {worst.ess:.0f}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.ConvergenceWarning)
     with threadpool_limits(1):
         in_the_sample()
+        large_bvar(Path("../shared"))

@@ -10,13 +10,15 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.cases import Case
-from pymc_svar.results.diagnostics import ConvergenceWarning, worst_diagnostics
+from pymc_svar.results.diagnostics import ConvergenceWarning
 
 TUNE = 1000
 MIN_SECONDS = 2.0
@@ -65,13 +67,32 @@ def measure_ours(case: Case, shared: Path) -> Measurement:
 
     draws = 1000
     run(draws)  # compiles
-    worst_diagnostics(run(draws)[1]["posterior"].to_dataset(), case.columns)  # imports ArviZ
+    smallest_ess(case, run(draws)[1])  # imports ArviZ
     seconds, idata = run(draws)
     while seconds < MIN_SECONDS:
         draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
         seconds, idata = run(draws)
-    ess = worst_diagnostics(idata["posterior"].to_dataset(), case.columns, exact=True).ess
-    return Measurement(seconds, draws + TUNE, draws, ess)
+    return Measurement(seconds, draws + TUNE, draws, smallest_ess(case, idata))
+
+
+def smallest_ess(case: Case, idata: xr.DataTree) -> float:
+    """Over the case's columns; "impact" is the first shock's, and leaves out its zeros."""
+    draws = idata["posterior"].to_dataset()
+    if "impact" in case.columns:
+        impact = ps.impulse_responses(idata, 0).isel(shock=0, horizon=0, drop=True)
+        draws = xr.Dataset({"impact": impact})
+    return bulk_ess(
+        np.concatenate(
+            [draws[name][0].values.reshape(draws.sizes["draw"], -1) for name in case.columns],
+            axis=1,
+        )
+    )
+
+
+def bulk_ess(table: np.ndarray) -> float:
+    """ArviZ's smallest bulk ESS over the (draw, column) table's columns that are not zero."""
+    columns = np.ascontiguousarray(table.T[np.ptp(table, axis=0) > 1e-10])
+    return float(array_stats.ess(columns[:, None], method="bulk").min())
 
 
 def run_r(script: Path, *arguments: object) -> str:
@@ -96,10 +117,10 @@ def run_r(script: Path, *arguments: object) -> str:
 
 def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
     """Run the case's R package."""
+    name = case.peer_case or name
     with tempfile.TemporaryDirectory() as folder:
         output = run_r(shared / "run_peer.R", name, case.peer_draws, folder)
         table = pd.read_csv(Path(folder) / f"{name}.csv")
     (seconds,) = re.findall(r"^seconds (\S+)", output, re.MULTILINE)
-    draws = xr.Dataset({"peer": (("chain", "draw", "column"), table.to_numpy(dtype=float)[None])})
-    ess = worst_diagnostics(draws, ["peer"], exact=True).ess
+    ess = bulk_ess(table.to_numpy(dtype=float))
     return Measurement(float(seconds), len(table) + case.peer_burn_in, len(table), ess)

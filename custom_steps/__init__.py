@@ -15,6 +15,7 @@ from custom_steps.model_graph import ModelGraph, parameters
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.step import GibbsStep, register_step
 from custom_steps.steps.coefficient_rows import CoefficientRows
+from custom_steps.steps.conjugate import ConjugateStep
 from custom_steps.steps.joint_coefficients import JointCoefficients
 from custom_steps.steps.regime_path import RegimePathStep
 from custom_steps.steps.regime_transitions import RegimeTransitionStep
@@ -36,6 +37,7 @@ for _step in (
     JointCoefficients,
     CoefficientRows,
     ShrinkageHierarchy,
+    ConjugateStep,
 ):
     register_step(_step)
 
@@ -43,6 +45,7 @@ __all__ = [
     "Block",
     "Chain",
     "CoefficientRows",
+    "ConjugateStep",
     "Cube",
     "GibbsStep",
     "IntMatrix",

@@ -1,6 +1,7 @@
 """A block: one update of some variables, described as a graph."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +39,8 @@ class Block:
         Whether the update satisfies detailed balance, as a direct draw from the conditional
         does. Then extra terms are corrected for by Metropolis. Otherwise, with extra terms, the
         block is not used and PyMC's samplers take its variables.
+    tune
+        `tune(chain)` runs once before each update, and is the only place to use `chain.recall`.
     """
 
     variables: Sequence[Tensor]
@@ -46,6 +49,7 @@ class Block:
     update: Callable[..., Any]
     also_moves: Sequence[Tensor] = field(default=(), kw_only=True)
     reversible: bool = field(default=False, kw_only=True)
+    tune: Callable[["Chain"], None] | None = field(default=None, kw_only=True)
 
     @property
     def moved(self) -> list[Tensor]:
@@ -108,16 +112,24 @@ class Chain:
 
     def read(self, expression: Tensor, changes: Mapping[Tensor, Tensor] | None = None) -> Tensor:
         """An expression of the model at the chain's current values, with any `changes`."""
-        values = self.values | {rv: conform(new, rv) for rv, new in (changes or {}).items()}
-        return substitute([pt.as_tensor(expression)], values)[0]
+        with self.at(changes or {}):
+            return substitute([pt.as_tensor(expression)], self.values)[0]
 
-    def recall(self, name: str, start: Tensor) -> Tensor:
+    @contextmanager
+    def at(self, changes: Mapping[Tensor, Tensor]) -> Iterator[None]:
+        """Within the context, take some variables to have other values."""
+        before = self.values
+        self.values = before | {rv: conform(new, rv) for rv, new in changes.items()}
+        yield
+        self.values = before
+
+    def recall(self, name: str, like: Tensor, start: Callable[[], Any]) -> Tensor:
         """Open `memory[name]`, which lasts from sweep to sweep, such as a tuned proposal.
 
-        Its first value `start` is an expression of the model at the initial point.
+        `start()` returns its first value, and is called once for all chains.
         """
         self.memory_start[name] = start
-        self.memory[name] = self.memory_before[name] = placeholder(start)
+        self.memory[name] = self.memory_before[name] = placeholder(like)
         return self.memory[name]
 
     def repeat(
@@ -135,6 +147,8 @@ class Chain:
 
     def advance(self, block: Block) -> None:
         """Add one block's update to the sweep."""
+        if block.tune is not None:
+            block.tune(self)
         current = [self.values[variable] for variable in block.moved]
         given = substitute([pt.as_tensor(item) for item in block.given], self.values)
         if extra := block.extra_terms(self.graph):
@@ -162,8 +176,9 @@ class Chain:
             kept = [pt.switch(accept, new, old) for new, old in zip(proposal, state, strict=True)]
             return [tries + 1, moves + accept, *kept], tries + 1 >= _CORRECTED_TRIES
 
-        zero = np.int64(0)
+        zero, outside = np.int64(0), dict(self.statistics)
         _, moves, *values, _ = self.repeat(attempt, [zero, zero, *start, extra_at(start)])
+        self.statistics = outside  # those of single tries stay inside the loop
         self.statistics[f"{block.moved[0].name}_correction_rate"] = moves / _CORRECTED_TRIES
         return values
 

@@ -1,20 +1,21 @@
 """What steps need to know of a PyMC model: who depends on whom, and each term's density."""
 
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import conditional_logp
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant, equal_computations
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 
-from custom_steps.compiling.graphs import Tensor, substitute
+from custom_steps.compiling.graphs import Tensor, conform, substitute
 from custom_steps.compiling.interpreter import Interpreted
 
 _MODELS: "weakref.WeakSet[pm.Model]" = weakref.WeakSet()
@@ -61,10 +62,11 @@ def is_constant(tensor: Tensor, value: float) -> bool:
 class ModelGraph:
     """A read-only view of a model. A *term* is a random variable or a Potential."""
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, *, prior_only: bool = False) -> None:
         self.model = model
+        self.prior_only = prior_only  # asks the steps that can do so to leave out the likelihood
         self.free = list(model.free_RVs)
-        self.terms = [*model.basic_RVs, *model.potentials]
+        self.terms = [*(self.free if prior_only else model.basic_RVs), *model.potentials]
 
     def variables_of(self, op_type: type) -> Iterator[Tensor]:
         """The random variables, free or observed, whose distribution has this Op."""
@@ -93,6 +95,26 @@ class ModelGraph:
         inputs = {rv: rv.type(rv.name) for rv in self.model.basic_RVs}
         return Interpreted(list(inputs.values()), substitute(expressions, inputs))
 
+    def starting_values(self, variables: Sequence[Tensor]) -> dict[Tensor, Any]:
+        """The initial values of some variables and of all the free ones above them."""
+        needed = set(ancestors(variables)).intersection(self.free)
+        ordered = [rv for rv in self.free if rv in needed]
+        expressions = make_initial_point_expression(
+            free_rvs=ordered,
+            rvs_to_transforms=self.model.rvs_to_transforms,
+            initval_strategies=self.model.rvs_to_initial_values,
+        )
+        return dict(zip(ordered, Interpreted([], expressions)(), strict=True))
+
+    def known(self, values: Mapping[Tensor, Any]) -> dict[Tensor, Tensor]:
+        """Replacements for the observed variables by their data, and for others by `values`."""
+        data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
+        return data | {rv: conform(value, rv) for rv, value in values.items()}
+
+    def evaluate_at(self, expressions: Sequence[Tensor], values: Mapping[Tensor, Any]) -> list[Any]:
+        """The expressions for the data and the given values of variables."""
+        return Interpreted([], substitute(expressions, self.known(values)))()
+
     def observed_values(self) -> list[Any]:
         """The data of the observed variables."""
         return Interpreted([], [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs])()
@@ -109,4 +131,6 @@ class ModelGraph:
             [by_value[value] for value in values.values()],
             {value: rv for rv, value in values.items()},
         )
-        return dict(zip(self.terms, [*densities, *self.model.potentials], strict=True))
+        return dict(zip(values, densities, strict=True)) | {
+            term: term for term in self.model.potentials
+        }

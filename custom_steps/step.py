@@ -35,6 +35,7 @@ class GibbsStep(BlockedStep):
     """
 
     name: ClassVar[str]
+    samples_prior: ClassVar[bool] = False  # whether its blocks honour `graph.prior_only`
     _state_class = GibbsStepState
 
     def __init_subclass__(cls) -> None:
@@ -118,7 +119,7 @@ def select_blocks(
 ) -> list[Block]:
     """The first exact block for each variable, and each exact block that only helps mixing."""
     chosen: list[Block] = []
-    for step in steps:
+    for step in (step for step in steps if step.samples_prior or not graph.prior_only):
         for block in step.blocks(graph):
             is_new = set(sampled_by(chosen)).isdisjoint(block.variables)
             is_wanted = wanted is None or not set(wanted).isdisjoint(block.variables or block.moved)

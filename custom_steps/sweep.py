@@ -90,9 +90,7 @@ class Sweep:
         self._dtypes = [variable.dtype for variable in state]
         self.observed = Interpreted([], [model.rvs_to_values[rv] for rv in data])
         self._invariants = Interpreted(list(data.values()), invariants)
-        self._memory_start = Interpreted(
-            [*point.values(), *data.values()], substitute(list(chain.memory_start.values()), before)
-        )
+        self._first_memory = [start() for start in chain.memory_start.values()]
         self._loop_graph = (
             state,
             [chain.tuning, *stand_ins],
@@ -114,16 +112,10 @@ class Sweep:
         values = self._invariants(*(self.observed() if observed is None else observed))
         return [contiguous(value) for value in values]
 
-    def start(
-        self,
-        point: Mapping[str, Any],
-        generator: np.random.Generator,
-        observed: Sequence[NDArray[Any]] | None = None,
-    ) -> State:
+    def start(self, point: Mapping[str, Any], generator: np.random.Generator) -> State:
         """A chain's first state."""
-        observed = self.observed() if observed is None else observed
-        values = self._arrays([point[name] for name in self.point_names])
-        values += [*self._memory_start(*values, *observed), new_state(generator)]
+        values = [*(point[name] for name in self.point_names), *self._first_memory]
+        values = self._arrays([*values, new_state(generator)])
         return dict(zip(self.state_names, values, strict=True))
 
     def run(

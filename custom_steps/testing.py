@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import compile as compile_random
 from pytensor.compile.sharedvalue import SharedVariable
 from scipy.stats import rankdata
 
-from custom_steps.compiling.graphs import substitute
 from custom_steps.compiling.interpreter import Interpreted
+from custom_steps.forward import Forward, Values
 from custom_steps.model_graph import ModelGraph
 from custom_steps.step import GibbsStep, registered_steps, select_blocks
 from custom_steps.sweep import Sweep
 
 __all__ = ["StepCheck", "check_step"]
 
-Values = list[Any]  # those of the free variables, or of the observed ones, in the model's order
 Transition = Callable[[Values, Values], Values]
 
 _ENTRIES_PER_VARIABLE = 10
@@ -120,45 +118,34 @@ def check_step(
     return check
 
 
-class _Joint:
-    """Forward sampling from the model, and its log densities."""
+class _Joint(Forward):
+    """Forward sampling that honours the Potentials, and the log densities of the draws."""
 
     def __init__(self, graph: ModelGraph, rng: np.random.Generator) -> None:
-        model, self.rng = graph.model, rng
-        self.names = [rv.name for rv in model.basic_RVs] + [f"logp({t.name})" for t in graph.terms]
-        self.free_count = len(graph.free)
-        given = {rv: rv.type() for rv in graph.free}
-        options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore", "trust_input": True}
-        # Both functions advance the model's own generators, which are seeded here.
-        self._data = compile_random(
-            list(given.values()),
-            substitute(model.observed_RVs, given),
-            rng.integers(2**30),
-            **options,
-        )
-        self._all = compile_random([], model.basic_RVs, rng.integers(2**30), **options)
+        super().__init__(graph, rng)
+        self.rng = rng
+        self.names = [rv.name for rv in graph.model.basic_RVs] + [
+            f"logp({t.name})" for t in graph.terms
+        ]
         self._densities = graph.evaluator([graph.log_density([term]) for term in graph.terms])
-        self._weight = graph.evaluator([graph.log_density(model.potentials)])
-
-    def _log_weight(self, values: Values) -> float:
-        log_weight = float(self._weight(*values)[0])
-        if log_weight > 0:
-            raise ValueError("check_step needs Potentials of at most 0. Subtract their maximum.")
-        return log_weight
 
     def draw(self) -> tuple[Values, Values]:
         for _ in range(_TRIES):
-            values = self._all()
-            if not all(np.isfinite(value).all() for value in values):
+            data = self.data(point := self.point())
+            if not all(np.isfinite(value).all() for value in (*point, *data)):
                 raise ValueError("Forward sampling overflowed. Use tighter priors or fewer dates.")
-            if np.log(self.rng.random()) < self._log_weight(values):
-                return values[: self.free_count], values[self.free_count :]
+            if (log_weight := self.log_weight(point, data)) > 0:
+                raise ValueError(
+                    "check_step needs Potentials of at most 0. Subtract their maximum."
+                )
+            if np.log(self.rng.random()) < log_weight:
+                return point, data
         raise ValueError(f"The Potentials rejected {_TRIES} forward draws in a row.")
 
     def redraw_data(self, point: Values, data: Values) -> Values:
         """A Metropolis step, which always moves unless a Potential reads the data."""
-        proposal = self._data(*point)
-        change = self._log_weight(point + proposal) - self._log_weight(point + data)
+        proposal = self.data(point)
+        change = self.log_weight(point, proposal) - self.log_weight(point, data)
         return proposal if np.log(self.rng.random()) < change else data
 
     def describe(self, point: Values, data: Values) -> dict[str, float]:
@@ -184,7 +171,7 @@ def _compiled_transition(
     statistics = list(np.empty((len(sweep.trace_names), 1, 1)))
 
     def transition(point: Values, data: Values) -> Values:
-        state = sweep.start(dict(zip(sweep.point_names, point, strict=True)), rng, data)
+        state = sweep.start(dict(zip(sweep.point_names, point, strict=True)), rng)
         state = sweep.run(state, sweep.prepare(data), statistics, thin=sweeps)
         return [state[name] for name in sweep.point_names]
 

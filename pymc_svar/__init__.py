@@ -1,6 +1,6 @@
 """Bayesian structural vector autoregressions on PyMC."""
 
-from pymc_svar import datasets
+from pymc_svar import datasets, fred
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.forecasting import forecast
 from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
@@ -14,9 +14,22 @@ from pymc_svar.analysis.verify_autoregression import (
     verify_granger_noncausality,
 )
 from pymc_svar.analysis.verify_identification import verify_identification
+from pymc_svar.models.bvar import bvar
+from pymc_svar.models.first_rotation import RestrictionError
 from pymc_svar.models.hierarchical import Hierarchical
+from pymc_svar.models.hyperparameters import gamma_by_mode
+from pymc_svar.models.minnesota import DummyObservations, Minnesota
+from pymc_svar.models.restrictions import (
+    Contribution,
+    ShockSign,
+    Sign,
+    SignArrays,
+    StructuralSign,
+    Zero,
+)
 from pymc_svar.models.svar import svar
 from pymc_svar.models.volatility.breaks import KnownBreaks
+from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.models.volatility.switching import MarkovSwitching, NormalMixture
@@ -36,26 +49,43 @@ from pymc_svar.plots.series import (
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise
 from pymc_svar.results.volatility import Volatility
+from pymc_svar.sampling.evidence import compare_lags, log_marginal_likelihood, posterior_mode
 from pymc_svar.sampling.posterior import sample
+from pymc_svar.sampling.prior import sample_prior
 
 __all__ = [
+    "Contribution",
     "ConvergenceWarning",
+    "DummyObservations",
     "Hierarchical",
     "KnownBreaks",
     "MarkovSwitching",
+    "Minnesota",
     "NormalMixture",
+    "PandemicScaling",
+    "RestrictionError",
+    "ShockSign",
+    "Sign",
+    "SignArrays",
     "StochasticVolatility",
+    "StructuralSign",
     "StudentT",
     "Volatility",
+    "Zero",
+    "bvar",
     "companion_matrix",
+    "compare_lags",
     "conditional_sd",
     "datasets",
     "dynamic_multipliers",
     "fitted_values",
     "forecast",
+    "fred",
+    "gamma_by_mode",
     "historical_decomposition",
     "impulse_responses",
     "largest_root",
+    "log_marginal_likelihood",
     "normalise",
     "overview",
     "plot_conditional_sd",
@@ -68,9 +98,11 @@ __all__ = [
     "plot_residuals",
     "plot_structural_shocks",
     "plot_variance_decomposition",
+    "posterior_mode",
     "regime_probabilities",
     "residuals",
     "sample",
+    "sample_prior",
     "structural_shocks",
     "summary",
     "svar",

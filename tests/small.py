@@ -30,3 +30,9 @@ def correlated(size, rho=0.6):
 
 def macro():
     return ps.datasets.load("us_macro").loc["1959Q2":, ["inflation", "unemployment", "tbill_rate"]]
+
+
+def small_bvar(rows=7, size=2, lags=1, prior=None, **options):
+    fixed = {"tightness": 0.5, "sum_of_coefficients": 2.0, "single_unit_root": None}
+    prior = ps.Minnesota(**fixed | {"psi": 1.0, "deterministic_variance": 1.0} | (prior or {}))
+    return ps.bvar(noise(rows, size), lags, prior=prior, **options)

@@ -1,23 +1,18 @@
 """The real-data cases against reference posteriors from code that shares nothing with ours."""
 
-import json
-
+import numpy as np
 import pymc as pm
 import pytest
 
 import pymc_svar as ps
-from benchmarks.cases import CASES
+from benchmarks.cases import CASES, HYPERPARAMETERS, read_quarterly, reference
 from tests.reference import assert_agrees
-
-
-def reference_of(shared, case):
-    return json.loads((shared / "reference" / f"{case}.json").read_text())
 
 
 def test_fiscal_agrees(shared):
     idata = ps.sample(CASES["fiscal"].build(shared), 10_000, random_seed=0, progressbar=False)
     for name in ("A", "B0"):
-        assert_agrees(idata.posterior[name], reference_of(shared, "fiscal")[name])
+        assert_agrees(idata.posterior[name], reference(shared, "fiscal")[name])
 
 
 def test_fiscal_agrees_through_plain_pymc(shared):
@@ -25,7 +20,7 @@ def test_fiscal_agrees_through_plain_pymc(shared):
         idata = pm.sample(2000, tune=200, chains=2, cores=1, random_seed=0, quiet=True)
     assert "tree_depth" not in idata.get("sample_stats", {})
     for name in ("A", "B0"):
-        assert_agrees(idata.posterior[name], reference_of(shared, "fiscal")[name])
+        assert_agrees(idata.posterior[name], reference(shared, "fiscal")[name])
 
 
 @pytest.mark.parametrize("case", ["fiscal_sv", "fiscal_msh", "fiscal_mix", "fiscal_t"])
@@ -36,6 +31,47 @@ def test_volatility_case_agrees(shared, case):
         "abs_omega": lambda: abs(posterior["omega"]),
         "low_variance": lambda: posterior["regime_variance"].min("regime"),
     }
-    for name, reference in reference_of(shared, case).items():
+    for name, expected in reference(shared, case).items():
         if name != "method":
-            assert_agrees(derived[name]() if name in derived else posterior[name], reference)
+            assert_agrees(derived[name]() if name in derived else posterior[name], expected)
+
+
+def test_glp_agrees(shared):
+    model, expected = CASES["glp"].build(shared), reference(shared, "glp")
+    posterior = ps.sample(model, 2500, random_seed=0, progressbar=False).posterior.to_dataset()
+    assert_agrees(
+        posterior[list(HYPERPARAMETERS)].to_dataarray("name").rename("hyper"), expected["hyper"]
+    )
+    assert_agrees(posterior["A"], expected["A"])
+    assert_agrees(posterior["covariance"], expected["Sigma"])
+    assert ps.posterior_mode(model)["log_posterior"] == pytest.approx(
+        expected["log_posterior_at_mode"], abs=1e-3
+    )
+
+
+def test_the_published_mode(shared):
+    y = read_quarterly(shared, "fred_qd_2019")
+    y.iloc[:, :5] = np.log(y.iloc[:, :5])
+    psi = [
+        0.00775170311648,
+        0.00604385942322,
+        0.03827707083561,
+        0.00627023024139,
+        0.00238076269333,
+        0.82492099538175,
+    ]
+    mode = ps.posterior_mode(ps.bvar(y, 5, prior=ps.Minnesota(psi=psi, level=y.iloc[5:10].mean())))
+    found = [mode[name].item() for name in HYPERPARAMETERS]
+    np.testing.assert_allclose(found, [1.51378, 0.12618, 0.47674], rtol=0, atol=1e-4)
+    assert mode["log_posterior"] == pytest.approx(3637.405, abs=5e-4 + 1e-4)
+
+
+@pytest.mark.parametrize("case", ["optimism", "uhlig", "volcker"])
+def test_restricted_case_agrees(shared, case):
+    idata = ps.sample(CASES[case].build(shared), 2000, tune=100, random_seed=0, progressbar=False)
+    expected = reference(shared, case)
+    last = expected["horizons"][-1]
+    responses = ps.impulse_responses(idata, last, shocks=idata.posterior["shock"].item(0))
+    assert_agrees(responses.isel(shock=0).sel(horizon=expected["horizons"]), expected["irf"])
+    shares = ps.variance_decomposition(idata, last).isel(shock=0, horizon=-1)
+    assert_agrees(shares, expected["fevd_at_last_horizon"])

@@ -89,7 +89,7 @@ def _operation(node: Apply) -> Operation:
 
 def _numpy_function(scalar_op: ScalarOp, node: Apply) -> Any:
     name, arity, _ = getattr(scalar_op, "nfunc_spec", None) or ("", 0, 0)
-    # NumPy would compute on small integers in half precision.
-    is_safe = all(v.dtype in ("float64", "int64", "bool") for v in node.inputs[-2:])
-    is_safe |= any(v.dtype == "float64" for v in node.inputs)
+    # NumPy would keep the reciprocal of an integer an integer, and its root in low precision.
+    is_safe = any(variable.dtype == "float64" for variable in node.inputs)
+    is_safe |= node.outputs[0].dtype in ("bool", "int64")
     return getattr(np, name, None) if is_safe and arity == len(node.inputs) else None

@@ -57,7 +57,11 @@ def _law_logprob(op: Law, values: Any, rng: Any, size: Any, *parameters: Any, **
 
 @_support_point.register(Law)
 def _law_start(op: Law, variable: Tensor, rng: Any, size: Any, *parameters: Any) -> Tensor:
-    start = pt.as_tensor(type(op).start(*parameters)).astype(variable.dtype)
+    # A start that is costly to find hangs on the variable, where only this reads it.
+    start = getattr(variable.tag, "start", None)
+    start = pt.as_tensor(type(op).start(*parameters) if start is None else start).astype(
+        variable.dtype
+    )
     return pt.full(variable.shape, start) if op.ndim_supp == 0 else start
 
 

@@ -123,7 +123,7 @@ def draw_regime_paths(
                 counts[state] += 1
             rare = 0
             for count in counts:
-                rare += count < minimum
+                rare += int(count < minimum)
             if rare == 0:
                 for t in range(periods):
                     paths[t, chain] = path[t]

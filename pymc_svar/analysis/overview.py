@@ -44,7 +44,15 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Volatility": ", ".join(fit.settings.get("volatility", [])),
         "Identification": fit.settings.get("identification"),
         "Draws": f"{sizes['chain']} x {sizes['draw']:,} from the {group}",
+        "Attempts": _attempts(idata) if group == "posterior" else "",
         "Worst R-hat": f"{worst.rhat:.3f} ({worst.rhat_entry})",
         "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
     }
     return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _attempts(idata: xr.DataTree) -> str:
+    if "sample_stats" not in idata.children or "attempts" not in idata["sample_stats"]:
+        return ""
+    mean = float(idata["sample_stats"]["attempts"].mean())
+    return f"{mean:,.1f} a draw: {100 / mean:.3g}% met the restrictions"

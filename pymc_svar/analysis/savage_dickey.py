@@ -27,14 +27,18 @@ def averaged(log_ratios: xr.DataArray) -> xr.Dataset:
     if not np.isfinite(log_ratios.max(["chain", "draw"], skipna=False)).all():
         raise FloatingPointError("The conditional densities of the hypothesis are not finite.")
     top = log_ratios.max(["chain", "draw"])
-    weights = np.exp(log_ratios - top)
+    weights = xr.apply_ufunc(np.exp, log_ratios - top)
     mean = weights.mean(["chain", "draw"])
     values = weights.transpose(..., "chain", "draw").to_numpy()
+    with np.errstate(invalid="ignore", divide="ignore"):  # an exact ratio is the same in all draws
+        errors = np.where(
+            np.ptp(values, axis=(-2, -1)) > 0, array_stats.mcse(values, method="mean"), 0
+        )
     effective = weights.sum(["chain", "draw"]) ** 2 / (weights**2).sum(["chain", "draw"])
     return xr.Dataset(
         {
             "log_sddr": top + np.log(mean),
-            "mcse": mean.copy(data=array_stats.mcse(values, method="mean")) / mean,
+            "mcse": mean.copy(data=errors) / mean,
             "effective_draws": effective,
             "dominated": effective < _FEW_DRAWS,
         }

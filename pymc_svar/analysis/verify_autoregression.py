@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.conjugate_ordinates import conjugate_log_ratios
 from pymc_svar.analysis.hierarchical_ordinates import hierarchical_log_ratios
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.savage_dickey import averaged, check_testable, concluded, verdict
@@ -45,9 +46,15 @@ def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
     fit = Fit(idata)
     values = _restricted_values(fit, hypothesis)
     check_testable(fit)
-    if "A_prior_levels" not in fit.constants:
-        raise ValueError("`verify_autoregression` needs the library's own prior on A, in `svar`.")
-    result = averaged(fit.label(hierarchical_log_ratios(fit, values), (), "ratio"))
+    if fit.settings["family"] == "bvar":
+        ratios = conjugate_log_ratios(fit, values)
+    elif "A_prior_levels" in fit.constants:
+        ratios = hierarchical_log_ratios(fit, values)
+    else:
+        raise ValueError(
+            "`verify_autoregression` needs `bvar`, or `svar` with the library's prior on A."
+        )
+    result = averaged(fit.label(ratios, (), "ratio"))
     value, error = result["log_sddr"].item(), result["mcse"].item()
     line = f"The hypothesis is {verdict(value, error)} (log SDDR {value:.2f} ± {error:.2f})."
     return concluded(result, [line])

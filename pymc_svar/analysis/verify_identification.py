@@ -82,7 +82,7 @@ def _proportional(fit: Fit, shocks: np.ndarray) -> dict[int, int]:
     """
     logs = np.log(fit.shock_sd[:: max(1, len(fit.B0) // _COMPARED_DRAWS)])
     logs -= logs.mean(axis=1, keepdims=True)
-    twins = {}
+    twins: dict[int, int] = {}
     for i, j in combinations(shocks.tolist(), 2):
         gap = logs[:, :, i] - logs[:, :, j]
         if np.quantile(gap @ gap.mean(axis=0), 0.025) <= 0:

@@ -64,6 +64,15 @@ class Design:
         lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
         return np.pad(lagged, (0, 1 + len(self.exogenous_names)))
 
+    def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """The data with the presample, and the exogenous variables, in order and with labels."""
+        values, index = (
+            np.concatenate([self.presample, self.y]),
+            self.presample_time.append(self.time),
+        )
+        known = pd.DataFrame(self.exogenous, self.time, list(self.exogenous_names))
+        return pd.DataFrame(values, index, list(self.variables)), known if known.size else None
+
     def own_lag_mean(self, stationary: Any) -> np.ndarray:
         """The (N, K) prior mean of A: 1 on the own first lag, unless the variable is stationary.
 

@@ -94,3 +94,16 @@ def _positions(given: pd.Index, wanted: Sequence[str], what: str) -> list[int]:
     }
     found = "; ".join(f"{fault}: {names}" for fault, names in faults.items() if names)
     raise ValueError(f"The {what} must be labelled {list(wanted)} ({found}).")
+
+
+def as_vector(values: Any, labels: Sequence[str], name: str) -> np.ndarray:
+    """A finite float for each label, from one number, a sequence, or anything labelled."""
+    if isinstance(values, xr.DataArray) and values.ndim == 1:
+        values = values.to_series()
+    if isinstance(values, dict | pd.Series):
+        return as_matrix(pd.Series(values).to_frame(name).T, [name], labels, name)[0]
+    if np.ndim(values) and np.shape(values) != (len(labels),):
+        raise ValueError(
+            f"`{name}` has {np.size(values)} entries; it needs one for each of {labels}."
+        )
+    return as_matrix([np.broadcast_to(values, len(labels))], [name], labels, name)[0]

@@ -66,6 +66,25 @@ def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
     return constant
 
 
+def add_entry_labels(matrix: str, free: np.ndarray, dims: tuple[str, str]) -> str:
+    """Add the dimension of a matrix's free entries to the current model, and return its name."""
+    model = pm.modelcontext(None)
+    rows, columns = (model.coords[dim] for dim in dims)
+    model.add_coord(f"{matrix}_entry", [f"{rows[i]}, {columns[j]}" for i, j in np.argwhere(free)])
+    return f"{matrix}_entry"
+
+
+def data_of(design: Design) -> tuple[Tensor, Tensor, Tensor]:
+    """The current model's sample, presample and exogenous variables."""
+    model = pm.modelcontext(None)
+    y = model["y_data"]
+    return (
+        y,
+        model["presample"],
+        model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0)),
+    )
+
+
 def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor | None:
     """Add the processes to the current model, and `shock_sd` as the product of their factors."""
     if not processes:
@@ -90,12 +109,8 @@ def observe(
     design: Design, A: Tensor, B0: Tensor, shock_sd: Tensor | None, **settings: Any
 ) -> None:
     """Finish the current model with the likelihood and its `settings`."""
-    model = pm.modelcontext(None)
-    y = model["y_data"]
-    exogenous = model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0))
-    StructuralVAR(
-        "y", A, B0, shock_sd, model["presample"], exogenous, observed=y, dims=("time", "variable")
-    )
+    model, (y, *known) = pm.modelcontext(None), data_of(design)
+    StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
     labels = encode({"frequency": design.frequency, "volatility": [], **settings})
     model.add_coord("setting", labels)
     record("specification", np.ones(len(labels)), ["setting"])

@@ -12,8 +12,9 @@ from custom_steps.distributions.entries import place_entries
 from custom_steps.distributions.rows import RowPrior, ShrunkEntries, ShrunkRows, precision_roots
 from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
 from pymc_svar.inputs.design import Design, as_matrix
+from pymc_svar.inputs.labelled import as_vector
 from pymc_svar.inputs.numbers import check_positive, check_positive_definite
-from pymc_svar.models.frame import Specification, record
+from pymc_svar.models.frame import Specification, add_entry_labels, record
 
 _LEVELS = ("shrinkage_degrees", "local_shape", "global_scale", "global_degrees")
 
@@ -136,12 +137,7 @@ def declare_structure(
 
 def _scale_matrix(values: Any, labels: Sequence[str], name: str) -> np.ndarray:
     if np.ndim(values) == 1:
-        if len(values) != len(labels):
-            raise ValueError(
-                f"`{name}` has {len(values)} entries; it needs one for each of {labels}."
-            )
-        row = values.to_frame(name).T if hasattr(values, "to_frame") else np.array([values])
-        matrix = np.diag(as_matrix(row, [name], labels, name)[0])
+        matrix = np.diag(as_vector(values, labels, name))
     else:
         matrix = as_matrix(values, labels, labels, name)
     check_positive_definite(name, matrix)
@@ -157,10 +153,7 @@ def _declare_shrinkage(prior: Hierarchical, matrix: str, dim: str) -> Tensor:
 
 def _declare_entries(name: str, rows: RowPrior, dims: tuple[str, str]) -> Tensor:
     """The free entries are the random variable, and the matrix is a Deterministic of them."""
-    model, free = pm.modelcontext(None), rows.free.data != 0
-    row_labels, column_labels = (model.coords[dim] for dim in dims)
-    labels = [f"{row_labels[i]}, {column_labels[j]}" for i, j in np.argwhere(free)]
-    model.add_coord(f"{name}_entry", labels)
+    free = rows.free.data != 0
     rows = rows._replace(start=rows.start[free])
-    entries = ShrunkEntries(f"{name}_entries", *rows, dims=f"{name}_entry")
+    entries = ShrunkEntries(f"{name}_entries", *rows, dims=add_entry_labels(name, free, dims))
     return pm.Deterministic(name, place_entries(entries, rows.free), dims=dims)

@@ -17,6 +17,17 @@ def autoregression_residuals(design: Design) -> np.ndarray:
     return residuals
 
 
+def autoregression_covariance(design: Design) -> np.ndarray:
+    """The mean products of those residuals, which scale the priors of `bvar` and `bh_svar`."""
+    residuals = autoregression_residuals(design)
+    if (exact := residuals.std(axis=0) <= 1e-13 * np.abs(design.y).max(axis=0)).any():
+        raise ValueError(
+            f"{design.variables[exact.argmax()]!r} is fitted without error by its own "
+            f"lags in {len(residuals)} observations, so the prior has no scale. Use fewer lags."
+        )
+    return residuals.T @ residuals / len(residuals)
+
+
 def starting_coefficients(design: Design, mean: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Least squares on the free entries, drawn to `mean` so slightly that it always exists."""
     X, A = design.X, np.where(free, mean, 0.0)

@@ -56,7 +56,7 @@ def plot_regime_probabilities(
     regimes = sorted({regime for table in tables.values() for regime in table["regime"].values})
     colours = dict(zip(regimes, colormaps["YlGnBu"](np.linspace(0.12, 0.9, len(regimes)))))
     figure, axes = style.named_panels(list(tables), figsize)
-    legend = {}
+    legend: dict[int, object] = {}
     for panel, table, index in zip(axes[:, 0], tables.values(), indexes, strict=True):
         names, values = table["regime"].to_numpy()[::-1], table.to_numpy()[::-1]
         colour = [colours[name] for name in names]

@@ -134,6 +134,14 @@ class Fit:
             self._arrays[name, dims] = np.ascontiguousarray(values.reshape(chains * draws, *shape))
         return self._arrays[name, dims]
 
+    def parameter(self, name: str) -> np.ndarray:
+        """A hyperparameter's value in each draw, whether it was estimated or fixed."""
+        if name in self.constants:
+            return np.broadcast_to(
+                self.constants[name], (len(self.B0), *self.constants[name].shape)
+            )
+        return self.array(name)
+
     @cached_property
     def A(self) -> np.ndarray:
         """The autoregressive coefficients, (draws, variable, regressor)."""

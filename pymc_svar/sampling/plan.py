@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 
+from custom_steps.block import Block
 from custom_steps.model_graph import ModelGraph
 from custom_steps.step import registered_steps, sampled_by, select_blocks
 from custom_steps.sweep import State, Sweep
@@ -19,7 +20,7 @@ _PLANS: "weakref.WeakKeyDictionary[pm.Model, tuple[list[Any], Plan | None]]" = (
 class Plan:
     """One sweep over all the variables of a model, which records them and its Deterministics."""
 
-    def __init__(self, graph: ModelGraph, blocks: Any) -> None:
+    def __init__(self, graph: ModelGraph, blocks: list[Block]) -> None:
         model = graph.model
         recorded = {variable.name: variable for variable in [*graph.free, *model.deterministics]}
         self.sweep = Sweep(graph, blocks, recorded)
@@ -53,14 +54,20 @@ class Plan:
         return shapes | dict.fromkeys(self.sweep.statistic_names, ())
 
 
-def plan_for(model: pm.Model) -> Plan | None:
+def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | None:
     """The plan, or None if the model has a variable that no compiled step can sample."""
     steps = registered_steps()
-    parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps]
+    parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps, prior_only]
     known, plan = _PLANS.get(model, ([], None))
     if list(map(id, known)) != list(map(id, parts)):
-        graph = ModelGraph(model)
-        blocks = select_blocks(graph, steps)
-        plan = Plan(graph, blocks) if set(sampled_by(blocks)) == set(graph.free) else None
+        graph = ModelGraph(model, prior_only=prior_only)
+        blocks = covering_blocks(graph)
+        plan = None if blocks is None else Plan(graph, blocks)
         _PLANS[model] = parts, plan
     return plan
+
+
+def covering_blocks(graph: ModelGraph) -> list[Block] | None:
+    """The compiled blocks, if they cover every variable."""
+    blocks = select_blocks(graph, registered_steps())
+    return blocks if set(sampled_by(blocks)) == set(graph.free) else None

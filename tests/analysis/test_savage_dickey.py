@@ -10,7 +10,7 @@ import pymc_svar as ps
 from tests.simulated import shock_sd, simulate
 from tests.small import TAME, correlated, macro
 
-COUNT = 1_000_000
+COUNT = 400_000
 Y = np.array(
     [
         [0.2, 0.4],
@@ -40,19 +40,19 @@ def prior_draws(rng, size, scale):
     A = np.sqrt(gamma)[..., None] * rng.multivariate_normal(
         np.zeros(size + 1), scale, (COUNT, size)
     )
-    B0 = np.sqrt(shrinkage(rng, 10, size))[..., None] * np.tril(
-        rng.standard_normal((COUNT, size, size))
-    )
-    return gamma, A, B0
+    return gamma, A, shrinkage(rng, 10, size)
 
 
-def likelihood(A, B0, sd):
-    y = DATA[B0.shape[1]]
-    shocks = (y[1:] - np.c_[y[:-1], np.ones(PERIODS)] @ A.mT) @ B0.mT / sd
-    terms = (np.log(np.abs(B0.diagonal(axis1=1, axis2=2))[:, None] / sd) - 0.5 * shocks**2).sum(
-        axis=(1, 2)
-    )
-    return np.exp(terms)
+def likelihood(A, B0_shrinkage, sd):
+    """With the lower triangular B0 integrated out: a moment of each row's normal conditional."""
+    y = DATA[A.shape[1]]
+    errors, total = y[1:] - np.c_[y[:-1], np.ones(PERIODS)] @ A.mT, 1.0
+    for n, (gamma, own) in enumerate(zip(B0_shrinkage.T, np.broadcast_to(sd, errors.shape).T)):
+        scaled = errors[:, :, : n + 1] / own.T[:, :, None]
+        covariance = np.linalg.inv(scaled.mT @ scaled + np.eye(n + 1) / gamma[:, None, None])
+        volume = np.sqrt(np.linalg.det(covariance) / gamma ** (n + 1))
+        total = total * volume * covariance[:, n, n] ** (PERIODS / 2) / own.prod(axis=0)
+    return total
 
 
 def log_mean(values):
@@ -127,24 +127,24 @@ def markov_variances(rng):
 )
 def test_identification_ratio(options, variances):
     rng = np.random.default_rng(0)
-    _, A, B0 = prior_draws(rng, 1, np.eye(2))
-    alternative = log_mean(likelihood(A, B0, np.sqrt(variances(rng))[..., None]))
+    _, A, B0_shrinkage = prior_draws(rng, 1, np.eye(2))
+    alternative = log_mean(likelihood(A, B0_shrinkage, np.sqrt(variances(rng))[..., None]))
     result = ps.verify_identification(sample(1, **options))
-    assert_matches(result, log_mean(likelihood(A, B0, 1.0)), alternative)
+    assert_matches(result, log_mean(likelihood(A, B0_shrinkage, 1.0)), alternative)
 
 
 @pytest.mark.parametrize("breaks", [False, True])
 def test_autoregression_ratio_across_equations(breaks):
     rng, scale = np.random.default_rng(0), correlated(3, 0.4)
-    gamma, A, B0 = prior_draws(rng, 2, scale)
+    gamma, A, B0_shrinkage = prior_draws(rng, 2, scale)
     sd = np.sqrt(2 * rng.dirichlet([1, 1], (COUNT, 2))).mT.repeat(4, axis=1) if breaks else 1.0
-    alternative = log_mean(likelihood(A, B0, sd))
+    alternative = log_mean(likelihood(A, B0_shrinkage, sd))
     # The prior given the hypothesis: condition each row, and reweigh its shrinkage.
     weights = 1.0
     for row, column, value in [(0, 1, 0.0), (1, 0, 0.2)]:
         A[:, row] += (value - A[:, row, [column]]) * scale[column]
         weights = weights * stats.norm.pdf(value, scale=np.sqrt(gamma[:, row]))
-    null = log_mean(likelihood(A, B0, sd) * weights / weights.mean())
+    null = log_mean(likelihood(A, B0_shrinkage, sd) * weights / weights.mean())
     idata = sample(2, {"A_scale": scale}, volatility=ps.KnownBreaks(5) if breaks else None)
     result = ps.verify_autoregression(idata, {("y1", "y2.L1"): 0, ("y2", "y1.L1"): 0.2})
     assert_matches(result, null, alternative)

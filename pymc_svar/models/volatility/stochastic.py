@@ -56,6 +56,7 @@ class StochasticVolatility(Specification, Volatility):
         top = InvertedGamma2("volatility_top_scale", self.scale, self.degrees, dims="shock")
         parent = ScaledGamma("volatility_scale", top, self.shape, dims="shock")
         rho = pm.Uniform("rho", -1.0, 1.0, dims="shock")
+        variance: Any
         if self.centred:
             variance = InvertedGamma2(
                 "omega_squared", parent, self.innovation_degrees, dims="shock"

@@ -38,12 +38,12 @@ CASES = {
     ),
     "markov sparse": (REGIME_STEPS, {"volatility": ps.MarkovSwitching(4, sparse=True)}),
     "markov sparse per shock and t": (
-        None,
+        [*REGIME_STEPS, StudentTStep],
         {"volatility": ps.MarkovSwitching(3, sparse=True, per_shock=True), "shocks": "t"},
     ),
     "mixture": (REGIME_STEPS, {"volatility": ps.NormalMixture(2), "rows": 10}),
     "mixture sparse": (REGIME_STEPS, {"volatility": ps.NormalMixture(4, sparse=True)}),
-    "breaks": (None, {"volatility": ps.KnownBreaks("2001Q1"), "B0_free": "all"}),
+    "breaks": (RegimeVarianceStep, {"volatility": ps.KnownBreaks("2001Q1"), "B0_free": "all"}),
     "sv and t": (
         None,
         {"volatility": ps.StochasticVolatility(**TAME), "shocks": "t", "B0_free": "all"},

@@ -1,0 +1,186 @@
+"""Restrictions as a table of integers, and whether a structural model meets them.
+
+A row is (kind, shock, variable, when, periods, sign). `when` is a horizon, `LONG_RUN`, or for
+narrative kinds the first date's position.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from custom_steps.compiling.jit import (
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Vector,
+    inner_loop,
+    routine,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import eliminate, inverse
+from custom_steps.numerics.simd import dot
+
+KIND, SHOCK, VARIABLE, WHEN, PERIODS, SIGN = range(6)
+ZERO, RESPONSE, STRUCTURAL, SHOCK_SIGN, MOST, LEAST, OVERWHELMING, NEGLIGIBLE = range(8)
+LONG_RUN = -1
+
+
+class Responses(NamedTuple):
+    """The responses to some impulses, worked out as far as they are asked for.
+
+    `paths[j]` holds impulse j's responses from the last horizon back to the impact, so that the
+    lags of any horizon are one contiguous stretch. `reached[j]` is the last horizon known.
+    """
+
+    A: Matrix
+    lags: int
+    paths: Matrix
+    reached: IntVector
+    long_run: Matrix  # the inverse of I − ΣA_l, with NaN first while it is unknown
+    work: Matrix
+
+
+@routine
+def new_responses(A: Matrix, lags: int, table: IntMatrix) -> Responses:
+    """Room for all the horizons that the table needs."""
+    size, last = len(A), 0
+    for row in table:
+        last = max(last, row[WHEN] if row[KIND] <= RESPONSE else row[PERIODS] - 1)
+    paths, square = np.empty((size, (last + 1) * size)), (size, size)
+    return Responses(
+        A, lags, paths, np.zeros(size, np.int64), np.full(square, np.nan), np.empty(square)
+    )
+
+
+@inner_loop
+def set_impulses(responses: Responses, impulses: Matrix) -> None:
+    """Start anew from the impacts in the rows of `impulses`, and from the current `A`."""
+    size, end = len(impulses), responses.paths.shape[1]
+    for j in range(size):
+        responses.reached[j] = 0
+        for i in range(size):
+            responses.paths[j, end - size + i] = impulses[j, i]
+    responses.long_run[0, 0] = np.nan
+
+
+@inner_loop
+def _fill_long_run(responses: Responses) -> None:
+    A, size = responses.A, len(responses.A)
+    for i in range(size):
+        for j in range(size):
+            responses.work[i, j] = responses.long_run[i, j] = 1.0 * (i == j)
+            for lag in range(responses.lags):
+                responses.work[i, j] -= A[i, lag * size + j]
+    if eliminate(responses.work, responses.long_run) == -np.inf:
+        responses.long_run[:] = np.nan
+
+
+@inner_loop
+def response(responses: Responses, variable: int, shock: int, horizon: int) -> float:
+    """The response of one variable to one impulse."""
+    A, path = responses.A, responses.paths[shock]
+    size, end = len(A), len(path)
+    if horizon == LONG_RUN:
+        if np.isnan(responses.long_run[0, 0]):
+            _fill_long_run(responses)
+        return dot(responses.long_run[variable], path[end - size :])
+    while responses.reached[shock] < horizon:
+        responses.reached[shock] += 1
+        start = end - responses.reached[shock] * size
+        past = path[start : min(start + responses.lags * size, end)]
+        for i in range(size):
+            path[start - size + i] = dot(past, A[i])
+    return path[end - (horizon + 1) * size + variable]
+
+
+@inner_loop
+def fill_shocks(
+    shocks: Matrix, A: Matrix, B0: Matrix, X: Matrix, y: Matrix, row: IntVector, error: Vector
+) -> None:
+    """Write the structural shocks of a narrative row's dates."""
+    for t in range(row[WHEN], row[WHEN] + row[PERIODS]):
+        for i in range(len(A)):
+            error[i] = y[t, i] - dot(X[t], A[i])
+        for j in range(len(A)):
+            shocks[t, j] = dot(error, B0[j])
+
+
+@inner_loop
+def contribution_holds(row: IntVector, responses: Responses, shocks: Matrix) -> bool:
+    """Compare the shocks' absolute parts in a forecast error from `when` to the window's end."""
+    own, largest, smallest, total = 0.0, 0.0, np.inf, 0.0
+    for j in range(shocks.shape[1]):
+        part = 0.0
+        for lag in range(row[PERIODS]):
+            date = row[WHEN] + row[PERIODS] - 1 - lag
+            part += response(responses, row[VARIABLE], j, lag) * shocks[date, j]
+        if j == row[SHOCK]:
+            own = abs(part)
+        else:
+            largest, smallest = max(largest, abs(part)), min(smallest, abs(part))
+            total += abs(part)
+    if row[KIND] == MOST:
+        return own > largest
+    if row[KIND] == LEAST:
+        return own < smallest
+    return own > total if row[KIND] == OVERWHELMING else own < total
+
+
+@inner_loop
+def margin(
+    row: IntVector, responses: Responses, B0: Matrix, X: Matrix, y: Matrix, shocks: Matrix
+) -> float:
+    """A number that is positive if a row other than a zero holds. `shocks` is scratch space."""
+    if row[KIND] == RESPONSE:
+        return row[SIGN] * response(responses, row[VARIABLE], row[SHOCK], row[WHEN])
+    if row[KIND] == STRUCTURAL:
+        return row[SIGN] * B0[row[SHOCK], row[VARIABLE]]
+    fill_shocks(shocks, responses.A, B0, X, y, row, responses.work[0])
+    if row[KIND] == SHOCK_SIGN:
+        return row[SIGN] * shocks[row[WHEN], row[SHOCK]]
+    return 1.0 if contribution_holds(row, responses, shocks) else -1.0
+
+
+@inner_loop
+def vanishes(row: IntVector, responses: Responses, B0: Matrix, tolerance: float) -> bool:
+    """Whether a row's response or entry of `B0` is zero, relative to those of all the shocks."""
+    own = scale = 0.0
+    for j in range(len(B0)):
+        if row[KIND] == STRUCTURAL:
+            value = abs(B0[j, row[VARIABLE]])
+        else:
+            value = abs(response(responses, row[VARIABLE], j, row[WHEN]))
+        own, scale = value if j == row[SHOCK] else own, scale + value
+    return own <= tolerance * scale
+
+
+@inner_loop
+def all_hold(
+    table: IntMatrix, responses: Responses, B0: Matrix, X: Matrix, y: Matrix, shocks: Matrix
+) -> bool:
+    """Whether the model meets every row, zeros to rounding."""
+    for row in table:
+        if row[KIND] == ZERO:
+            if not vanishes(row, responses, B0, 1e-7):
+                return False
+        elif not margin(row, responses, B0, X, y, shocks) > 0.0:
+            return False
+    return True
+
+
+@routine
+def responses_of(A: Matrix, B0: Matrix, lags: int, table: IntMatrix) -> Responses:
+    """The responses to a model's own shocks."""
+    responses = new_responses(A, lags, table)
+    set_impulses(responses, inverse(B0.T.copy()))
+    return responses
+
+
+@kernel
+def sign_of_zero(A: Matrix, B0: Matrix, lags: int, table: IntMatrix) -> int:
+    """The first row that asks for the sign of what the zeros force to zero, or -1."""
+    responses = responses_of(A, B0, lags, table)
+    for r in range(len(table)):
+        if RESPONSE <= table[r, KIND] <= STRUCTURAL and vanishes(table[r], responses, B0, 1e-11):
+            return r
+    return -1

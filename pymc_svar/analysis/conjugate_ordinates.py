@@ -1,0 +1,105 @@
+"""The posterior and prior densities of entries of `A` under the conjugate prior.
+
+Both are given the hyperparameters, which keep their prior under the hypothesis (Verdinelli and
+Wasserman 1995). The prior density with `tightness` integrated out would be infinite at the prior
+mean, for any two entries under the default hyperprior.
+"""
+
+import numpy as np
+from scipy.special import logsumexp, multigammaln
+
+from pymc_svar.analysis.hierarchical_ordinates import normal_log_density
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.quadrature import in_batches
+
+_SIMULATIONS = 200  # of the covariance, for each draw, where there is no closed form
+
+
+def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
+    """Each draw's posterior density of the tested entries over their prior density."""
+    estimated = set(fit.draws.data_vars) - {"A", "B0", "B0_entries", "covariance", "shock_sd"}
+    if "identified" in fit.constants and estimated:
+        raise ValueError(
+            "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
+            "Fit the same model without `restrictions`."
+        )
+    size, rng = len(fit.variables), np.random.default_rng(0)
+    data, is_block = np.hstack([fit.X, fit.y]), _is_block(np.isfinite(values))
+    compressed = np.linalg.qr(data, mode="r")
+
+    def ratios(part: slice) -> np.ndarray:
+        rows = _prior_rows(fit, part)
+        sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
+        sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
+        degrees = size + 2 + rows.shape[1] - rows.shape[2]
+        posterior = _log_density(
+            np.concatenate([rows, sample], axis=1), degrees + len(data), values, rng
+        )
+        return posterior - _log_density(rows, degrees, values, rng)
+
+    if is_block and not estimated:
+        return ratios(slice(1)).repeat(len(fit.B0))
+    numbers = data.shape[1] * sum(data.shape) + _SIMULATIONS * np.isfinite(values).sum() ** 2 * (
+        not is_block
+    )
+    return in_batches(ratios, len(fit.B0), numbers)
+
+
+def _is_block(tested: np.ndarray) -> bool:
+    return bool(tested[np.ix_(tested.any(axis=1), tested.any(axis=0))].all())
+
+
+def _prior_rows(fit: Fit, part: slice) -> np.ndarray:
+    """The prior as rows `[x y]` of a least-squares problem, for each draw."""
+    tightness, decay, psi = (fit.parameter(name)[part] for name in ("tightness", "decay", "psi"))
+    size, count = fit.A.shape[1:]
+    lag = np.repeat(np.arange(1, fit.lags + 1), size)
+    diagonal = np.full(
+        (len(psi), count + size), fit.constants["deterministic_variance"].item() ** -0.5
+    )
+    diagonal[:, : len(lag)] = (
+        np.sqrt(lag ** decay[:, None] * np.tile(psi, fit.lags)) / tightness[:, None]
+    )
+    diagonal[:, count:] = np.sqrt(psi)
+    pattern = np.eye(count + size)
+    pattern[:count, count:] = fit.constants["A_prior_mean"].to_numpy().T
+    rows = diagonal[:, :, None] * pattern
+    if "dummy_observations" not in fit.constants:
+        return rows
+    names = [label.rpartition("[")[0] for label in fit.constants["dummy"].to_numpy()]
+    weights = np.column_stack([fit.parameter(name)[part] for name in names])
+    return np.concatenate(
+        [rows, fit.constants["dummy_observations"].to_numpy() / weights[:, :, None]], axis=1
+    )
+
+
+def _log_density(
+    rows: np.ndarray, degrees: int, values: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """With the covariance integrated out: matrix t for a block of entries, else by simulation."""
+    (size, count), tested = values.shape, np.isfinite(values)
+    factor = np.linalg.qr(rows, mode="r")
+    spread, upper = np.linalg.inv(factor[:, :count, :count]), factor[:, count:, count:]
+    gap = values - (spread @ factor[:, :count, count:]).mT
+    equations, columns = (np.flatnonzero(tested.any(axis=axis)) for axis in (1, 0))
+    across = spread[:, columns] @ spread[:, columns].mT
+    scale = upper[:, :, equations].mT @ upper[:, :, equations]
+    rank, width, degrees = len(equations), len(columns), degrees - size + len(equations)
+    if _is_block(tested):
+        gap = gap[:, equations[:, None], columns]
+        fitted = scale + gap @ np.linalg.solve(across, gap.mT)
+        log_dets = [np.linalg.slogdet(matrix)[1] for matrix in (scale, across, fitted)]
+        constant = multigammaln((degrees + width) / 2, rank) - multigammaln(degrees / 2, rank)
+        weights = np.array([degrees, -rank, -degrees - width]) / 2
+        return constant - rank * width / 2 * np.log(np.pi) + weights @ log_dets
+    white = np.tril(rng.standard_normal((_SIMULATIONS, len(rows), rank, rank)), -1)
+    white += np.sqrt(rng.chisquare(degrees - np.arange(rank), white.shape[:3]))[..., None] * np.eye(
+        rank
+    )
+    root = np.linalg.solve(white, np.linalg.cholesky(scale).mT)
+    n, k = np.nonzero(tested[np.ix_(equations, columns)])
+    covariance = (root.mT @ root)[..., n[:, None], n] * across[:, k[:, None], k]
+    densities = normal_log_density(
+        np.broadcast_to(gap[:, tested], covariance.shape[:3]), covariance
+    )
+    return logsumexp(densities, axis=0) - np.log(_SIMULATIONS)

@@ -1,0 +1,134 @@
+"""The conjugate VAR, identified recursively or by sign, zero and narrative restrictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.distributions.autoregression import regressors
+from custom_steps.distributions.conjugate import ConjugateCoefficients, ConjugatePrior, WishartRoot
+from custom_steps.distributions.entries import place_entries
+from custom_steps.model_graph import ModelGraph
+from custom_steps.steps.conjugate_posterior import implied_covariance
+from custom_steps.steps.restriction_weights import restriction_term
+from pymc_svar.inputs.design import Design, prepare, resolve_shock_names
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.models.first_rotation import first_rotation
+from pymc_svar.models.frame import add_entry_labels, data_of, new_model, observe, record
+from pymc_svar.models.identification import Identification, identify
+from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.minnesota import Minnesota, declare_prior
+from pymc_svar.models.volatility.pandemic import PandemicScaling
+from pymc_svar.results.volatility import names_of
+
+
+def bvar(
+    data: Any,
+    lags: int,
+    *,
+    exogenous: Any = None,
+    stationary: Any = False,
+    prior: Minnesota = Minnesota(),
+    restrictions: Any = (),
+    volatility: PandemicScaling | None = None,
+    max_attempts: int = 1_000_000,
+    shock_names: Sequence[str] | None = None,
+) -> pm.Model:
+    """Build a VAR with the normal-inverse-Wishart Minnesota prior.
+
+    Parameters
+    ----------
+    data, lags, exogenous, stationary
+        As in `svar`.
+    prior : Minnesota
+    restrictions : sequence of Sign, Zero, StructuralSign, ShockSign, Contribution or arrays
+        Without any, identification is recursive in the order of the columns.
+    volatility : PandemicScaling, optional
+    max_attempts : int
+        Sampling begins only if three of this many draws meet the restrictions.
+    shock_names : sequence of str, optional
+        The shocks in order; with restrictions, the first few are enough. By default they are
+        ordered by first mention. Shocks that no restriction names are unidentified.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]]
+    >>> signs = [ps.Sign("policy", "tbill_rate", +1), ps.Sign("policy", "inflation", -1)]
+    >>> ps.bvar(y, lags=4, restrictions=signs).coords["shock"]
+    ('policy', 'unidentified_1', 'unidentified_2')
+    """
+    if not isinstance(prior, Minnesota):
+        raise TypeError(f"The prior of `bvar` is a `Minnesota(...)`, not {prior!r}.")
+    if not isinstance(volatility, PandemicScaling | None):
+        raise TypeError(f"`bvar` takes only `PandemicScaling`; for {volatility!r}, use `svar`.")
+    check_count("max_attempts", max_attempts, minimum=3)
+    design = prepare(data, lags, exogenous)
+    identification = identify(design, restrictions, shock_names)
+    names = (
+        identification.shocks
+        if identification
+        else resolve_shock_names(shock_names, design.variables)
+    )
+
+    with new_model(design, names) as model:
+        conjugate = declare_prior(prior, design, stationary)
+        scales = None if volatility is None else volatility.declare(design)
+        if scales is not None:
+            pm.Deterministic("shock_sd", scales * np.ones(len(names)), dims=("time", "shock"))
+        A, B0 = _declare_matrices(design, conjugate, rotated=identification is not None)
+        if identification is not None:
+            _restrict(design, conjugate, scales, identification, max_attempts)
+        settings = {
+            "identification": identification.description if identification else "recursive",
+            "volatility": names_of([volatility] if volatility else []),
+        }
+        observe(design, A, B0, scales, family="bvar", **settings)
+    return model
+
+
+def _declare_matrices(
+    design: Design, prior: ConjugatePrior, *, rotated: bool
+) -> tuple[Tensor, Tensor]:
+    size, dims = len(design.variables), ("shock", "variable")
+    lower = np.tri(size, dtype=bool)
+    free = pt.constant(np.where(lower | rotated, 1.0, 0.0))
+    A_start = starting_coefficients(design, prior.mean.data, np.ones(prior.mean.data.shape, bool))
+    B0_start = starting_structure(design, A_start, lower)[free.data != 0]
+    entries = WishartRoot(
+        "B0_entries", *prior, free, B0_start, dims=add_entry_labels("B0", free.data, dims)
+    )
+    B0 = pm.Deterministic("B0", place_entries(entries, free), dims=dims)
+    pm.modelcontext(None).add_coord("variable_column", design.variables)
+    pm.Deterministic("covariance", implied_covariance(B0), dims=("variable", "variable_column"))
+    return ConjugateCoefficients("A", *prior, B0, A_start, dims=("variable", "regressor")), B0
+
+
+def _restrict(
+    design: Design,
+    prior: ConjugatePrior,
+    scales: Tensor | None,
+    identification: Identification,
+    max_attempts: int,
+) -> None:
+    model = pm.modelcontext(None)
+    y, presample, exogenous = data_of(design)
+    record("identified", np.array(identification.identified, dtype="int64"), ["shock"])
+    scales = pt.constant(np.ones(len(design.y))) if scales is None else scales[:, 0]
+    X = regressors(y, presample, exogenous)
+    table, order = identification.table, identification.order
+    term = restriction_term(
+        model["A"], model["B0"], scales, table, order, design.lags, X, y, max_attempts
+    )
+    pm.Potential("restrictions", term)
+    A, B0 = first_rotation(
+        ModelGraph(model), prior, (X, y, scales), identification, design.lags, max_attempts
+    )
+    model["A"].tag.start, model["B0_entries"].tag.start = A, B0.ravel()

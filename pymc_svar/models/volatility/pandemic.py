@@ -1,0 +1,84 @@
+"""A common scale on all shocks from a date on."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_svar.inputs.dates import locate
+from pymc_svar.inputs.design import Design
+from pymc_svar.models.frame import Specification, record
+from pymc_svar.models.hyperparameters import (
+    check_hyperparameter,
+    declare_hyperparameter,
+    is_distribution,
+)
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.volatility import Future, Volatility
+
+_PEAKS = 3
+_SCALES, _DECAY = pm.Pareto.dist(1.0, 1.0), pm.Beta.dist(3.0, 1.5)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PandemicScaling(Specification, Volatility):
+    """Scale all shocks by `s_0, s_1, s_2`, then by `1 + (s_2 − 1) decay^(j − 2)`.
+
+    This is the model of Lenza and Primiceri (2022), for the `volatility` of `bvar`.
+
+    Parameters
+    ----------
+    start : date label
+    scales : distribution, or three numbers
+        `Pareto(1, 1)` by default. Results call them `pandemic_scale`.
+    decay : distribution or float
+        `Beta(3, 1.5)` by default. Results call it `pandemic_decay`.
+
+    Examples
+    --------
+    >>> PandemicScaling("2020Q1")
+    PandemicScaling(start='2020Q1')
+    """
+
+    start: Any
+    _: KW_ONLY
+    scales: Any = _SCALES
+    decay: Any = _DECAY
+
+    def __post_init__(self) -> None:
+        check_hyperparameter("decay", self.decay, or_zero=True)
+        if not is_distribution(self.decay) and self.decay > 1:
+            raise ValueError(f"`decay` must be at most 1, not {self.decay}.")
+        if not is_distribution(self.scales) and np.shape(self.scales) != (_PEAKS,):
+            raise ValueError(f"`scales` must be a distribution or {_PEAKS} numbers.")
+        for scale in [self.scales] if is_distribution(self.scales) else self.scales:
+            check_hyperparameter("scales", scale)
+
+    def declare(self, design: Design) -> Any:
+        start = locate(design.time, design.frequency, self.start)
+        record("pandemic_start", start)
+        pm.modelcontext(None).add_coord("pandemic_period", range(_PEAKS))
+        scales = declare_hyperparameter("pandemic_scale", self.scales, ["pandemic_period"])
+        decay = declare_hyperparameter("pandemic_decay", self.decay)
+        since = np.arange(len(design.time) - start)
+        scaled = 1 + (scales[np.minimum(since, _PEAKS - 1)] - 1) * decay ** np.maximum(
+            since - 2.0, 0
+        )
+        return pt.concatenate([np.ones(start), scaled])[:, None]
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        since = (
+            future.origin + 1 + np.arange(future.horizon) - fit.constants["pandemic_start"].item()
+        )
+        peaks = fit.parameter("pandemic_scale")[:, since.clip(0, _PEAKS - 1)]
+        scaled = 1 + (peaks - 1) * fit.parameter("pandemic_decay")[:, None] ** np.maximum(
+            since - 2, 0
+        )
+        return np.where(since < 0, 1.0, scaled)[:, :, None]
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        return cls.future_sd(fit, future) ** 2

@@ -1,0 +1,150 @@
+"""The hyperparameters' mode, the marginal likelihood, and the choice of a lag order."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy import stats
+from scipy.special import logsumexp, softmax
+
+from custom_steps.model_graph import ModelGraph
+from custom_steps.steps.adaptive_metropolis import DEGREES
+from custom_steps.steps.conjugate import Conjugate
+from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.models.bvar import bvar
+from pymc_svar.sampling.labelling import labelled
+from pymc_svar.sampling.normalising import added_terms
+from pymc_svar.sampling.posterior import check_model
+
+
+def _conjugate(model: pm.Model) -> Conjugate:
+    check_model(model)
+    conjugate = next(Conjugate.all_in(ModelGraph(model)), None)
+    if conjugate is None or added_terms(model):
+        raise ValueError(
+            "Only a `ps.bvar` model without added terms has a closed-form marginal likelihood."
+        )
+    return conjugate
+
+
+def posterior_mode(model: pm.Model) -> xr.Dataset:
+    """Find the mode of a `bvar` model's hyperparameters, leaving any restrictions aside.
+
+    Returns
+    -------
+    xarray.Dataset
+        The estimated hyperparameters, the `log_marginal_likelihood` given them, and
+        `log_posterior`, which adds their log prior density.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> list(ps.posterior_mode(ps.bvar(y, lags=2)))[:3]
+    ['tightness', 'sum_of_coefficients', 'single_unit_root']
+    """
+    conjugate, values = _conjugate(model), {}
+    if conjugate.hyperparameters:
+        collapsed = conjugate.collapsed()
+        values = collapsed.values_at(collapsed.mode(jacobian=False, precise=True))
+    graph = conjugate.graph
+    marginal, prior = graph.evaluate_at([conjugate.log_marginal, graph.log_density(values)], values)
+    arrays = {rv.name: value for rv, value in values.items()}
+    arrays |= {"log_marginal_likelihood": marginal, "log_posterior": marginal + prior}
+    return labelled(model, arrays, sampled=False).drop_attrs()
+
+
+def log_marginal_likelihood(
+    model: pm.Model, at: Mapping[str, Any] | None = None, *, draws: int = 2000, random_seed: Any = 0
+) -> xr.Dataset:
+    """Compute the log density of a `bvar` model's data, leaving any restrictions aside.
+
+    Parameters
+    ----------
+    model : pymc.Model
+    at : mapping, optional
+        Values for all the estimated hyperparameters. By default they are integrated out, by
+        importance sampling with `draws` and `random_seed`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `log_marginal_likelihood` and its Monte Carlo error `mcse`, which is 0 if it is exact.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> bool(ps.log_marginal_likelihood(ps.bvar(y, lags=2))["mcse"] < 0.05)
+    True
+    """
+    check_count("draws", draws, minimum=100)
+    conjugate = _conjugate(model)
+    names = [rv.name for rv in conjugate.hyperparameters]
+    if at is not None or not names:
+        if set(at or ()) != set(names):
+            raise ValueError(f"`at` must give exactly the estimated hyperparameters, {names}.")
+        values = {model[name]: np.asarray(value, dtype=float) for name, value in (at or {}).items()}
+        if not all((value >= 0).all() and np.isfinite(value).all() for value in values.values()):
+            raise ValueError("The values in `at` must be positive and finite.")
+        value, error = conjugate.graph.evaluate_at([conjugate.log_marginal], values)[0], 0.0
+    else:
+        collapsed = conjugate.collapsed()
+        proposal = stats.multivariate_t(*collapsed.laplace(), df=DEGREES)
+        points = proposal.rvs(draws, np.random.default_rng(random_seed)).reshape(draws, -1)
+        log_weights = list(map(collapsed.function(jacobian=True), points)) - proposal.logpdf(points)
+        value = logsumexp(log_weights) - np.log(draws)
+        error = np.sqrt((softmax(log_weights) ** 2).sum() - 1 / draws)
+        if error > 0.2:
+            warnings.warn(
+                "A few draws dominate the marginal likelihood; raise `draws`.", stacklevel=2
+            )
+    return xr.Dataset({"log_marginal_likelihood": value, "mcse": error})
+
+
+def compare_lags(
+    data: Any, lags: int | Iterable[int], *, exogenous: Any = None, **options: Any
+) -> pd.DataFrame:
+    """Compare the lag orders of `bvar` by their marginal likelihoods, all on the same sample.
+
+    Parameters
+    ----------
+    data, exogenous, **options
+        As in `bvar`.
+    lags : int or iterable of int
+        The orders, or the largest of those from 1. The largest one's presample is left out of all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `lags`: `log_marginal_likelihood`, its `mcse`, the posterior `probability` under equal
+        prior ones, and the number of `observations`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.compare_lags(y, 2)["observations"].tolist()
+    [201, 201]
+    """
+    if not isinstance(lags, Iterable):
+        check_count("lags", lags)
+        lags = range(1, lags + 1)
+    if not (orders := sorted(set(lags))):
+        raise ValueError("`lags` is empty.")
+    check_count("lags", orders[0])
+    longest = prepare(data, orders[-1], exogenous)
+    frame, known = longest.frames()
+    rows = {}
+    for order in orders:
+        model = bvar(frame.iloc[longest.lags - order :], order, exogenous=known, **options)
+        rows[order] = {name: value.item() for name, value in log_marginal_likelihood(model).items()}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("lags")
+    return table.assign(
+        probability=softmax(table["log_marginal_likelihood"]), observations=len(longest.y)
+    )

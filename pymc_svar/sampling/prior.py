@@ -1,0 +1,105 @@
+"""Sample a model's prior, with its restrictions and other Potentials."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from custom_steps.forward import Forward, Values
+from custom_steps.model_graph import ModelGraph
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.sampling.chains import Chains
+from pymc_svar.sampling.labelling import as_result, labelled
+from pymc_svar.sampling.normalising import normalise_group
+from pymc_svar.sampling.plan import covering_blocks, plan_for
+from pymc_svar.sampling.posterior import check_model
+
+_TUNE, _THIN = 500, 10
+_TRIES = 2000
+
+
+def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None) -> xr.DataTree:
+    """Draw parameters from the prior, and data from the model given them.
+
+    Unlike `pm.sample_prior_predictive`, it honours restrictions, priors on the determinant and on
+    impacts, and any other Potential. Narrative restrictions are judged on the observed data.
+
+    Returns
+    -------
+    xarray.DataTree
+        With the groups `prior` and `prior_predictive`. Analyses take it with `group="prior"`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> prior = ps.sample_prior(ps.svar(y, lags=2), 100, random_seed=1)
+    >>> ps.impulse_responses(prior, 8, group="prior").shape
+    (1, 100, 2, 2, 9)
+    """
+    check_model(model)
+    check_count("draws", draws)
+    graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
+    forward, observed = Forward(graph, rng), graph.observed_values()
+    if model.potentials and (plan := plan_for(model, prior_only=True)) is not None:
+        state = plan.start(rng)
+        run = Chains(plan.sweep, [state], plan.shapes(state), draws, _TUNE, _THIN)
+        run.advance(draws, 1, lambda done: None)
+        points = [[run.traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]
+    else:
+        points = _weighted_points(forward, observed, draws, rng)
+
+    derive = graph.evaluator(model.deterministics)
+    names = [variable.name for variable in (*graph.free, *model.deterministics)]
+    values = [[*point, *derive(*point, *observed)] for point in points]
+    data = [forward.data(point) for point in points]
+    idata = as_result(
+        model,
+        prior=labelled(model, _stacked(names, values)),
+        prior_predictive=labelled(model, _stacked([rv.name for rv in model.observed_RVs], data)),
+    )
+    normalise_group(model, idata, "prior", custom=covering_blocks(graph) is None)
+    return idata
+
+
+def _stacked(names: list[str], draws: list[Values]) -> dict[str, np.ndarray]:
+    return {name: np.array([values]) for name, values in zip(names, zip(*draws), strict=True)}
+
+
+def _weighted_points(
+    forward: Forward, observed: Values, draws: int, rng: np.random.Generator
+) -> list[Values]:
+    """Independent draws where the Potentials only rule out; else a thinned independence chain."""
+
+    def possible() -> Iterator[tuple[Values, float]]:
+        while True:
+            for _ in range(_TRIES):
+                point = forward.point()
+                if (log_weight := forward.log_weight(point, observed)) > -np.inf:
+                    yield point, log_weight
+                    break
+            else:
+                raise ValueError(
+                    f"The Potentials ruled out {_TRIES} draws from the prior in a row."
+                )
+
+    proposals = possible()
+    pool = list(islice(proposals, max(draws, 20)))
+    if len({log_weight for _, log_weight in pool}) == 1:
+        return [point for point, _ in pool[:draws]]
+    current, points = max(pool, key=lambda item: item[1] + rng.gumbel()), []
+    for _ in range(draws):
+        for proposal in islice(proposals, _THIN):
+            current = proposal if np.log(rng.random()) < proposal[1] - current[1] else current
+        points.append(current[0])
+    if (distinct := len(set(map(id, points)))) < draws / 4:
+        warnings.warn(
+            f"The Potentials are much sharper than the rest of the prior, so only {distinct} of "
+            f"the {draws} draws are distinct. Raise `draws`.",
+            stacklevel=3,
+        )
+    return points
