@@ -30,6 +30,7 @@ class Case:
         The draws to ask of the peer, and the further iterations that its time includes.
     target_speedup, target_ess
         Times faster an iteration, and ESS per 1,000 draws. Their product is what must be met.
+        Without an ESS, the target is in ESS per second.
     peer_case
         The case that the peer runs instead, where it cannot finish this one.
     """
@@ -39,7 +40,7 @@ class Case:
     peer_draws: int
     peer_burn_in: int
     target_speedup: float
-    target_ess: float
+    target_ess: float | None
     peer_case: str | None = None
 
 
@@ -110,6 +111,20 @@ def restricted(
     return build
 
 
+def labour(shared: Path) -> pm.Model:
+    """Labour demand and supply, as in Baumeister and Hamilton (2015)."""
+
+    def structure() -> Any:
+        demand = ps.TruncatedT("demand_elasticity", nu=3, mu=-0.6, sigma=0.6, sign=-1)
+        supply = ps.TruncatedT("supply_elasticity", nu=3, mu=0.6, sigma=0.6, sign=+1)
+        return [[-demand, 1], [-supply, 1]]
+
+    y, belief = read_quarterly(shared, "us_labour"), ps.LongRunBelief("supply", "Wage", 0.1)
+    return ps.bh_svar(
+        y - y.mean(), 8, structure=structure, long_run=[belief], shock_names=["demand", "supply"]
+    )
+
+
 OPTIMISM = [ps.Zero("optimism", "productivity"), ps.Sign("optimism", "stock_prices", +1)]
 UHLIG = [
     ps.Sign("monetary", variable, sign, range(6))
@@ -145,4 +160,5 @@ CASES = {
         600,
         peer_case="uhlig",
     ),
+    "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

@@ -14,6 +14,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.model_graph import ModelGraph, parameters
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.step import GibbsStep, register_step
+from custom_steps.steps.baumeister_hamilton import BaumeisterHamiltonStep
 from custom_steps.steps.coefficient_rows import CoefficientRows
 from custom_steps.steps.conjugate import ConjugateStep
 from custom_steps.steps.joint_coefficients import JointCoefficients
@@ -38,10 +39,12 @@ for _step in (
     CoefficientRows,
     ShrinkageHierarchy,
     ConjugateStep,
+    BaumeisterHamiltonStep,
 ):
     register_step(_step)
 
 __all__ = [
+    "BaumeisterHamiltonStep",
     "Block",
     "Chain",
     "CoefficientRows",

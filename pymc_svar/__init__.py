@@ -1,5 +1,6 @@
 """Bayesian structural vector autoregressions on PyMC."""
 
+from custom_steps.distributions.skewed_t import AsymmetricT, NoncentralT, TruncatedT
 from pymc_svar import datasets, fred
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.forecasting import forecast
@@ -14,6 +15,8 @@ from pymc_svar.analysis.verify_autoregression import (
     verify_granger_noncausality,
 )
 from pymc_svar.analysis.verify_identification import verify_identification
+from pymc_svar.models.bh_prior import BHPrior, LongRunBelief
+from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
 from pymc_svar.models.first_rotation import RestrictionError
 from pymc_svar.models.hierarchical import Hierarchical
@@ -46,6 +49,7 @@ from pymc_svar.plots.series import (
     plot_residuals,
     plot_structural_shocks,
 )
+from pymc_svar.plots.structure import plot_prior_posterior
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise
 from pymc_svar.results.volatility import Volatility
@@ -54,13 +58,17 @@ from pymc_svar.sampling.posterior import sample
 from pymc_svar.sampling.prior import sample_prior
 
 __all__ = [
+    "AsymmetricT",
+    "BHPrior",
     "Contribution",
     "ConvergenceWarning",
     "DummyObservations",
     "Hierarchical",
     "KnownBreaks",
+    "LongRunBelief",
     "MarkovSwitching",
     "Minnesota",
+    "NoncentralT",
     "NormalMixture",
     "PandemicScaling",
     "RestrictionError",
@@ -70,8 +78,10 @@ __all__ = [
     "StochasticVolatility",
     "StructuralSign",
     "StudentT",
+    "TruncatedT",
     "Volatility",
     "Zero",
+    "bh_svar",
     "bvar",
     "companion_matrix",
     "compare_lags",
@@ -94,6 +104,7 @@ __all__ = [
     "plot_forecast",
     "plot_historical_decomposition",
     "plot_impulse_responses",
+    "plot_prior_posterior",
     "plot_regime_probabilities",
     "plot_residuals",
     "plot_structural_shocks",

@@ -31,3 +31,20 @@ def assert_agrees(draws, reference):
         if not abs(ours.std(ddof=1) / sd[index] - 1) <= 0.2:
             faults.append(f"{entry}: sd {ours.std(ddof=1):.5g} is over 20% from {sd[index]:.5g}")
     assert not faults, "\n".join(faults)
+
+
+def assert_same_posterior(ours, other, names):
+    """Means and standard deviations agree within 4.5 combined Monte Carlo errors."""
+    for name in names:
+        pair = [
+            np.moveaxis(fit.posterior[name].to_numpy(), (0, 1), (-2, -1)) for fit in (ours, other)
+        ]
+        varies = np.ptp(pair[0], axis=(-2, -1)) > 1e-10
+        pair = [values[varies] for values in pair]
+        for method, statistic in (("mean", np.mean), ("sd", np.std)):
+            error = np.hypot(*(array_stats.mcse(values, method=method) for values in pair))
+            gap = np.subtract(*(statistic(values, axis=(-2, -1)) for values in pair))
+            assert (error < 0.12 * pair[0].std(axis=(-2, -1))).all(), f"{name}: runs too short"
+            assert (abs(gap) < 4.5 * error).all(), (
+                f"{name}: {method}s {abs(gap / error).max():.1f} errors apart"
+            )

@@ -75,3 +75,12 @@ def test_restricted_case_agrees(shared, case):
     assert_agrees(responses.isel(shock=0).sel(horizon=expected["horizons"]), expected["irf"])
     shares = ps.variance_decomposition(idata, last).isel(shock=0, horizon=-1)
     assert_agrees(shares, expected["fevd_at_last_horizon"])
+
+
+def test_labour_agrees_in_the_tails_too(shared):
+    posterior = ps.sample(
+        CASES["labour"].build(shared), 20_000, random_seed=0, progressbar=False
+    ).posterior
+    for name in ("demand_elasticity", "supply_elasticity"):
+        found = np.quantile(posterior[name], [0.16, 0.5, 0.84])
+        np.testing.assert_allclose(found, reference(shared, "labour")[name], rtol=0.04)

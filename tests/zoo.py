@@ -14,3 +14,9 @@ VOLATILITIES = {
     "t": {"shocks": "t"},
     "sv and t": {"volatility": ps.StochasticVolatility(), "shocks": "t"},
 }
+
+
+def market():
+    demand = ps.TruncatedT("demand_slope", nu=3, mu=-0.6, sigma=0.6, sign=-1)
+    supply = ps.TruncatedT("supply_slope", nu=3, mu=0.6, sigma=0.6, sign=+1)
+    return [[-demand, 1], [-supply, 1]]

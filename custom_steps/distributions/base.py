@@ -25,6 +25,7 @@ class Law(RandomVariable):
     """
 
     dtype = "float64"
+    takes_arrays = True  # or a scalar law's `simulate` is called for each entry
     simulate: ClassVar[Callable[..., Any]]
     density: ClassVar[Callable[..., Tensor]]
     start: ClassVar[Callable[..., Tensor]]
@@ -34,6 +35,9 @@ class Law(RandomVariable):
         simulate = type(self).simulate
         if self.ndim_supp == 0:
             shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else size
+            simulate = (
+                simulate if self.takes_arrays else np.vectorize(simulate, [float], excluded={0})
+            )
             return simulate(rng, *(np.broadcast_to(value, shape) for value in parameters))
         if size or any(np.ndim(p) > n for p, n in zip(parameters, self.ndims_params, strict=True)):
             raise NotImplementedError(f"{self.name} has no batch dimensions.")
@@ -45,7 +49,10 @@ class LawDistribution(Distribution):
 
     @classmethod
     def dist(cls, *parameters: Any, **kwargs: Any) -> Tensor:  # type: ignore[override]
-        tensors = [pt.as_tensor(value) for value in parameters]
+        # Plain numbers go through NumPy, since PyTensor would store them in single precision.
+        tensors = [
+            pt.as_tensor(np.float64(p) if isinstance(p, int | float) else p) for p in parameters
+        ]
         tensors = [t if t.dtype == "int64" and t.ndim else t.astype("float64") for t in tensors]
         return super().dist(tensors, **kwargs)
 

@@ -1,102 +1,27 @@
 """Metropolis for a few parameters whose posterior is known with all the rest integrated out.
 
-The parameters move in PyMC's unconstrained space, under any priors. The proposal is a mixture of
-an independent multivariate t, whose heavy tails cross ridges in one jump, and random walks of
-several sizes. It starts from the mode and the curvature there, learns the posterior's mean and
-covariance while tuning, and is fixed afterwards.
+The parameters move in PyMC's unconstrained space, under any priors. The proposal starts from the
+modes and the curvature there, learns while tuning, and is fixed afterwards.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy.optimize import minimize
 
 from custom_steps.block import Chain
 from custom_steps.compiling.graphs import Tensor, conform, hoist, substitute
 from custom_steps.compiling.interpreter import Interpreted
-from custom_steps.compiling.jit import Matrix, NumericalError, RandomState, Vector, routine
-from custom_steps.compiling.kernel import kernel
+from custom_steps.compiling.jit import NumericalError
 from custom_steps.model_graph import ModelGraph
-from custom_steps.numerics.linalg import cholesky, solve_transposed
-from custom_steps.numerics.random import chi_square, normal, uniform
-from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.numerics.modes import curvature_covariance, find_maximum
+from custom_steps.steps.proposal import adapt, decide, first_proposal, propose
 
-DEGREES = 4.0  # of the independent proposal
-_INDEPENDENT_SHARE = 0.75
-
-# A proposal is one matrix: the covariance's upper factor, the covariance, the mean, and last the
-# number of draws that these count for.
-
-
-@kernel
-def adapt(proposal: Matrix, point: Vector, tuning: int) -> Matrix:
-    """Add a point to the running mean and covariance."""
-    proposal, size = proposal.copy(), len(point)
-    if tuning:
-        covariance, mean = proposal[size : 2 * size], proposal[2 * size]
-        proposal[-1, 0] += 1.0
-        weight = 1.0 / proposal[-1, 0]
-        for i in range(size):
-            for j in range(size):
-                gap = (point[i] - mean[i]) * (point[j] - mean[j])
-                covariance[i, j] = proposal[i, j] = (1.0 - weight) * (
-                    covariance[i, j] + weight * gap
-                )
-        for i in range(size):
-            mean[i] += weight * (point[i] - mean[i])
-        cholesky(proposal, size)
-    return proposal
-
-
-@routine
-def _log_independent(proposal: Matrix, point: Vector) -> float:
-    gap = point.copy()
-    add_scaled(gap, -1.0, proposal[2 * len(point)])
-    solve_transposed(proposal, gap)
-    return -0.5 * (DEGREES + len(point)) * math.log1p(dot(gap, gap) / DEGREES)
-
-
-@kernel
-def propose(rng: RandomState, point: Vector, proposal: Matrix, steps: int) -> tuple[Vector, float]:
-    """A candidate and the log Hastings ratio. Step 0 proposes the point, to evaluate it."""
-    size = len(point)
-    if steps == 0:
-        return point.copy(), 0.0
-    independent = uniform(rng) < _INDEPENDENT_SHARE
-    if independent:
-        candidate, scale = proposal[2 * size].copy(), math.sqrt(DEGREES / chi_square(rng, DEGREES))
-    else:
-        candidate, scale = point.copy(), 3.5 / math.sqrt(size) * 0.1 ** uniform(rng)
-    for i in range(size):
-        add_scaled(candidate[i:], scale * normal(rng), proposal[i, i:])
-    if independent:
-        return candidate, _log_independent(proposal, point) - _log_independent(proposal, candidate)
-    return candidate, 0.0
-
-
-@kernel
-def decide(
-    rng: RandomState,
-    steps: int,
-    moves: int,
-    hastings: float,
-    new: Vector,
-    new_density: float,
-    new_by_product: Matrix,
-    old: Vector,
-    density: float,
-    by_product: Matrix,
-) -> tuple[int, int, Vector, float, Matrix]:
-    """Accept or reject, and count. A density that is not a number counts as zero."""
-    if not new_density < np.inf:
-        new_density = -np.inf
-    if steps == 0 or math.log(uniform(rng)) < new_density - density + hastings:
-        return steps + 1, moves + (steps > 0), new.copy(), new_density, new_by_product.copy()
-    return steps + 1, moves, old.copy(), density, by_product.copy()
+_PATIENCE = 10_000  # steps, to leave a start that the posterior rules out
 
 
 class Collapsed:
@@ -110,6 +35,8 @@ class Collapsed:
         Their log posterior up to a constant, as an expression of the model.
     by_product
         A matrix computed on the way to it, which the direct draws that follow need.
+    starts
+        Of the search for modes.
     """
 
     def __init__(
@@ -118,7 +45,9 @@ class Collapsed:
         variables: Sequence[Tensor],
         log_density: Tensor,
         by_product: Tensor,
+        starts: int = 1,
     ) -> None:
+        self.starts = starts
         self.graph, self.variables = graph, list(variables)
         self.log_density, self.by_product = log_density, by_product
         self.name = f"{self.variables[0].name}_proposal"
@@ -180,61 +109,41 @@ class Collapsed:
 
         return log_density
 
-    def values_at(self, point: np.ndarray) -> dict[Tensor, Any]:
-        """The variables' values for a vector."""
-        values = self.unpack(pt.as_tensor(point), self.graph.known(self._start))[0]
+    def _first_point(self, density: Callable[[np.ndarray], float]) -> np.ndarray:
+        (start,) = self._evaluate([self.pack(lambda x: x)])
+        if not np.isfinite(density(start)):
+            names = ", ".join(rv.name for rv in self.variables)
+            raise ValueError(f"The posterior of {names} is zero or undefined at the initial point.")
+        return start
+
+    def mode(self) -> dict[Tensor, Any]:
+        """The values at which the density of the variables themselves is largest."""
+        density = self.function(jacobian=False)
+        point = pt.as_tensor(find_maximum(density, self._first_point(density), precise=True))
+        values = self.unpack(point, self.graph.known(self._start))[0]
         return dict(zip(values, self._evaluate(list(values.values())), strict=True))
 
-    def mode(self, *, jacobian: bool, precise: bool = False) -> np.ndarray:
-        """The vector at a maximum, searched from the model's initial point."""
-        density, (start,) = (
-            self.function(jacobian=jacobian),
-            self._evaluate([self.pack(lambda x: x)]),
+    def laplace(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The vector's distinct modes that matter, the highest first, each with a covariance."""
+        density = self.function(jacobian=True)
+        start, rng = self._first_point(density), np.random.default_rng(0)
+        shifts = (
+            1.5 * np.maximum(np.abs(start), 1) * rng.standard_normal((20 * self.starts, len(start)))
         )
-        if not np.isfinite(at_start := density(start)):
-            names = ", ".join(rv.name for rv in self.variables)
-            raise ValueError(
-                f"The posterior of {names} is zero or undefined where the search starts."
-            )
-
-        def loss(point: np.ndarray) -> float:
-            return min(at_start - density(point), 1e3 + 10 * abs(at_start))
-
-        options = {"jac": "3-point"} if precise else {"options": {"gtol": 0.01, "eps": 1e-6}}
-        return minimize(loss, start, method="BFGS", **options).x
-
-    def laplace(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mode, and a covariance from the curvature over about one standard deviation."""
-        density, mode = self.function(jacobian=True), self.mode(jacobian=True)
-        top, size = density(mode), len(mode)
-
-        def drop(step: np.ndarray) -> float:
-            return top - max(density(mode + step), density(mode - step))
-
-        steps = np.diag(0.1 * np.maximum(np.abs(mode), 1))
-        for step in steps:
-            for _ in range(20):
-                if 0.1 < (fall := drop(step)) < 1.5:
-                    break
-                step *= np.clip(np.sqrt(0.5 / max(fall, 1e-4)), 0.2, 5)
-        ahead = np.array([density(mode + step) for step in steps])
-        curvature = np.diag(2 * top - ahead - [density(mode - step) for step in steps])
-        for i, j in zip(*np.triu_indices(size, 1)):
-            both = density(mode + steps[i] + steps[j])
-            with np.errstate(invalid="ignore"):
-                curvature[i, j] = curvature[j, i] = ahead[i] + ahead[j] - top - both
-        values, vectors = np.linalg.eigh(np.where(np.isfinite(curvature), curvature, np.eye(size)))
-        return mode, steps @ (vectors / np.maximum(values, 0.05)) @ vectors.T @ steps
-
-    def first_proposal(self) -> np.ndarray:
-        """The proposal before any tuning."""
-        mode, covariance = self.laplace()
-        weight = np.full(len(mode), 20.0 + 10 * len(mode) ** 1.5)
-        return np.vstack([np.linalg.cholesky(covariance).T, covariance, mode, weight])
+        others = islice((x for x in start + shifts if np.isfinite(density(x))), self.starts - 1)
+        peaks = sorted(
+            (find_maximum(density, x) for x in (start, *others)), key=density, reverse=True
+        )
+        modes: list[tuple[np.ndarray, np.ndarray]] = []
+        for peak in peaks:
+            is_new = all((peak - m) @ np.linalg.solve(c, peak - m) > 4 for m, c in modes)
+            if is_new and density(peak) > density(peaks[0]) - 12:
+                modes.append((peak, curvature_covariance(density, peak)))
+        return modes
 
     def tune(self, chain: Chain) -> None:
         """Open the proposal for this sweep, after learning from the current point."""
-        proposal = chain.recall(self.name, pt.matrix(), self.first_proposal)
+        proposal = chain.recall(self.name, pt.tensor3(), lambda: first_proposal(self.laplace()))
         chain.memory[self.name] = adapt(proposal, self.pack(chain.read), chain.tuning)
 
     def run(
@@ -259,7 +168,7 @@ class Collapsed:
             candidate = new, new_density + jacobian, new_by_product
             state = chain.draw(decide, steps, moves, hastings, *candidate, point, density, kept)
             updated, stop = after_step(steps, state[-1], *own)
-            return [*state, *updated], stop
+            return [*state, *updated], stop & ((state[3] > -np.inf) | (steps >= _PATIENCE))
 
         zero = np.int64(0)
         initial = [zero, zero, self.pack(chain.read), np.float64(0), np.empty((0, 0)), *carried]

@@ -184,7 +184,7 @@ class SignArrays(Specification):
         for array in (self.responses, self.structural):
             if array is not None and array.shape[:2] != (len(variables),) * 2:
                 raise ValueError(
-                    f"An array of signs has the shape {array.shape}, for {len(variables)} variables."
+                    f"A sign array has the shape {array.shape}, for {len(variables)} variables."
                 )
         if self.responses is not None:
             responses = np.atleast_3d(self.responses)

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from custom_steps.model_graph import ModelGraph
-from custom_steps.steps.adaptive_metropolis import DEGREES
 from custom_steps.steps.conjugate import Conjugate
+from custom_steps.steps.proposal import DEGREES
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.bvar import bvar
@@ -50,8 +50,7 @@ def posterior_mode(model: pm.Model) -> xr.Dataset:
     """
     conjugate, values = _conjugate(model), {}
     if conjugate.hyperparameters:
-        collapsed = conjugate.collapsed()
-        values = collapsed.values_at(collapsed.mode(jacobian=False, precise=True))
+        values = conjugate.collapsed().mode()
     graph = conjugate.graph
     marginal, prior = graph.evaluate_at([conjugate.log_marginal, graph.log_density(values)], values)
     arrays = {rv.name: value for rv, value in values.items()}
@@ -95,7 +94,7 @@ def log_marginal_likelihood(
         value, error = conjugate.graph.evaluate_at([conjugate.log_marginal], values)[0], 0.0
     else:
         collapsed = conjugate.collapsed()
-        proposal = stats.multivariate_t(*collapsed.laplace(), df=DEGREES)
+        proposal = stats.multivariate_t(*collapsed.laplace()[0], df=DEGREES)
         points = proposal.rvs(draws, np.random.default_rng(random_seed)).reshape(draws, -1)
         log_weights = list(map(collapsed.function(jacobian=True), points)) - proposal.logpdf(points)
         value = logsumexp(log_weights) - np.log(draws)

@@ -1,0 +1,75 @@
+"""Priors against posteriors in a Baumeister-Hamilton model."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.structure import densities, structural_draws
+from pymc_svar.plots import style
+from pymc_svar.plots.overlay import Names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_prior_posterior(
+    idata: xr.DataTree,
+    prior: xr.DataTree | None = None,
+    *,
+    names: Names = None,
+    figsize: style.Size = None,
+) -> Figure:
+    """Plot the prior and posterior of the structural parameters, the determinant and the impacts.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of `bh_svar`.
+    prior : xarray.DataTree, optional
+        What `sample_prior` returned; by default the `prior` group of `idata`.
+    names : str or sequence of str, optional
+        Variables such as "determinant" or "impact", or entries such as "impact[wage, demand]".
+    figsize : (float, float), optional
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["inflation", "tbill_rate"]]
+    >>> model = ps.bh_svar(y, 2, structure=lambda: [[1, 0], [-pm.Normal("response"), 1]])
+    >>> idata = ps.sample(model, progressbar=False)
+    >>> len(ps.plot_prior_posterior(idata, ps.sample_prior(model, 100)).axes)
+    2
+    """
+    after = structural_draws(idata, "posterior")
+    if prior is None and "prior" not in idata.children:
+        raise ValueError("Pass the prior's draws too: `ps.sample_prior(model)`.")
+    before = structural_draws(idata if prior is None else prior, "prior")
+    wholes = {label: label.partition("[")[0] for label in after}
+    chosen = select_names(names, list(dict.fromkeys([*wholes.values(), *after])), "names")
+    labels = list(
+        dict.fromkeys(label for name in chosen for label in after if name in (label, wholes[label]))
+    )
+    if not labels or set(labels) - set(before):
+        raise ValueError(
+            "The prior and the posterior have no varying structural quantities in common."
+        )
+
+    columns = min(len(labels), 3 if len(labels) <= 9 else 4)
+    figure, axes = style.panel_grid(math.ceil(len(labels) / columns), columns, figsize)
+    for panel, label in zip(axes.flat, labels):
+        grid, prior_curve, posterior_curve = densities(before[label], after[label])
+        area = panel.fill_between(grid, posterior_curve, color=style.PALETTE[0], alpha=0.55, lw=0)
+        (line,) = panel.plot(grid, prior_curve, color=style.PALETTE[1], linewidth=1.6)
+        panel.set(xlim=grid[[0, -1]], ylim=(0, None))
+        panel.set_title(style.wrap(label, 30), fontsize=10, parse_math=False)
+    for panel in axes[:, 0]:
+        panel.set_ylabel("Density", fontsize=8.5, color=style.INK)
+    for panel in axes.flat[len(labels) :]:
+        panel.remove()
+    style.add_legend(figure, [("Prior", line), ("Posterior", area)])
+    return figure
