@@ -5,6 +5,7 @@ from pymc_svar import datasets, fred
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.forecasting import forecast
 from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
+from pymc_svar.analysis.likelihood import log_likelihood
 from pymc_svar.analysis.overview import overview
 from pymc_svar.analysis.regimes import regime_probabilities
 from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
@@ -40,6 +41,7 @@ from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,
     plot_variance_decomposition,
 )
+from pymc_svar.plots.predictive import plot_predictive
 from pymc_svar.plots.regimes import plot_regime_probabilities
 from pymc_svar.plots.responses import plot_dynamic_multipliers, plot_impulse_responses
 from pymc_svar.plots.series import (
@@ -95,6 +97,7 @@ __all__ = [
     "historical_decomposition",
     "impulse_responses",
     "largest_root",
+    "log_likelihood",
     "log_marginal_likelihood",
     "normalise",
     "overview",
@@ -104,6 +107,7 @@ __all__ = [
     "plot_forecast",
     "plot_historical_decomposition",
     "plot_impulse_responses",
+    "plot_predictive",
     "plot_prior_posterior",
     "plot_regime_probabilities",
     "plot_residuals",

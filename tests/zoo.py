@@ -1,5 +1,11 @@
 """One table of every kind of model, which drives the tests that all of them must pass."""
 
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
 import pymc_svar as ps
 
 VOLATILITIES = {
@@ -20,3 +26,109 @@ def market():
     demand = ps.TruncatedT("demand_slope", nu=3, mu=-0.6, sigma=0.6, sign=-1)
     supply = ps.TruncatedT("supply_slope", nu=3, mu=0.6, sigma=0.6, sign=+1)
     return [[-demand, 1], [-supply, 1]]
+
+
+def _svar(**options):
+    return lambda y: ps.svar(y, 2, **options)
+
+
+def _bvar(**options):
+    return lambda y: ps.bvar(y, 2, **options)
+
+
+SIGNS = [ps.Sign("policy", "tbill_rate", 1, range(2)), ps.Sign("policy", "inflation", -1)]
+FIXED = ps.Minnesota(0.2, sum_of_coefficients=1, single_unit_root=1)
+# Each builds a model of `zoo_data()`.
+ZOO = {
+    "svar": lambda y: ps.svar(
+        y,
+        2,
+        exogenous=zoo_exogenous(),
+        A_free=np.arange(12).reshape(2, 6) != 1,
+        shock_names=["first", "policy"],
+    ),
+    **{name: _svar(**options) for name, options in VOLATILITIES.items()},
+    "t without zeros": _svar(shocks="t", B0_free="all"),
+    "bvar": _bvar(),
+    "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
+    "bvar signs": _bvar(restrictions=SIGNS),
+    "bvar zero and narrative": _bvar(
+        prior=FIXED,
+        restrictions=[
+            ps.Sign("policy", "tbill_rate", 1),
+            ps.Zero("policy", "inflation", 1),
+            ps.Contribution("policy", "tbill_rate", "1980Q4", "most"),
+        ],
+    ),
+    "bh_svar": lambda y: ps.bh_svar(
+        y, 2, structure=market, long_run=[ps.LongRunBelief("inflation", "tbill_rate", 1)]
+    ),
+}
+
+
+def zoo_data():
+    return ps.datasets.load("us_macro").loc["1975Q1":, ["inflation", "tbill_rate"]]
+
+
+def zoo_exogenous():
+    """It reaches into the future."""
+    dates = pd.period_range("1975Q1", "2012Q4", freq="Q")
+    return pd.DataFrame({"trend": np.linspace(-1, 1, len(dates))}, dates)
+
+
+@cache
+def zoo_fit(name):
+    """A model and a short fit, shared between tests, which must not change them."""
+    model = ZOO[name](zoo_data())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.ConvergenceWarning)
+        return model, ps.sample(
+            model, 50, tune=100, chains=2, thin=3, random_seed=0, progressbar=False
+        )
+
+
+def every_analysis(idata, group="posterior"):
+    """Each result, by the name of its function."""
+    exogenous = zoo_exogenous() if "exogenous" in idata.constant_data else None
+    arguments = {
+        "impulse_responses": {"horizon": 1},
+        "variance_decomposition": {"horizon": 4},
+        "historical_decomposition": {},
+        "structural_shocks": {},
+        "conditional_sd": {},
+        "fitted_values": {"predictive": True, "random_seed": 0},
+        "residuals": {},
+        "companion_matrix": {},
+        "largest_root": {},
+        "forecast": {
+            "horizon": 3,
+            "exogenous": exogenous,
+            "conditions": {"inflation": [2.0]},
+            "random_seed": 0,
+        },
+    }
+    if exogenous is not None:
+        arguments["dynamic_multipliers"] = {"horizon": 4}
+    if "regime_variance" in idata[group]:
+        arguments["regime_probabilities"] = {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*explosive|A few draws dominate")
+        results = {
+            name: getattr(ps, name)(idata, group=group, **kwargs)
+            for name, kwargs in arguments.items()
+        }
+        if group == "posterior":
+            results["log_likelihood"] = ps.log_likelihood(idata).log_likelihood["y"]
+            if (
+                "B0_shrinkage" in idata.posterior
+                and "shock_sd" in idata.posterior
+                and "omega_squared" not in idata.posterior
+            ):
+                results["verify_identification"] = ps.verify_identification(idata)
+            if "determinant" not in idata.posterior and not (
+                "identified" in idata.constant_data and "tightness" in idata.posterior
+            ):
+                results["verify_granger"] = ps.verify_granger_noncausality(
+                    idata, "inflation", "tbill_rate"
+                )
+    return results

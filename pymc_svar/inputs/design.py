@@ -64,6 +64,16 @@ class Design:
         lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
         return np.pad(lagged, (0, 1 + len(self.exogenous_names)))
 
+    def align(self, values: pd.Series | pd.DataFrame) -> np.ndarray:
+        """The rows of a dated Series or DataFrame for the estimation sample, matched by date."""
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            raise TypeError(
+                f"Expected a Series or DataFrame with dates, not {type(values).__name__}."
+            )
+        frame = align(pd.DataFrame(values), self.time, self.frequency, "covariate")
+        matrix = _finite_values(frame, self.frequency, "covariate")
+        return matrix[:, 0] if values.ndim == 1 else matrix
+
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The data with the presample, and the exogenous variables, in order and with labels."""
         values, index = (

@@ -64,7 +64,7 @@ class BHPrior(Specification):
         for belief in [*impact.values(), *[self.determinant] * (self.determinant is not None)]:
             if not is_distribution(belief) or belief.ndim:
                 raise TypeError(
-                    "A prior on the determinant or an impact must be a scalar distribution, such as "
+                    "A prior on the determinant or an impact must be a scalar distribution, like "
                     f"`pm.StudentT.dist(3, mu=1, sigma=0.5)`, not {belief!r}."
                 )
 
@@ -114,7 +114,8 @@ def row_priors(
             raise TypeError(f"`long_run` must hold `LongRunBelief` items, not {belief!r}.")
         if belief.equation not in shocks or belief.variable not in design.variables:
             raise ValueError(
-                f"{belief} needs an equation among {shocks} and a variable among {design.variables}."
+                f"{belief} needs an equation among {shocks} "
+                f"and a variable among {design.variables}."
             )
         chosen = np.eye(size)[design.variables.index(belief.variable)]
         row = np.r_[np.resize(chosen, count) * (lag > 0), chosen]

@@ -85,6 +85,18 @@ def data_of(design: Design) -> tuple[Tensor, Tensor, Tensor]:
     )
 
 
+def check_broadcasts(
+    source: str, sd: Tensor, dims: tuple[str, str], shape: tuple[int, ...]
+) -> None:
+    """Raise if the user's standard deviations cannot have the shape, as far as is known yet."""
+    pairs = zip(sd.type.shape[::-1], shape[::-1])
+    if sd.ndim > 2 or any(found not in (None, 1, wanted) for found, wanted in pairs):
+        raise ValueError(
+            f"{source} must return standard deviations that broadcast to ({', '.join(dims)}) = "
+            f"{shape}, not the shape {sd.type.shape}."
+        )
+
+
 def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor | None:
     """Add the processes to the current model, and `shock_sd` as the product of their factors."""
     if not processes:
@@ -92,14 +104,11 @@ def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor 
     factors = []
     for process in processes:
         factor = pt.as_tensor(process.declare(design))
-        known = zip(factor.type.shape, design.y.shape)
-        if factor.ndim != 2 or any(found not in (None, 1, wanted) for found, wanted in known):
-            raise ValueError(
-                f"{type(process).__name__}.declare must return standard deviations of the shape "
-                f"(time, shock) = {design.y.shape}, not {factor.type.shape}."
-            )
+        check_broadcasts(
+            f"{type(process).__name__}.declare", factor, ("time", "shock"), design.y.shape
+        )
         factors.append(factor)
-    product = reduce(mul, factors)
+    product = pt.atleast_2d(reduce(mul, factors))
     if any(product.type.broadcastable):
         product = product * pt.ones(design.y.shape)
     return pm.Deterministic("shock_sd", product, dims=("time", "shock"))

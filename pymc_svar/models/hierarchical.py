@@ -1,11 +1,12 @@
 """The hierarchical prior of `svar`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.entries import place_entries
@@ -14,7 +15,7 @@ from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
 from pymc_svar.inputs.design import Design, as_matrix
 from pymc_svar.inputs.labelled import as_vector
 from pymc_svar.inputs.numbers import check_positive, check_positive_definite
-from pymc_svar.models.frame import Specification, add_entry_labels, record
+from pymc_svar.models.frame import Specification, add_entry_labels, check_broadcasts, record
 
 _LEVELS = ("shrinkage_degrees", "local_shape", "global_scale", "global_degrees")
 
@@ -35,6 +36,10 @@ class Hierarchical(Specification):
     A_mean : (variable, regressor) matrix, optional
         Replaces the mean that `stationary` implies.
     A_scale : (regressor, regressor) matrix or its diagonal, optional
+    A_sd : function, optional
+        Your own prior of `A`, in place of `A_scale` and the shrinkage. `A_sd(design)` is called
+        inside the model, may declare variables, and returns the (variable, regressor) standard
+        deviations of independent normal coefficients.
     B0_scale : (variable, variable) matrix, its diagonal, or one matrix for each shock, optional
         The identity by default. Rows and columns of restricted entries are dropped.
     B0_degrees : float, optional
@@ -52,6 +57,7 @@ class Hierarchical(Specification):
     _: KW_ONLY
     A_mean: Any = None
     A_scale: Any = None
+    A_sd: Callable[[Design], Any] | None = None
     A_shrinkage_degrees: float = 10
     A_local_shape: float = 10
     A_global_scale: float = 10
@@ -67,6 +73,8 @@ class Hierarchical(Specification):
         constants = [f"{matrix}_{level}" for matrix in ("A", "B0") for level in _LEVELS]
         for name in ("deterministic_variance", *constants):
             check_positive(name, getattr(self, name))
+        if self.A_sd is not None and (not callable(self.A_sd) or self.A_scale is not None):
+            raise TypeError("`A_sd` must be a function of the design, and replaces `A_scale`.")
         if self.B0_degrees is not None:
             check_positive("B0_degrees", self.B0_degrees)
 
@@ -75,6 +83,8 @@ def declare_coefficients(
     prior: Hierarchical, design: Design, mean: np.ndarray, free: np.ndarray, start: np.ndarray
 ) -> Tensor:
     """Add `A` and its shrinkage to the current model."""
+    if prior.A_sd is not None:
+        return _declare_own_coefficients(prior.A_sd(design), mean, free)
     if prior.A_scale is None:
         lag = design.lag_of_regressor
         scale = np.diag(
@@ -99,6 +109,17 @@ def declare_coefficients(
     if free.all():
         return ShrunkRows("A", *rows, dims=dims)
     return _declare_entries("A", rows, dims)
+
+
+def _declare_own_coefficients(sd: Any, mean: np.ndarray, free: np.ndarray) -> Tensor:
+    dims, sd = ("variable", "regressor"), pt.as_tensor(sd)
+    check_broadcasts("`A_sd`", sd, dims, mean.shape)
+    pattern = record("A_free", free, dims)
+    if free.all():
+        return pm.Normal("A", mean, sd, dims=dims)
+    sd = (sd * np.ones(mean.shape))[free.nonzero()]
+    entries = pm.Normal("A_entries", mean[free], sd, dims=add_entry_labels("A", free, dims))
+    return pm.Deterministic("A", place_entries(entries, pattern), dims=dims)
 
 
 def declare_structure(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,11 @@ def _look(number: int) -> dict[str, Any]:
 
 
 def draw_fans(
-    panel: Axes, fans: Sequence[Fan], keep: Sequence[float] = (), step: float = 1
+    panel: Axes,
+    fans: Sequence[Fan],
+    keep: Sequence[float] = (),
+    step: float = 1,
+    limits: tuple[float, float] | None = None,
 ) -> None:
     """Draw fans on a readable vertical scale, which includes the values `keep`.
 
@@ -54,7 +58,7 @@ def draw_fans(
         fan._replace(quantiles=np.where(np.abs(fan.quantiles) < _LARGEST, fan.quantiles, np.nan))
         for fan in fans
     ]
-    limits = _limits([fan.quantiles for fan in fans], np.asarray(keep, dtype=float))
+    limits = limits or _limits([fan.quantiles for fan in fans], np.asarray(keep, dtype=float))
     widths = {fan.number: np.nansum(fan.quantiles[3] - fan.quantiles[1]) for fan in fans}
     for number, x, quantiles in fans:
         if limits:  # the renderer misdraws shapes that reach very far outside
@@ -129,11 +133,13 @@ def fans_over_time(
     ylabel: str = "",
     baseline: float | None = None,
     data: Mapping[str, pd.DataFrame] | None = None,
+    limits: Callable[[str], tuple[float, float]] | None = None,
 ) -> Figure:
     """Draw one panel for each chosen name of `dim`, with a fan over time for each result.
 
     Results have the dimensions `dim` and time, and draws or quantiles. `data` holds a (time, name)
-    table for some of their labels, drawn as a line. A `condition` coordinate is marked.
+    table for some of their labels, drawn as a line. A `condition` coordinate is marked. `limits`
+    fixes a name's vertical axis.
     """
     names, overlay = choose(overlay, dim, chosen)
     bands = {label: bands_of(result) for label, result in overlay.items()}
@@ -157,7 +163,13 @@ def fans_over_time(
                 if (given := np.isfinite(values)).any():
                     marks.append((x[given], values[given], _look(number)["color"]))
                     keep += values[given].tolist()
-        draw_fans(panel, fans, keep if baseline is None else [*keep, baseline], axis.step)
+        draw_fans(
+            panel,
+            fans,
+            keep if baseline is None else [*keep, baseline],
+            axis.step,
+            limits(name) if limits else None,
+        )
         for line in series:
             (extras["Data"],) = panel.plot(
                 axis.positions(line.index),

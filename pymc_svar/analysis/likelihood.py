@@ -1,0 +1,41 @@
+"""The pointwise log-likelihood, by date."""
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.in_sample import sd_at
+from pymc_svar.results.fit import Fit
+
+
+def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
+    """Add each date's log density, given the past, as the group that `az.loo` reads.
+
+    Leaving one date out does not remove it from later dates' regressors, and the density is given
+    any latent volatility. So this measures one-step fit; it is no test of forecasts. Compare only
+    fits of the same variables and dates.
+
+    Returns
+    -------
+    xarray.DataTree
+        A new tree with the group `log_likelihood`, which holds `y` by (chain, draw, time).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> ps.log_likelihood(ps.sample(ps.svar(y, 2), progressbar=False)).log_likelihood["y"].shape
+    (4, 1000, 201)
+    """
+    fit = Fit(idata)
+    constant = np.linalg.slogdet(fit.B0)[1] - 0.5 * len(fit.shocks) * np.log(2 * np.pi)
+
+    def compute(dates: slice) -> np.ndarray:
+        sd = sd_at(fit, dates)
+        return constant[:, None] - (0.5 * (fit.shocks_at(dates) / sd) ** 2 + np.log(sd)).sum(axis=2)
+
+    result = idata.copy()
+    result["log_likelihood"] = xr.Dataset(
+        {"y": assemble(fit, "log_likelihood", {"time": fit.time}, compute, None)}
+    )
+    return result

@@ -1,0 +1,114 @@
+"""The manual's three extensions, run as they are printed, against NUTS alone."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pymc as pm
+import pytest
+from arviz_stats.base import array_stats
+from pymc.model.fgraph import clone_model
+from pymc.sampling.mcmc import assign_step_methods
+
+import pymc_svar as ps
+from tests.reference import assert_same_posterior
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")]
+PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
+START, HORSESHOE, VOLATILITY, TERM, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+
+
+def run(example):
+    assert len(example.splitlines()) < 25
+    scope = {}
+    exec(START + example, scope)
+    return scope
+
+
+def steps_of(model):
+    return {
+        step.__name__: {model.values_to_rvs[v].name for v in values}
+        for step, values in assign_step_methods(model)[1].items()
+    }
+
+
+def both(model, draws, thin):
+    ours = ps.sample(
+        model, draws, tune=500, thin=thin, chains=2, cores=1, random_seed=0, progressbar=False
+    )
+    with model:
+        step = pm.NUTS(target_accept=0.9)
+        return ours, pm.sample(
+            draws, tune=700, chains=2, cores=1, step=step, random_seed=0, quiet=True
+        )
+
+
+def test_a_horseshoe_prior():
+    scope = run(HORSESHOE)
+    steps = steps_of(scope["sparse"])
+    assert (steps["NUTS"], steps["CoefficientRows"], steps["WaggonerZha"]) == (
+        {"overall", "local"},
+        {"A"},
+        {"B0_entries"},
+    )
+    # NUTS alone needs the non-centred form of the same model: in the centred one it is biased.
+    ours = ps.sample(
+        scope["sparse"], 1500, thin=4, chains=2, cores=1, random_seed=0, progressbar=False
+    )
+    other = non_centred(scope["sparse"])
+    with other:
+        nuts = pm.sample(
+            1500,
+            tune=700,
+            chains=2,
+            cores=1,
+            step=pm.NUTS(target_accept=0.95),
+            random_seed=0,
+            quiet=True,
+        )
+    assert_same_posterior(ours, nuts, ["A", "B0"])
+
+
+def non_centred(model):
+
+    with clone_model(model) as other:
+        mean, sd = other["A"].owner.op.dist_params(other["A"].owner)
+        value = mean + sd * pm.Normal("standardised", dims=("variable", "regressor"))
+    return pm.do(other, {"A": value})
+
+
+def test_a_volatility_process_which_forecasts():
+    scope = run(VOLATILITY)
+    steps = steps_of(scope["driven"])
+    assert (steps["NUTS"], steps["CoefficientRows"], steps["WaggonerZha"]) == (
+        {"loading"},
+        {"A"},
+        {"B0_entries"},
+    )
+    assert_same_posterior(*both(scope["driven"], 1000, 2), ["A", "B0", "loading"])
+
+    idata, ahead = scope["idata"], scope["ahead"]
+    errors = (scope["forecast"] - ps.forecast(idata, 4, exogenous=ahead, predictive=False))[:, :, 0]
+    shocks = (idata.posterior["B0"] * errors).sum("variable") / np.exp(
+        4 * idata.posterior["loading"] / 2
+    )
+    assert abs((shocks**2).mean() - 1) < 4.5 * np.sqrt(2 / shocks.size)
+    np.testing.assert_allclose(ps.variance_decomposition(idata, 3, exogenous=ahead).sum("shock"), 1)
+    with pytest.raises(ValueError, match="future values of 'slack'"):
+        ps.forecast(idata, 4)
+
+
+def test_an_extra_term_moves_the_posterior():
+    scope = run(TERM)
+    assert "NUTS" not in steps_of(scope["believing"])
+    ours, nuts = both(scope["believing"], 1500, 10)
+    assert_same_posterior(ours, nuts, ["A", "B0", "effect"])
+    plain = ps.sample(ps.svar(scope["y"], 1), random_seed=0, progressbar=False).posterior
+    effect = np.linalg.inv(plain["B0"].values @ (np.eye(2) - plain["A"].values[..., :2]))[..., 1, 0]
+    spreads = [
+        np.ptp(np.quantile(values, [0.16, 0.84])) for values in (ours.posterior["effect"], effect)
+    ]
+    assert spreads[0] < spreads[1] / 2
+    ours_slope, plain_slope = ours.posterior["B0"].values[..., 1, 0], plain["B0"].values[..., 1, 0]
+    error = np.hypot(array_stats.mcse(ours_slope), array_stats.mcse(plain_slope))
+    assert abs(ours_slope.mean() - plain_slope.mean()) > 4.5 * error

@@ -1,0 +1,114 @@
+"""Every kind of model, through fitting, every analysis, every plot, PyMC and ArviZ."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods
+
+import pymc_svar as ps
+from custom_steps import GibbsStep
+from tests.small import macro
+from tests.zoo import ZOO, every_analysis, zoo_data, zoo_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", ZOO)
+def test_every_analysis_and_plot(name):
+    model, idata = zoo_fit(name)
+    assert {values.sizes["draw"] for values in idata.posterior.data_vars.values()} == {50}
+    prior = ps.sample_prior(model, 20, random_seed=0)
+    results, before = every_analysis(idata), every_analysis(prior, "prior")
+    for analysis, result in results.items():
+        assert np.isfinite(
+            result["log_sddr"] if isinstance(result, xr.Dataset) else result
+        ).all(), analysis
+        if plot := getattr(ps, f"plot_{analysis}", None):
+            assert len(ps.summary(result)) == result[0, 0].size
+            shown = (
+                {"Prior": before[analysis], "Posterior": result}
+                if "response" in analysis
+                else result
+            )
+            assert plot(shown).axes
+    assert (
+        abs(results["historical_decomposition"].sum("source") - idata.observed_data["y"]).max()
+        < 1e-8
+    )
+    np.testing.assert_allclose(results["forecast"].sel(variable="inflation", time="2009-10-01"), 2)
+    assert results["impulse_responses"]["shock"].values.tolist() == list(model.coords["shock"])
+    assert "1975Q3 to 2009Q3" in ps.overview(idata)
+    assert {"A", "B0"} <= set(ps.summary(idata).index.get_level_values("parameter"))
+    assert len(ps.plot_predictive(prior).axes) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+@pytest.mark.parametrize("name", ZOO)
+def test_pymc_and_arviz(name):
+    model = ZOO[name](zoo_data())
+    assert all(issubclass(step, GibbsStep) for step in assign_step_methods(model)[1])
+    # PyMC's own functions run uncompiled, which is quicker for so few draws.
+    with model, pytensor.config.change_flags(mode="FAST_COMPILE"):
+        raw = pm.sample(40, tune=60, chains=2, cores=1, random_seed=0, quiet=True)
+        idata = ps.normalise(raw)
+        idata.update(pm.sample_prior_predictive(30, random_seed=0))
+        pm.sample_posterior_predictive(
+            idata, extend_inferencedata=True, random_seed=0, progressbar=False
+        )
+        by_pymc = pm.compute_log_likelihood(idata, extend_inferencedata=False, progressbar=False)
+    xr.testing.assert_equal(ps.impulse_responses(raw, 2), ps.impulse_responses(idata, 2))
+    np.testing.assert_allclose(
+        by_pymc["y"], ps.log_likelihood(idata).log_likelihood["y"], rtol=1e-8
+    )
+    assert by_pymc["y"].dims == ("chain", "draw", "time")
+    # Simulated from the fitted coefficients, the first date is near the data.
+    first = idata.posterior_predictive["y"].isel(time=0)
+    assert (
+        abs(
+            first.median(["chain", "draw"])
+            - ps.fitted_values(idata)[:, :, 0].mean(["chain", "draw"])
+        )
+        < first.std(["chain", "draw"])
+    ).all()
+    assert len(ps.plot_predictive(idata, group="posterior").axes) == 2
+
+    assert len(az.summary(idata, var_names=["A", "B0"])) == idata.posterior["A"][0, 0].size + 4
+    one = {"var_names": ["A"], "coords": {"regressor": ["constant"]}}
+    for plot in (az.plot_trace, az.plot_rank, az.plot_prior_posterior):
+        assert plot(idata, **one).viz["figure"].item().axes
+    assert az.plot_ppc_dist(idata, num_samples=5).viz["figure"].item().axes
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_loo_prefers_the_break_in_volatility():
+    models = {
+        "constant": ps.svar(macro(), 2),
+        "breaks": ps.svar(macro(), 2, volatility=ps.KnownBreaks(["1979Q4", "1984Q1"])),
+    }
+    fits = {
+        name: ps.log_likelihood(ps.sample(model, 500, random_seed=0, progressbar=False))
+        for name, model in models.items()
+    }
+    assert az.loo(fits["breaks"], pointwise=True).elpd_i.dims == ("time",)
+    assert az.compare(fits).index[0] == "breaks"
+
+
+def test_a_prior_check_stays_readable_when_paths_overflow():
+    prior = ps.sample_prior(
+        ps.svar(macro(), 4, prior=ps.Hierarchical(A_global_scale=3000)), 100, random_seed=0
+    )
+    assert not np.isfinite(prior.prior_predictive["y"]).all()
+    for panel, (_, series) in zip(ps.plot_predictive(prior).axes, macro()[4:].items(), strict=True):
+        assert np.ptp(series) < np.ptp(panel.get_ylim()) < 5 * np.ptp(series)
+        assert panel.get_title("right") == "100% of prior paths leave this range"
