@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from custom_steps.compiling.jit import Matrix, NumericalError, Vector, inner_loop, routine
-from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
 
-_BLAS_FROM = 4_000  # multiplications, from which a BLAS call pays
+_BLAS_FROM = 60_000  # multiplications, from which a BLAS call pays
 
 
 @inner_loop
@@ -21,20 +21,14 @@ def set_scaled(target: Vector, factor: float, source: Vector) -> None:
         target[i] = factor * source[i]
 
 
-@inner_loop
-def _accumulate_product(target: Matrix, a: Matrix, b: Matrix) -> None:
-    for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            add_scaled(target[i], a[i, k], b[k])
-
-
 @routine
 def product(a: Matrix, b: Matrix) -> Matrix:
     """The matrix product."""
     if a.size * b.shape[1] >= _BLAS_FROM:
         return np.dot(a, b)
-    result = np.zeros((a.shape[0], b.shape[1]))
-    _accumulate_product(result, a, b)
+    result = np.empty((a.shape[0], b.shape[1]))
+    for i in range(len(a)):
+        set_combination(result[i], a[i], b)
     return result
 
 

@@ -81,7 +81,7 @@ def normal(rng: RandomState) -> float:
             return x
 
 
-@inner_loop
+@inlined
 def _gamma_from_one(rng: RandomState, shape: float) -> float:
     """Marsaglia and Tsang's (2000) method, for a shape of at least 1."""
     offset = shape - 1.0 / 3.0
@@ -104,10 +104,21 @@ def log_gamma(rng: RandomState, shape: float) -> float:
         raise NumericalError("A gamma distribution got a shape that is not a positive number.")
     if shape >= 1.0:
         return math.log(_gamma_from_one(rng, shape))
-    return math.log(_gamma_from_one(rng, shape + 1.0)) + math.log(uniform(rng)) / shape
+    # Rejection from x^(shape − 1) below 1 and exp(−x) above (Ahrens and Dieter 1974).
+    mass = 1.0 + shape / math.e
+    while True:
+        position, level = mass * uniform(rng), uniform(rng)
+        if position <= 1.0:
+            logarithm = math.log(position) / shape
+            if (logarithm < -7.0 and level < 0.999) or level < math.exp(-math.exp(logarithm)):
+                return logarithm
+        else:
+            value = -math.log((mass - position) / shape)
+            if level < value ** (shape - 1.0):
+                return math.log(value)
 
 
-@inner_loop
+@inlined
 def gamma(rng: RandomState, shape: float) -> float:
     """A gamma draw with scale 1."""
     if 1.0 <= shape < np.inf:
@@ -115,7 +126,7 @@ def gamma(rng: RandomState, shape: float) -> float:
     return math.exp(log_gamma(rng, shape))
 
 
-@inner_loop
+@inlined
 def chi_square(rng: RandomState, degrees: float) -> float:
     """A chi-square draw."""
     return 2.0 * gamma(rng, 0.5 * degrees)

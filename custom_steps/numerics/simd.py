@@ -1,4 +1,4 @@
-"""The two innermost loops of all linear algebra here, written with explicit vectors.
+"""The innermost loops of all linear algebra here, written with explicit vectors.
 
 Rows are mostly 3 to 40 long. LLVM's own vectoriser first checks for overlap and then works in
 blocks of 16, which leaves most of such a row to scalar code.
@@ -16,9 +16,9 @@ _FLAGS = ("contract", "reassoc")
 _DOUBLE = ir.DoubleType()
 
 
-def _is_vector(*arguments: Any) -> bool:
+def _is_dense(*arguments: Any, ndim: int = 1) -> bool:
     return all(
-        isinstance(a, types.Array) and (a.dtype, a.ndim, a.layout) == (types.float64, 1, "C")
+        isinstance(a, types.Array) and (a.dtype, a.ndim, a.layout) == (types.float64, ndim, "C")
         for a in arguments
     )
 
@@ -33,6 +33,13 @@ def _address(builder: Any, array: Any, index: Any, width: int) -> Any:
 
 def _load(builder: Any, array: Any, index: Any, width: int) -> Any:
     return builder.load(_address(builder, array, index, width), align=8, typ=_lanes(width))
+
+
+def _repeated(builder: Any, value: Any, width: int) -> Any:
+    if width == 1:
+        return value
+    first = builder.insert_element(_lanes(width)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _in_blocks(builder: Any, length: Any, width: int, body: Callable[[Any, int], None]) -> None:
@@ -86,7 +93,7 @@ def dot(_: Any, a: Any, b: Any) -> Any:
             )
         return total
 
-    return (types.float64(a, b), generate) if _is_vector(a, b) else None
+    return (types.float64(a, b), generate) if _is_dense(a, b) else None
 
 
 @intrinsic
@@ -99,12 +106,7 @@ def add_scaled(_: Any, target: Any, factor: Any, source: Any) -> Any:
         )
 
         def body(index: Any, width: int) -> None:
-            scale = values[1]
-            if width > 1:
-                first = builder.insert_element(_lanes(width)(None), scale, ir.IntType(32)(0))
-                scale = builder.shuffle_vector(
-                    first, first, ir.VectorType(ir.IntType(32), width)(None)
-                )
+            scale = _repeated(builder, values[1], width)
             term = builder.fmul(scale, _load(builder, read, index, width), flags=_FLAGS)
             total = builder.fadd(_load(builder, into, index, width), term, flags=_FLAGS)
             builder.store(total, _address(builder, into, index, width), align=8)
@@ -113,7 +115,33 @@ def add_scaled(_: Any, target: Any, factor: Any, source: Any) -> Any:
         return context.get_dummy_value()
 
     return (
-        (types.none(target, types.float64, source), generate)
-        if _is_vector(target, source)
-        else None
+        (types.none(target, types.float64, source), generate) if _is_dense(target, source) else None
     )
+
+
+@intrinsic
+def set_combination(_: Any, target: Any, weights: Any, matrix: Any) -> Any:
+    """`target[:] = weights @ matrix`, with the sums held in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        into, scales, rows = (
+            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
+        )
+        stride = builder.extract_value(rows.shape, 1)
+
+        def body(index: Any, width: int) -> None:
+            total = cgutils.alloca_once_value(builder, _lanes(width)(None))
+            with cgutils.for_range(builder, scales.nitems) as row:
+                scale = _repeated(builder, _load(builder, scales, row.index, 1), width)
+                entries = _load(
+                    builder, rows, builder.add(builder.mul(row.index, stride), index), width
+                )
+                term = builder.fmul(scale, entries, flags=_FLAGS)
+                builder.store(builder.fadd(builder.load(total), term, flags=_FLAGS), total)
+            builder.store(builder.load(total), _address(builder, into, index, width), align=8)
+
+        _in_blocks(builder, into.nitems, 32, body)
+        return context.get_dummy_value()
+
+    is_valid = _is_dense(target, weights) and _is_dense(matrix, ndim=2)
+    return (types.none(target, weights, matrix), generate) if is_valid else None

@@ -33,6 +33,7 @@ from custom_steps.numerics.linalg import (
     solve_upper,
 )
 from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import set_combination
 from custom_steps.step import GibbsStep
 from custom_steps.steps.system import NormalRows, System, residual_rows
 
@@ -168,9 +169,9 @@ def draw_coefficient_rows(
         for k in range(count):
             change[k] = free[n, k] * (refresh * factor[k, count] + step_size * normal(rng))
         solve_upper(factor, change)
-        fitted[:] = 0.0
         for i in range(len(basis)):
-            add_scaled(fitted, dot(triangle[i], change), basis[i])
+            work[i] = dot(triangle[i], change)
+        set_combination(fitted, work[: len(basis)], basis)
         for i in range(size):
             add_scaled(A[i], direction[i], change)
             add_scaled(shocks[i], -loading[i], fitted)

@@ -25,8 +25,9 @@ from custom_steps.compiling.jit import (
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.regimes import MINIMUM_OCCUPANCY, PathLaw, occupancy_term, regime_sd
 from custom_steps.model_graph import ModelGraph, is_same, parameters
-from custom_steps.numerics.linalg import add_scaled, dot
-from custom_steps.numerics.random import choose
+from custom_steps.numerics.linalg import set_scaled
+from custom_steps.numerics.random import uniform
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
 from custom_steps.numerics.vector_math import exp
 from custom_steps.step import GibbsStep
 from custom_steps.steps.volatility_factor import Factor
@@ -47,8 +48,7 @@ def softmax_rows(probabilities: Matrix, logits: Matrix) -> None:
         for j in range(len(row)):
             row[j] = exp(max(logits[i, j] - top, _LOG_FLOOR))
             total += row[j]
-        for j in range(len(row)):
-            row[j] /= total
+        set_scaled(row, 1.0 / total, row)
 
 
 @inner_loop
@@ -73,29 +73,38 @@ def _likelihoods(relative: Matrix, squares: Matrix, shares: Matrix, top: Vector)
 
 
 @inner_loop
-def _filter(filtered: Matrix, relative: Matrix, first: Vector, arrivals: Matrix) -> None:
-    """`arrivals[j, i]` is the probability of moving from i to j; it is empty for a mixture."""
+def _filter(filtered: Matrix, relative: Matrix, probabilities: Matrix) -> None:
+    """Write the filtered probabilities, each date's up to a factor."""
     periods, regimes = filtered.shape
+    start, transition = probabilities[0], probabilities[1:]
     for t in range(periods):
-        previous, row, total = filtered[t - 1] if t else first, filtered[t], 0.0
+        row, total = filtered[t], 0.0
+        if len(transition):
+            set_combination(row, filtered[t - 1] if t else start, transition)
+        else:
+            set_scaled(row, 1.0, start)
         for m in range(regimes):
-            row[m] = relative[m, t] * (dot(arrivals[m], previous) if len(arrivals) else first[m])
+            row[m] *= relative[m, t]
             total += row[m]
         if not 0.0 < total < np.inf:
             raise NumericalError("The probabilities of the regimes are not finite.")
-        for m in range(regimes):
-            row[m] /= total
+        if not 1e-20 < total < 1e20:
+            set_scaled(row, 1.0 / total, row)
 
 
 @inner_loop
-def _sample_backward(
-    rng: RandomState, path: IntVector, filtered: Matrix, arrivals: Matrix, work: Vector
-) -> None:
+def _sample_backward(rng: RandomState, path: IntVector, filtered: Matrix, arrivals: Matrix) -> None:
+    """Each search begins at the state that `path` holds, where it most often ends."""
+    regimes = filtered.shape[1]
     for t in range(len(path) - 1, -1, -1):
-        linked = len(arrivals) > 0 and t + 1 < len(path)
-        for m in range(len(work)):
-            work[m] = filtered[t, m] * (arrivals[path[t + 1], m] if linked else 1.0)
-        path[t] = choose(rng, work)
+        row, onward = filtered[t], arrivals[path[t + 1] if t + 1 < len(path) else regimes]
+        level, state = uniform(rng) * dot(row, onward), np.uintp(path[t])
+        for _ in range(regimes - 1):
+            level -= row[state] * onward[state]
+            if level < 0.0:
+                break
+            state = state + np.uintp(1) if state + np.uintp(1) < np.uintp(regimes) else np.uintp(0)
+        path[t] = state
 
 
 @kernel
@@ -105,19 +114,22 @@ def draw_regime_paths(
     """Update the (time, chains) paths: one chain for all shocks, or one for each."""
     (periods, chains), (_, rows, regimes) = paths.shape, logits.shape
     paths, path, counts = paths.copy(), np.empty(periods, np.int64), np.empty(regimes, np.int64)
-    probabilities, arrivals = np.empty((rows, regimes)), np.empty((rows - 1, regimes))
+    probabilities, arrivals = np.empty((rows, regimes)), np.ones((regimes + 1, regimes))
     relative, filtered = np.empty((regimes, periods)), np.empty((periods, regimes))
-    top, work = np.empty(periods), np.empty(regimes)
+    top = np.empty(periods)
     for chain in range(chains):
         first, stop = (0, len(shares)) if chains == 1 else (chain, chain + 1)
         softmax_rows(probabilities, logits[chain])
+        # `arrivals[j, i]` weighs state i by the next state j. Its last row serves the last date.
         for j in range(rows - 1):
             for i in range(regimes):
                 arrivals[j, i] = probabilities[1 + i, j]
         _likelihoods(relative, squares[first:stop], shares[first:stop], top)
-        _filter(filtered, relative, probabilities[0], arrivals)
+        _filter(filtered, relative, probabilities)
+        for t in range(periods):
+            path[t] = paths[t, chain]
         for _ in range(_TRIES):
-            _sample_backward(rng, path, filtered, arrivals, work)
+            _sample_backward(rng, path, filtered, arrivals)
             counts[:] = 0
             for state in path:
                 counts[state] += 1

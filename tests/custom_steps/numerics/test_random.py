@@ -29,7 +29,7 @@ def variates(rng: RandomState, kind: int, shape: float, count: int) -> Vector:
         (0, 0, stats.uniform()),
         (1, 0, stats.norm()),
         *[(2, shape, stats.gamma(shape)) for shape in (0.3, 1.0, 2.5, 400.0)],
-        *[(3, shape, stats.loggamma(shape)) for shape in (0.001, 3.0)],
+        *[(3, shape, stats.loggamma(shape)) for shape in (0.001, 0.04, 0.9, 3.0)],
     ],
 )
 def test_tail_probabilities_match_scipy(kind, shape, law):
