@@ -111,4 +111,5 @@ def test_a_prior_check_stays_readable_when_paths_overflow():
     assert not np.isfinite(prior.prior_predictive["y"]).all()
     for panel, (_, series) in zip(ps.plot_predictive(prior).axes, macro()[4:].items(), strict=True):
         assert np.ptp(series) < np.ptp(panel.get_ylim()) < 5 * np.ptp(series)
-        assert panel.get_title("right") == "100% of prior paths leave this range"
+        assert panel.get_title("right").startswith("100% of prior paths leave this range")
+        assert not panel.texts

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,24 +19,44 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+type Bands = float | Sequence[float]
+
 _DASHES = ("-", "--", "-.", ":")
-_WIDER = 6  # a band this many times wider than another would flatten it
+_DIFFUSE = 40  # a fan this many times wider than another would flatten it to a line
+_WIDER = 6  # what is shown of a fan that is cut may be this many times wider
 _LARGEST = 1e150  # Matplotlib's transforms overflow not far beyond
 
 
 class Fan(NamedTuple):
-    """The place of a result in its overlay, its positions, and a row for each of `QUANTILES`."""
+    """The place of a result in its overlay, its positions, and its rows from `bands_of`."""
 
     number: int
     x: np.ndarray
     quantiles: np.ndarray
 
 
-def bands_of(result: xr.DataArray) -> xr.DataArray:
-    """The quantiles that a fan needs; explosive draws may make some of them NaN."""
+def check_bands(bands: Bands) -> list[float]:
+    """The probabilities of the bands, from the narrowest to the widest."""
+    given = np.atleast_1d(np.asarray(bands, dtype=object)).tolist()
+    if not given or not all(isinstance(band, Real) and 0 < float(band) < 1 for band in given):
+        raise ValueError(
+            "`bands` must be one or more probabilities strictly between 0 and 1, "
+            f"such as 0.95 or (0.68, 0.9), not {bands!r}."
+        )
+    return sorted({float(band) for band in given})
+
+
+def bands_of(result: xr.DataArray, bands: Sequence[float]) -> xr.DataArray:
+    """The bands' ends and the median, ascending; explosive draws may make some of them NaN."""
+    ends = [round(0.5 + side * band / 2, 12) for band in bands for side in (-1, 1)]
     with np.errstate(invalid="ignore", over="ignore"):
-        return draw_quantiles(result, QUANTILES)
+        return draw_quantiles(result, sorted([0.5, *ends]))
+
+
+def _opacities(count: int, overlaid: bool) -> np.ndarray:
+    """Of each band on its own, from the narrowest."""
+    alphas = np.linspace(0.3, 0.15, count) * min(1, 2.5 / count)
+    return 0.7 * alphas if overlaid else alphas
 
 
 def _look(number: int) -> dict[str, Any]:
@@ -46,35 +67,45 @@ def _look(number: int) -> dict[str, Any]:
 def draw_fans(
     panel: Axes,
     fans: Sequence[Fan],
+    bands: Sequence[float],
     keep: Sequence[float] = (),
     step: float = 1,
-    limits: tuple[float, float] | None = None,
+    overlaid: bool = False,
 ) -> None:
     """Draw fans on a readable vertical scale, which includes the values `keep`.
 
     `step` is the length of a period on the horizontal axis.
     """
+    from matplotlib.collections import LineCollection
+
     fans = [
         fan._replace(quantiles=np.where(np.abs(fan.quantiles) < _LARGEST, fan.quantiles, np.nan))
         for fan in fans
     ]
-    limits = limits or _limits([fan.quantiles for fan in fans], np.asarray(keep, dtype=float))
-    widths = {fan.number: np.nansum(fan.quantiles[3] - fan.quantiles[1]) for fan in fans}
+    # The scale is judged by the widest band, the one nearest to 68%, and the median.
+    middle, core = len(bands), 1 + int(np.abs(np.array(bands) - 0.68).argmin())
+    outlines = [fan.quantiles[[0, middle - core, middle, middle + core, -1]] for fan in fans]
+    limits = _limits(outlines, np.asarray(keep, dtype=float))
+    widths = {fan.number: np.nansum(fan.quantiles[-1] - fan.quantiles[0]) for fan in fans}
     for number, x, quantiles in fans:
         if limits:  # the renderer misdraws shapes that reach very far outside
             reach = 1e3 * (limits[1] - limits[0])
             quantiles = quantiles.clip(limits[0] - reach, limits[1] + reach)
         if len(x) == 1:  # a band needs some width to be seen
             x, quantiles = x + step * np.array([-0.25, 0.25]), np.repeat(quantiles, 2, axis=1)
-        lowest, low, median, high, highest = quantiles
         look = _look(number)
         width = float(np.clip(16 / np.sqrt(len(x)), 0.4, 1.6))
-        panel.plot(x, median, linewidth=width, zorder=3, **look)
+        panel.plot(x, quantiles[middle], linewidth=width, zorder=3, **look)
         layer = 1 + 0.01 * sum(other > widths[number] for other in widths.values())  # tight on top
-        for lower, upper, alpha in ((low, high, 0.3), (lowest, highest, 0.15)):
+        for rank, alpha in enumerate(_opacities(len(bands), overlaid), 1):
+            lower, upper = quantiles[middle - rank], quantiles[middle + rank]
             panel.fill_between(
                 x, lower, upper, color=look["color"], alpha=alpha, lw=0, zorder=layer
             )
+        if overlaid:  # fills blend, so an outline tells whose band ends where
+            edges = [np.column_stack([x, edge]) for edge in quantiles[[0, -1]]]
+            outline = LineCollection(edges, linewidth=0.45 * width, zorder=2, **look)
+            panel.add_collection(outline, autolim=False)
     if limits:
         panel.set_ylim(limits)
     missing = any(np.isnan(fan.quantiles).any() for fan in fans)
@@ -98,7 +129,7 @@ def _limits(fans: Sequence[np.ndarray], keep: np.ndarray) -> tuple[float, float]
     for fan in fans:
         # A large path that is well determined is a finding; a diffuse one's median is noise.
         determined = np.ptp(extent(fan)) <= 3 * np.ptp(extent(fan[2]))
-        options = [(fan, 100 if determined else _WIDER), (fan[1:4], _WIDER), (fan[2], _WIDER)]
+        options = [(fan, 100 if determined else _DIFFUSE), (fan[1:4], _WIDER), (fan[2], _WIDER)]
         fitting = [part for part, ratio in options if np.ptp(extent(part)) <= ratio * tightest]
         cut |= not fitting or fitting[0] is not fan
         shown += [extent(part) for part in fitting[:1]]
@@ -108,7 +139,7 @@ def _limits(fans: Sequence[np.ndarray], keep: np.ndarray) -> tuple[float, float]
     return low - 0.15 * (high - low), high + 0.15 * (high - low)
 
 
-def fan_legend(labels: Sequence[str]) -> list[tuple[str, Any]]:
+def fan_legend(labels: Sequence[str], bands: Sequence[float]) -> list[tuple[str, Any]]:
     """Legend entries for the fans of results with these labels."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
@@ -118,9 +149,11 @@ def fan_legend(labels: Sequence[str]) -> list[tuple[str, Any]]:
         (f"{label} (median)" if label else "Median", Line2D([], [], lw=1.6, **_look(number)))
         for number, label in enumerate(labels)
     ]
+    # A band is seen together with the wider ones.
+    seen = 1 - np.cumprod(1 - _opacities(len(bands), len(labels) > 1)[::-1])[::-1]
     return medians + [
-        (f"{level}% credible band", Patch(color=colour, alpha=alpha, lw=0))
-        for level, alpha in ((68, 0.4), (90, 0.15))
+        (f"{100 * band:.10g}% credible band", Patch(color=colour, alpha=alpha, lw=0))
+        for band, alpha in zip(bands, seen, strict=True)
     ]
 
 
@@ -129,20 +162,20 @@ def fans_over_time(
     dim: str,
     chosen: Names,
     *,
+    bands: Bands,
     figsize: style.Size = None,
     ylabel: str = "",
     baseline: float | None = None,
     data: Mapping[str, pd.DataFrame] | None = None,
-    limits: Callable[[str], tuple[float, float]] | None = None,
 ) -> Figure:
     """Draw one panel for each chosen name of `dim`, with a fan over time for each result.
 
     Results have the dimensions `dim` and time, and draws or quantiles. `data` holds a (time, name)
-    table for some of their labels, drawn as a line. A `condition` coordinate is marked. `limits`
-    fixes a name's vertical axis.
+    table for some of their labels, drawn as a line. A `condition` coordinate is marked.
     """
     names, overlay = choose(overlay, dim, chosen)
-    bands = {label: bands_of(result) for label, result in overlay.items()}
+    bands = check_bands(bands)
+    quantiles = {label: bands_of(result, bands) for label, result in overlay.items()}
     tables = [table for table in (data or {}).values() if not table.empty]
     indexes = [table.index for table in tables] + [r.get_index("time") for r in overlay.values()]
     axis = Axis(indexes, next(iter(overlay.values())).attrs.get("frequency"))
@@ -157,7 +190,7 @@ def fans_over_time(
             if name not in names_in(result, dim):
                 continue
             x = axis.positions(result.get_index("time"))
-            fans.append(Fan(number, x, bands[label].sel({dim: name}).to_numpy()))
+            fans.append(Fan(number, x, quantiles[label].sel({dim: name}).to_numpy()))
             if "condition" in result.coords:
                 values = result["condition"].sel({dim: name}).to_numpy()
                 if (given := np.isfinite(values)).any():
@@ -166,9 +199,10 @@ def fans_over_time(
         draw_fans(
             panel,
             fans,
+            bands,
             keep if baseline is None else [*keep, baseline],
             axis.step,
-            limits(name) if limits else None,
+            overlaid=len(overlay) > 1,
         )
         for line in series:
             (extras["Data"],) = panel.plot(
@@ -186,5 +220,5 @@ def fans_over_time(
             panel.axhline(baseline, color=style.INK, linewidth=0.7)
         panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
         axis.apply(panel)
-    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay))])
+    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay), bands)])
     return figure

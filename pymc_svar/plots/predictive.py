@@ -5,29 +5,39 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.predictive import (
+    periods_inside,
+    plausible_range,
+    share_leaving,
+    telling_periods,
+)
+from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
-from pymc_svar.plots.fans import fans_over_time
-from pymc_svar.plots.overlay import Names
-from pymc_svar.results.groups import read_group
+from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.overlay import Names, choose
+from pymc_svar.results.groups import read_group, with_sample_dims
 from pymc_svar.results.specification import decode
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_FAR = 1e100
-_ROOM = 1.5  # above and below the data, in units of their range
 
 
 def plot_predictive(
-    idata: xr.DataTree, *, group: str = "prior", variables: Names = None, figsize: style.Size = None
+    idata: xr.DataTree,
+    *,
+    group: str = "prior",
+    variables: Names = None,
+    paths: int = 20,
+    periods: int | None = None,
+    figsize: style.Size = None,
 ) -> Figure:
-    """Plot bands of whole simulated paths, from the presample on, with the data.
+    """Plot a few simulated paths, from the presample on, with the data.
 
-    The vertical axis stays near the data, however many paths explode, and each panel's title
-    gives the share of paths that leave it.
+    The vertical axis stays near the data, and a path ends where it first leaves that range. Each
+    panel's title gives the share of all paths that leave it, over the whole sample.
 
     Parameters
     ----------
@@ -35,6 +45,11 @@ def plot_predictive(
         From `sample_prior`, `pm.sample_prior_predictive` or `pm.sample_posterior_predictive`.
     group : {"prior", "posterior"}
     variables : str or sequence of str, optional
+    paths : int
+        How many paths to draw. They are evenly spaced among the draws, whatever their values.
+    periods : int, optional
+        How many of the first periods to show. By default the whole sample or, if most paths leave
+        early, four times their median stay and at least 20.
     figsize : (float, float), optional
 
     Examples
@@ -46,34 +61,60 @@ def plot_predictive(
     """
     if group not in ("prior", "posterior"):
         raise ValueError(f'`group` must be "prior" or "posterior", not {group!r}.')
-    frequency = decode(idata)["frequency"]
-    data = pd.DataFrame(read_group(idata, "observed_data")["y"].to_pandas())
-    paths = read_group(idata, f"{group}_predictive")["y"]
-    # A path that overflowed to NaN counts as far out, half of them on each side.
-    side = xr.where(paths["draw"] % 2, _FAR, -_FAR)
-    paths = paths.fillna(side).clip(-_FAR, _FAR).assign_attrs(frequency=frequency)
-    figure = fans_over_time(
-        {"": paths},
-        "variable",
-        variables,
-        figsize=figsize,
-        data={"": data},
-        limits=lambda name: _limits(data[name]),
-    )
-    names = [variables] if isinstance(variables, str) else variables or list(data)
-    for panel, name in zip(figure.axes, dict.fromkeys(names), strict=True):
-        low, high = panel.get_ylim()
-        own = paths.sel(variable=name)
-        share = float(((own < low) | (own > high)).any("time").mean())
-        panel.set_title(
-            f"{share:.0%} of {group} paths leave this range",
-            loc="right",
-            fontsize=8,
-            color=style.INK,
-        )
+    check_count("paths", paths, minimum=1)
+    if periods is not None:
+        check_count("periods", periods, minimum=1)
+    data = read_group(idata, "observed_data")["y"]
+    simulated = with_sample_dims(read_group(idata, f"{group}_predictive")["y"])
+    names, length = choose({"": data}, "variable", variables)[0], data.sizes["time"]
+    draws = [
+        simulated.sel(variable=name).transpose(..., "time").to_numpy().reshape(-1, length)
+        for name in names
+    ]
+    observed = [data.sel(variable=name).to_numpy() for name in names]
+    limits = [plausible_range(series) for series in observed]
+    stays = [periods_inside(own, *limit) for own, limit in zip(draws, limits, strict=True)]
+    periods = min(periods or telling_periods(stays, length), length)
+    shown = np.linspace(0, len(draws[0]) - 1, min(paths, len(draws[0]))).astype(int)
+
+    index = data.get_index("time")[:periods]
+    axis = Axis([index], decode(idata)["frequency"])
+    x = axis.positions(index)
+    figure, axes = style.named_panels([""] * len(names), figsize)
+    legend = {}
+    for i, panel in enumerate(axes[:, 0]):
+        (legend["Data"],) = panel.plot(x, observed[i][:periods], "k", linewidth=1.5, zorder=4)
+        exits = _draw_paths(panel, x, draws[i][shown], stays[i][shown], limits[i])
+        legend[f"{len(shown)} of {len(draws[i]):,} {group} paths"] = panel.lines[1]
+        if exits:
+            look = {"color": style.PALETTE[1], "markersize": 4, "clip_on": False, "zorder": 5}
+            (legend["A path leaves"],) = panel.plot(*zip(*exits), "x", **look)
+        title = f"{share_leaving(stays[i], length):.0%} of {group} paths leave this range"
+        if periods < length:
+            early = share_leaving(stays[i], periods)
+            title += f"\n{early:.0%} in the first {periods} of {length} periods, shown here"
+        panel.set_title(style.wrap(names[i]), loc="left", fontsize=10, parse_math=False)
+        panel.set_title(title, loc="right", fontsize=8, color=style.INK)
+        panel.set_ylim(limits[i])
+        axis.apply(panel)
+    style.add_legend(figure, list(legend.items()))
     return figure
 
 
-def _limits(series: pd.Series) -> tuple[float, float]:
-    room = _ROOM * np.ptp(series)
-    return series.min() - room, series.max() + room
+def _draw_paths(
+    panel: Axes, x: np.ndarray, paths: np.ndarray, stays: np.ndarray, limits: tuple[float, float]
+) -> list[tuple[float, float]]:
+    """Draw each path until it crosses the limits, and return the crossings."""
+    exits = []
+    for path, stay in zip(paths, stays, strict=True):
+        points = list(zip(x[:stay], path))
+        if stay < len(x) and not np.isnan(path[stay]):
+            edge = float(np.clip(path[stay], *limits))
+            at = x[0]
+            if stay:
+                part = (edge - path[stay - 1]) / (path[stay] - path[stay - 1])
+                at = x[stay - 1] + part * (x[stay] - x[stay - 1])
+            exits.append((at, edge))
+            points.append((at, edge))
+        panel.plot(*np.reshape(points, (-1, 2)).T, color=style.PALETTE[0], lw=0.7, alpha=0.6)
+    return exits

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from pymc_svar.analysis.summary import draw_mean
 from pymc_svar.plots import style
@@ -12,9 +13,11 @@ from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.overlay import Names, Results, choose, gather
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _VISIBLE = 0.01  # a regime that never gets above this probability is left out of the legend
+_DISTINCT = 5  # more shades than this cannot be matched to a legend by eye
 
 
 def plot_regime_probabilities(
@@ -43,10 +46,11 @@ def plot_regime_probabilities(
     overlay, tables = gather(result, "regime_probabilities"), {}
     for label, probabilities in overlay.items():
         mean = draw_mean(probabilities).transpose(..., "regime", "time")
-        title = label or f"{probabilities.attrs.get('kind', '').capitalize()} probabilities"
+        title = label or "Regimes"
         if "shock" in mean.dims:
             for name in choose({label: mean}, "shock", shocks)[0]:
-                tables[f"{title}: {style.shock_title(name)}"] = mean.sel(shock=name)
+                prefix = f"{label}: " if label else ""
+                tables[prefix + style.shock_title(name)] = mean.sel(shock=name)
         elif shocks is None:
             tables[title] = mean
         else:
@@ -55,6 +59,8 @@ def plot_regime_probabilities(
     axis = Axis(indexes, next(iter(overlay.values())).attrs.get("frequency"))
     regimes = sorted({regime for table in tables.values() for regime in table["regime"].values})
     colours = dict(zip(regimes, colormaps["YlGnBu"](np.linspace(0.12, 0.9, len(regimes)))))
+    kinds = {result.attrs.get("kind", "") for result in overlay.values()}
+    ylabel = f"{kinds.pop() if len(kinds) == 1 else ''} probability".strip().capitalize()
     figure, axes = style.named_panels(list(tables), figsize)
     legend: dict[int, object] = {}
     for panel, table, index in zip(axes[:, 0], tables.values(), indexes, strict=True):
@@ -62,8 +68,20 @@ def plot_regime_probabilities(
         colour = [colours[name] for name in names]
         areas = panel.stackplot(axis.positions(index), values, colors=colour, step="mid", lw=0)
         legend |= {n: area for n, area, row in zip(names, areas, values) if row.max() > _VISIBLE}
+        if len(regimes) > _DISTINCT:
+            _number_areas(panel, axis.positions(index), names, values)
         panel.set_ylim(0, 1)
-        panel.set_ylabel("Probability", fontsize=8.5, color=style.INK)
-        axis.apply(panel)
+        panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
+        axis.apply(panel, margin=0)
     style.add_legend(figure, [(f"Regime {name}", legend[name]) for name in sorted(legend)])
     return figure
+
+
+def _number_areas(panel: Axes, x: np.ndarray, names: np.ndarray, values: np.ndarray) -> None:
+    """Write each regime's number where its area is broadest, if there is room."""
+    middles = values.cumsum(axis=0) - values / 2
+    room = np.minimum(values, uniform_filter1d(values, max(1, len(x) // 15), mode="constant"))
+    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    for name, middle, own in zip(names, middles, room, strict=True):
+        if own[at := own.argmax()] > 0.15:
+            panel.text(x[at], middle[at], str(name), ha="center", va="center", size=7, bbox=box)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
-from pymc_svar.plots.fans import Fan, bands_of, draw_fans, fan_legend
+from pymc_svar.plots.fans import Bands, Fan, bands_of, check_bands, draw_fans, fan_legend
 from pymc_svar.plots.overlay import Names, Overlay, Results, choose, gather, is_cumulative, names_in
 
 if TYPE_CHECKING:
@@ -16,9 +16,14 @@ if TYPE_CHECKING:
 
 
 def plot_impulse_responses(
-    result: Results, *, variables: Names = None, shocks: Names = None, figsize: style.Size = None
+    result: Results,
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
 ) -> Figure:
-    """Plot median responses with pointwise, equal-tailed 68% and 90% credible bands.
+    """Plot median responses with pointwise, equal-tailed credible bands.
 
     Each row is a variable and each column a shock. Every panel has its own vertical scale.
 
@@ -31,6 +36,8 @@ def plot_impulse_responses(
         The names to show, in this order. The default is all.
     shocks : str or sequence of str, optional
         The shocks to show, in this order. The default is all that are identified.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -49,7 +56,9 @@ def plot_impulse_responses(
     >>> len(ps.plot_impulse_responses(ps.impulse_responses(idata, 12)).axes)
     4
     """
-    return _grid(gather(result, "impulse_responses"), variables, "shock", shocks, figsize)
+    return _grid(
+        gather(result, "impulse_responses"), variables, "shock", shocks, check_bands(bands), figsize
+    )
 
 
 def plot_dynamic_multipliers(
@@ -57,9 +66,10 @@ def plot_dynamic_multipliers(
     *,
     variables: Names = None,
     exogenous_variables: Names = None,
+    bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
 ) -> Figure:
-    """Plot median multipliers with pointwise, equal-tailed 68% and 90% credible bands.
+    """Plot median multipliers with pointwise, equal-tailed credible bands.
 
     Each row is a variable and each column an exogenous variable.
 
@@ -72,6 +82,8 @@ def plot_dynamic_multipliers(
         The names to show, in this order. The default is all.
     exogenous_variables : str or sequence of str, optional
         Likewise.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -91,11 +103,18 @@ def plot_dynamic_multipliers(
     2
     """
     overlay = gather(result, "dynamic_multipliers")
-    return _grid(overlay, variables, "exogenous_variable", exogenous_variables, figsize)
+    return _grid(
+        overlay, variables, "exogenous_variable", exogenous_variables, check_bands(bands), figsize
+    )
 
 
 def _grid(
-    overlay: Overlay, variables: Names, dim: str, impulses: Names, figsize: style.Size
+    overlay: Overlay,
+    variables: Names,
+    dim: str,
+    impulses: Names,
+    bands: list[float],
+    figsize: style.Size,
 ) -> Figure:
     rows, overlay = choose(overlay, "variable", variables)
     columns, overlay = choose(overlay, dim, impulses)
@@ -104,14 +123,15 @@ def _grid(
     fans: dict[tuple[str, str], list[Fan]] = {}
     for number, result in enumerate(overlay.values()):
         x = axis.positions(result.get_index("horizon"))
-        bands = bands_of(result).transpose("variable", dim, "quantile", "horizon").to_numpy()
-        for variable, row in zip(names_in(result, "variable"), bands, strict=True):
+        table = bands_of(result, bands).transpose("variable", dim, "quantile", "horizon")
+        for variable, row in zip(names_in(result, "variable"), table.to_numpy(), strict=True):
             for impulse, quantiles in zip(names_in(result, dim), row, strict=True):
                 fans.setdefault((variable, impulse), []).append(Fan(number, x, quantiles))
 
     figure, axes = style.panel_grid(len(rows), len(columns), figsize)
     for (i, j), panel in np.ndenumerate(axes):
-        draw_fans(panel, fans.get((rows[i], columns[j]), []), keep=[0])
+        own = fans.get((rows[i], columns[j]), [])
+        draw_fans(panel, own, bands, keep=[0], overlaid=len(overlay) > 1)
         panel.axhline(0, color=style.INK, linewidth=0.7)
         axis.apply(panel, margin=0)
         panel.tick_params(labelbottom=i == len(rows) - 1)
@@ -123,5 +143,5 @@ def _grid(
         label = style.wrap(variable, 16) + ("\n(cumulative)" if is_sum else "")
         panel.set_ylabel(label, fontsize=10, parse_math=False)
     figure.align_ylabels(axes[:, 0])
-    style.add_legend(figure, fan_legend(list(overlay)))
+    style.add_legend(figure, fan_legend(list(overlay), bands))
     return figure

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_svar.analysis.forecasting import recent_history
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
-from pymc_svar.plots.fans import fans_over_time
+from pymc_svar.plots.fans import Bands, fans_over_time
 from pymc_svar.plots.overlay import Names, Results, gather
 
 if TYPE_CHECKING:
@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 def plot_forecast(
-    result: Results, *, variables: Names = None, history: int = 20, figsize: style.Size = None
+    result: Results,
+    *,
+    variables: Names = None,
+    history: int = 20,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
 ) -> Figure:
     """Plot a fan chart of each variable after its recent history, with any conditions marked.
 
@@ -30,6 +35,8 @@ def plot_forecast(
         The names to show, in this order. The default is all.
     history : int
         How many rows of data to show before the forecast, of the 120 at most that it carries.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -51,13 +58,13 @@ def plot_forecast(
     check_count("history", history, minimum=0)
     overlay = gather(result, "forecast")
     data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
-    return fans_over_time(overlay, "variable", variables, figsize=figsize, data=data)
+    return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
 
 
 def plot_structural_shocks(
-    result: Results, *, shocks: Names = None, figsize: style.Size = None
+    result: Results, *, shocks: Names = None, bands: Bands = (0.68, 0.9), figsize: style.Size = None
 ) -> Figure:
-    """Plot each shock's median over the sample, with 68% and 90% credible bands.
+    """Plot each shock's median over the sample, with credible bands.
 
     Parameters
     ----------
@@ -66,6 +73,8 @@ def plot_structural_shocks(
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
     shocks : str or sequence of str, optional
         The shocks to show, in this order. The default is all that are identified.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -85,13 +94,13 @@ def plot_structural_shocks(
     2
     """
     overlay = gather(result, "structural_shocks")
-    return fans_over_time(overlay, "shock", shocks, figsize=figsize, baseline=0)
+    return fans_over_time(overlay, "shock", shocks, bands=bands, figsize=figsize, baseline=0)
 
 
 def plot_conditional_sd(
-    result: Results, *, shocks: Names = None, figsize: style.Size = None
+    result: Results, *, shocks: Names = None, bands: Bands = (0.68, 0.9), figsize: style.Size = None
 ) -> Figure:
-    """Plot each shock's conditional standard deviation, with 68% and 90% credible bands.
+    """Plot each shock's conditional standard deviation, with credible bands.
 
     Parameters
     ----------
@@ -100,6 +109,8 @@ def plot_conditional_sd(
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
     shocks : str or sequence of str, optional
         The shocks to show, in this order. The default is all that are identified.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -120,14 +131,24 @@ def plot_conditional_sd(
     """
     overlay = gather(result, "conditional_sd")
     return fans_over_time(
-        overlay, "shock", shocks, figsize=figsize, ylabel="Standard deviation", baseline=0
+        overlay,
+        "shock",
+        shocks,
+        bands=bands,
+        figsize=figsize,
+        ylabel="Standard deviation",
+        baseline=0,
     )
 
 
 def plot_fitted_values(
-    result: Results, *, variables: Names = None, figsize: style.Size = None
+    result: Results,
+    *,
+    variables: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
 ) -> Figure:
-    """Plot each variable's fitted values against the data, with 68% and 90% credible bands.
+    """Plot each variable's fitted values against the data, with credible bands.
 
     Parameters
     ----------
@@ -136,6 +157,8 @@ def plot_fitted_values(
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -160,13 +183,17 @@ def plot_fitted_values(
         for label, fitted in overlay.items()
         if "observed" in fitted.coords
     }
-    return fans_over_time(overlay, "variable", variables, figsize=figsize, data=data)
+    return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
 
 
 def plot_residuals(
-    result: Results, *, variables: Names = None, figsize: style.Size = None
+    result: Results,
+    *,
+    variables: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
 ) -> Figure:
-    """Plot each variable's reduced-form errors, with 68% and 90% credible bands.
+    """Plot each variable's reduced-form errors, with credible bands.
 
     Parameters
     ----------
@@ -175,6 +202,8 @@ def plot_residuals(
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
+    bands : float or sequence of float
+        The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -195,5 +224,5 @@ def plot_residuals(
     """
     overlay = gather(result, "residuals")
     return fans_over_time(
-        overlay, "variable", variables, figsize=figsize, ylabel="Residual", baseline=0
+        overlay, "variable", variables, bands=bands, figsize=figsize, ylabel="Residual", baseline=0
     )

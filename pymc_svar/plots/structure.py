@@ -66,6 +66,8 @@ def plot_prior_posterior(
         area = panel.fill_between(grid, posterior_curve, color=style.PALETTE[0], alpha=0.55, lw=0)
         (line,) = panel.plot(grid, prior_curve, color=style.PALETTE[1], linewidth=1.6)
         panel.set(xlim=grid[[0, -1]], ylim=(0, None))
+        panel.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
+        panel.ticklabel_format(axis="x", scilimits=(-3, 4))
         panel.set_title(style.wrap(label, 30), fontsize=10, parse_math=False)
     for panel in axes[:, 0]:
         panel.set_ylabel("Density", fontsize=8.5, color=style.INK)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -106,5 +106,11 @@ def shock_title(shock: object) -> str:
 
 
 def wrap(name: object, width: int = 20) -> str:
-    """Break a long name so that it fits a panel."""
-    return textwrap.fill(str(name), width)
+    """Break a long name at spaces and, where that is not enough, after underscores."""
+    lines = [""]
+    for word in re.split(r"(?<= )", str(name)):
+        for part in re.split(r"(?<=_)", word) if len(word.rstrip()) > width else [word]:
+            if lines[-1] and part.strip() and len((lines[-1] + part).rstrip()) > width:
+                lines.append("")
+            lines[-1] += part
+    return "\n".join(line.rstrip() for line in lines)

@@ -60,3 +60,21 @@ def test_a_wrong_kind_of_result_is_named():
         ps.plot_forecast(ps.residuals(random_fit()))
     with pytest.raises(ValueError, match="keeps only the quantiles"):
         ps.plot_residuals(ps.residuals(random_fit(), quantiles=[0.5]))
+
+
+@pytest.mark.parametrize("bands", [0.95, (0.9, 0.5, 0.995)])
+@pytest.mark.parametrize("name", ["impulse_responses", "forecast", "residuals"])
+def test_bands_and_their_legend(name, bands):
+    result = getattr(ps, name)(random_fit(1), *[] if name == "residuals" else [4])
+    figure = getattr(ps, f"plot_{name}")(result, bands=bands)
+    levels, labels = np.sort(np.atleast_1d(bands)), figure.legends[0].get_texts()
+    for area, band in zip(figure.axes[0].collections, levels, strict=True):
+        ends = result.quantile([0.5 - band / 2, 0.5 + band / 2], ["chain", "draw"])
+        np.testing.assert_allclose(np.unique(area.get_paths()[0].vertices[:, 1]), np.unique(ends))
+    assert labels[-1].get_text() == f"{95 if bands == 0.95 else 99.5}% credible band"
+
+
+@pytest.mark.parametrize("bands", [(), 90, 0, (0.5, 1), "0.9", None, np.nan])
+def test_bands_must_be_probabilities(bands):
+    with pytest.raises(ValueError, match="`bands` must be"):
+        ps.plot_residuals(ps.residuals(random_fit(1)), bands=bands)

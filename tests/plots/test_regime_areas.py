@@ -27,3 +27,11 @@ def test_each_chain_gets_a_panel_with_the_last_regime_at_the_bottom():
 def test_common_regimes_have_no_shocks_to_choose():
     with pytest.raises(ValueError, match="share these regimes"):
         ps.plot_regime_probabilities(probabilities().sel(shock="a", drop=True), shocks="a")
+
+
+def test_many_regimes_are_numbered_in_their_areas():
+    coords = {"time": np.arange(80), "regime": np.arange(8)}
+    known = xr.DataArray(np.repeat(np.eye(8), 10, axis=0), coords).expand_dims(chain=1, draw=1)
+    (panel,) = ps.plot_regime_probabilities(known).axes
+    places = {int(text.get_text()): text.get_position()[0] // 10 for text in panel.texts}
+    assert places == {regime: regime for regime in range(8)}

@@ -78,3 +78,18 @@ def test_a_large_median_sets_the_scale_only_if_it_is_well_determined():
     diffuse = 30 * irf + 1e4 * (irf - irf.median(["chain", "draw"]))
     assert plot_impulse_responses([irf, diffuse]).axes[0].get_ylim()[1] < 2 * irf.max()
     assert plot_impulse_responses([irf, 30 * irf]).axes[0].get_ylim()[1] > 30 * irf.quantile(0.9)
+
+
+def test_a_merely_wider_fan_is_shown_in_full_and_outlined():
+    irf = impulse_responses(random_fit(1), 4)
+    noise = np.random.default_rng(0).normal(size=irf.shape)
+    wide = irf.copy(data=8 * noise)
+    (panel,) = plot_impulse_responses([irf.copy(data=noise), wide]).axes
+    assert not panel.texts
+    upper = wide.quantile(0.95, ["chain", "draw"]).squeeze()
+    np.testing.assert_allclose(panel.collections[-1].get_segments()[1][:, 1], upper)
+
+
+def test_long_names_wrap_between_words():
+    irf = impulse_responses(random_fit(1, names=["real_interest_rate"]), 1)
+    assert plot_impulse_responses(irf).axes[0].get_ylabel() == "real_interest_\nrate"

@@ -1,0 +1,117 @@
+"""A backtest's scores against the random walk."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.figure import Figure
+
+# Each column's title, and the random walk's value in it.
+_COLUMNS = {
+    "rmse_ratio": ("RMSE ratio\n(lower is better)", 1),
+    "crps_ratio": ("CRPS ratio\n(lower is better)", 1),
+    "log_score_difference": ("Log score difference\n(higher is better)", 0),
+}
+_MARKERS = "os^Dv"
+
+
+def plot_backtest(
+    result: xr.Dataset | Mapping[str, xr.Dataset] | Sequence[xr.Dataset],
+    *,
+    variables: str | Sequence[str] | None = None,
+    figsize: Size = None,
+) -> tuple[Figure, np.ndarray]:
+    """Plot the scores relative to the random walk by horizon, with a row for each variable.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, or a dict or list of them
+        The output of `backtest`. Several are overlaid, and a dict's keys label them.
+    variables : str or sequence of str, optional
+    figsize : (float, float), optional
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : ndarray
+        The panels, (variable, score).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> result = ps.backtest(
+    ...     lambda train: ps.svar(train, lags=2), y, 2, start="2008Q4", draws=200, progressbar=False
+    ... )
+    >>> figure, axes = ps.plot_backtest(result)
+    >>> axes.shape
+    (2, 3)
+    """
+    results = _labelled(result)
+    own = {label: each["variable"].to_numpy().tolist() for label, each in results.items()}
+    available = list(dict.fromkeys(name for names in own.values() for name in names))
+    names = select_names(variables, available, "variables")
+    if not names:
+        raise ValueError("`variables` is empty, so there is nothing to plot.")
+    if len({_scored_origins(each) for each in results.values()} - {None}) > 1:
+        warnings.warn(
+            "The results were scored over different origins, so their lines are not comparable.",
+            stacklevel=2,
+        )
+
+    figure, axes = panel_grid(len(names), len(_COLUMNS), figsize)
+    entries = {}
+    for panels, name in zip(axes, names, strict=True):
+        panels[0].set_ylabel(wrap(name), fontsize=9, parse_math=False)
+        for panel, (score, (_, level)) in zip(panels, _COLUMNS.items(), strict=True):
+            walk = panel.axhline(level, color=INK, linewidth=0.8, linestyle="--")
+            panel.locator_params(axis="x", integer=True, min_n_ticks=1)
+            for number, (label, each) in enumerate(results.items()):
+                if name in own[label]:
+                    (entries[label],) = panel.plot(
+                        each["horizon"],
+                        each[score].sel(variable=name),
+                        color=PALETTE[number % len(PALETTE)],
+                        marker=_MARKERS[number % len(_MARKERS)],
+                        markersize=3.5,
+                    )
+    for top, bottom, (title, _) in zip(axes[0], axes[-1], _COLUMNS.values(), strict=True):
+        top.set_title(title, fontsize=10)
+        bottom.set_xlabel("Horizon", fontsize=9)
+    add_legend(figure, [*entries.items(), ("Random walk", walk)])
+    return figure, axes
+
+
+def _labelled(result: object) -> dict[str, xr.Dataset]:
+    if isinstance(result, list | tuple):
+        given = {f"Result {number}": each for number, each in enumerate(result, 1)}
+    elif isinstance(result, Mapping) and not isinstance(result, xr.Dataset | xr.DataTree):
+        given = {str(label): each for label, each in result.items()}
+    else:
+        given = {"Model": result}
+    if not given:
+        raise ValueError("There are no results to plot.")
+    for label, each in given.items():
+        needed = {*_COLUMNS, "variable", "horizon"}
+        if not isinstance(each, xr.Dataset) or needed - set(each.variables):
+            raise TypeError(
+                "This plot takes the output of ps.backtest, or a dict or list of such outputs, "
+                f"not this {type(each).__name__}."
+            )
+        given[label] = each.expand_dims([d for d in ("variable", "horizon") if d not in each.dims])
+    return given
+
+
+def _scored_origins(result: xr.Dataset) -> tuple[str, ...] | None:
+    if "failure" not in result:
+        return None
+    return tuple(result["origin"].to_numpy()[result["failure"].to_numpy() == ""].tolist())
