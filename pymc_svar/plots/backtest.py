@@ -12,7 +12,6 @@ from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap
 
 if TYPE_CHECKING:
-    import numpy as np
     from matplotlib.figure import Figure
 
 # Each column's title, and the random walk's value in it.
@@ -29,7 +28,7 @@ def plot_backtest(
     *,
     variables: str | Sequence[str] | None = None,
     figsize: Size = None,
-) -> tuple[Figure, np.ndarray]:
+) -> Figure:
     """Plot the scores relative to the random walk by horizon, with a row for each variable.
 
     Parameters
@@ -41,9 +40,8 @@ def plot_backtest(
 
     Returns
     -------
-    figure : matplotlib.figure.Figure
-    axes : ndarray
-        The panels, (variable, score).
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
 
     Examples
     --------
@@ -52,9 +50,8 @@ def plot_backtest(
     >>> result = ps.backtest(
     ...     lambda train: ps.svar(train, lags=2), y, 2, start="2008Q4", draws=200, progressbar=False
     ... )
-    >>> figure, axes = ps.plot_backtest(result)
-    >>> axes.shape
-    (2, 3)
+    >>> len(ps.plot_backtest(result).axes)
+    6
     """
     results = _labelled(result)
     own = {label: each["variable"].to_numpy().tolist() for label, each in results.items()}
@@ -88,7 +85,7 @@ def plot_backtest(
         top.set_title(title, fontsize=10)
         bottom.set_xlabel("Horizon", fontsize=9)
     add_legend(figure, [*entries.items(), ("Random walk", walk)])
-    return figure, axes
+    return figure
 
 
 def _labelled(result: object) -> dict[str, xr.Dataset]:

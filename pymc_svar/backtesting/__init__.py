@@ -1,0 +1,1 @@
+"""Out-of-sample studies, which both sample and analyse."""

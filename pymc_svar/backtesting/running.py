@@ -1,0 +1,89 @@
+"""Run the origins, here or on an executor, and report what went wrong."""
+
+import pickle
+import warnings
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from typing import Any
+
+from pymc_svar.backtesting.origin import ABANDONED, Outcome, Task, run_origin
+from pymc_svar.results.diagnostics import ConvergenceWarning
+from pymc_svar.sampling.progress import compile_notice, progress_bar
+
+
+def check_executor(executor: Any, factory: Any) -> None:
+    """Raise unless `executor` is one, and can send `factory` to its workers."""
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"`executor` must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For a Dask client, pass `client.get_executor()`."
+        )
+    if isinstance(executor, ProcessPoolExecutor):
+        try:
+            pickle.dumps(factory)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TypeError(
+                "A process pool cannot pickle this `factory`. Use a function defined at the top "
+                "of a module, or `functools.partial(ps.svar, lags=4)`. Dask also takes lambdas."
+            ) from error
+
+
+def run_all(tasks: list[Task], executor: Executor | None, progressbar: bool) -> list[Outcome]:
+    """The outcomes, in the order of the tasks."""
+    with compile_notice(progressbar), progress_bar("Origins", len(tasks), progressbar) as report:
+        if executor is None:
+            outcomes = []
+            for task in tasks:
+                outcomes.append(run_origin(task))
+                report(len(outcomes))
+            return outcomes
+        futures = []
+        try:
+            for task in tasks:
+                futures.append(executor.submit(run_origin, task))
+            for done, _ in enumerate(as_completed(futures), 1):
+                report(done)
+            return [_outcome(future) for future in futures]
+        except BaseException:
+            ABANDONED.add(tasks[0].study)
+            for future in futures:
+                future.cancel()
+            raise
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:  # the executor's own, such as a worker that died
+        return Outcome.failed(error)
+
+
+def report_trouble(outcomes: dict[str, Outcome]) -> None:
+    """Give one warning for each kind of trouble, or raise if no origin is left."""
+    failed = {date: outcome for date, outcome in outcomes.items() if outcome.scores is None}
+    if failed:
+        date, first = next(iter(failed.items()))
+        if len(failed) == len(outcomes):
+            error = RuntimeError(f"Every origin failed. The first, {date}, with {first.failure}")
+            error.add_note(first.trace)
+            raise error from first.cause
+        warnings.warn(
+            f"{len(failed)} of {len(outcomes)} origins failed, and are left out of the scores of "
+            f"the model and the random walk alike; see result['failure']. The first, {date}, "
+            f"with {first.failure}",
+            stacklevel=3,
+        )
+    for category, what in (ConvergenceWarning, "convergence"), (UserWarning, "other"):
+        messages = {
+            date: message
+            for date, outcome in outcomes.items()
+            for convergence, message in reversed(outcome.warned)
+            if convergence == (category is ConvergenceWarning)
+        }
+        if messages:
+            date, message = next(iter(messages.items()))
+            warnings.warn(
+                f"{len(messages)} of {len(outcomes)} origins gave {what} warnings; see "
+                f"result['warning']. The first, {date}: {message}",
+                category,
+                stacklevel=3,
+            )

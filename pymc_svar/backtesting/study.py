@@ -1,0 +1,215 @@
+"""Out-of-sample forecasts from many origins, scored against a random walk."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.scores import FORECASTERS, SCORES, with_averages
+from pymc_svar.backtesting.origin import Outcome, Task
+from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
+from pymc_svar.inputs.dates import align, format_date, locate, standardise_index
+from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.numbers import check_count, check_flag
+
+_FEWEST_ROWS = 3  # what a model with one lag needs
+
+
+def backtest(
+    factory: Callable[..., Any],
+    data: Any,
+    horizon: int,
+    *,
+    start: Any = None,
+    window: int | None = None,
+    step: int = 1,
+    exogenous: pd.DataFrame | pd.Series | None = None,
+    executor: Executor | None = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 2,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Refit a model at many past dates, and score its forecasts against a random walk's.
+
+    An origin is the last date that a fit sees. One that fails is reported and left out.
+
+    Parameters
+    ----------
+    factory : callable
+        `factory(train)` returns a model of `train`, a DataFrame of the rows up to an origin.
+        With `exogenous`, the call is `factory(train, exogenous=...)`, cut to the same rows.
+    data : DataFrame, Series, DataArray or 2-D array
+    horizon : int
+        The longest horizon. Late origins are scored as far as the data reach.
+    start : date or index label, optional
+        The first origin. By default the end of the first `window`, or of half the data.
+    window : int, optional
+        The number of rows in a rolling window, presample included. By default it expands.
+    step : int
+        Periods from one origin to the next.
+    exogenous : DataFrame or Series, optional
+        Matched to the data by date. Forecasts use its actual future values, which the random
+        walk does not know.
+    executor : concurrent.futures.Executor, optional
+        A pool, or `client.get_executor()` of Dask. It changes no score.
+    draws, tune, chains : int
+        As in `sample`, for each origin.
+    random_seed : int or numpy.random.Generator, optional
+        Each origin's seed comes from this and its date.
+    progressbar : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        By (variable, horizon): `rmse_ratio` and `crps_ratio` (below 1 favours the model),
+        `log_score_difference` (above 0 does) and `count`. By forecaster too, "model" or
+        "random_walk": `rmse`, `crps` and `log_score`. By origin too: `error` (actual less
+        predictive mean), `origin_crps` and `origin_log_score`. By origin alone: the texts
+        `failure` and `warning`. `actual` holds the values that were forecast.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> result = ps.backtest(
+    ...     lambda train: ps.svar(train, lags=2), y, 2, start="2008Q4", draws=200, progressbar=False
+    ... )
+    >>> result["count"].sel(variable="unemployment").values
+    array([3, 2])
+    """
+    if not callable(factory):
+        raise TypeError(
+            "`factory` must be a function that builds a model from training data, such as "
+            f"`lambda train: ps.svar(train, lags=4)`, not {type(factory).__name__}."
+        )
+    for name, value in {"horizon": horizon, "step": step, "draws": draws, "chains": chains}.items():
+        check_count(name, value)
+    check_count("tune", tune, minimum=0)
+    check_flag("progressbar", progressbar)
+    check_executor(executor, factory)
+    design = prepare(data, lags=1)
+    frame, frequency = design.frames()[0], design.frequency
+    time, own_index = frame.index, _own_index(data, frame.index)
+    origins = _origins(time, frequency, horizon, start, window, step)
+    known = _known(exogenous, time, frequency, origins[0])
+
+    dates = [format_date(time[origin], frequency) for origin in origins]
+    entropy, study = int(np.random.default_rng(random_seed).integers(2**63)), uuid.uuid4().hex
+    tasks = []
+    for origin, date in zip(origins, dates, strict=True):
+        past = slice(0 if window is None else origin + 1 - window, origin + 1)
+        ahead = slice(origin + 1, origin + 1 + horizon)
+        before = after = None
+        if known is not None:
+            covered = time[past].isin(known.index)
+            before = known.loc[time[past][covered]].set_axis(own_index[past][covered])
+            after = known.loc[time[ahead]]
+        tasks.append(
+            Task(
+                factory=factory,
+                train=frame.iloc[past].set_axis(own_index[past]),
+                train_exogenous=before,
+                actual=frame.iloc[ahead],
+                future_exogenous=after,
+                frequency=frequency,
+                sampling={"draws": draws, "tune": tune, "chains": chains},
+                seed=np.random.SeedSequence(entropy, spawn_key=tuple(date.encode())),
+                study=study,
+                caller=os.getpid(),
+            )
+        )
+    outcomes = run_all(tasks, executor, progressbar)
+    report_trouble(dict(zip(dates, outcomes, strict=True)))
+    result = with_averages(_gather(tasks, outcomes, time[origins], horizon))
+    return result.assign_attrs(window="expanding" if window is None else int(window))
+
+
+def _own_index(data: Any, time: pd.Index) -> pd.Index:
+    """The user's own labels, such as periods, oldest first."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return time
+    return data.index if standardise_index(data.index)[0][0] == time[0] else data.index[::-1]
+
+
+def _origins(
+    time: pd.Index, frequency: str | None, horizon: int, start: Any, window: int | None, step: int
+) -> np.ndarray:
+    if window is not None:
+        check_count("window", window, minimum=_FEWEST_ROWS)
+        if window >= len(time):
+            raise ValueError(f"`window` is {window}, and `data` has only {len(time)} rows.")
+    needed = window or _FEWEST_ROWS
+    if start is None:
+        first = (window or max(needed, len(time) // 2)) - 1
+    else:
+        try:
+            first = locate(time, frequency, start)
+        except ValueError as error:
+            raise ValueError(f"`start` must name the first origin. {error}") from None
+    date = format_date(time[first], frequency)
+    if first + 1 < needed:
+        raise ValueError(
+            f"`start` is too early: there are {first + 1} rows up to {date}, and the first window "
+            f"needs {needed}."
+        )
+    if first + horizon >= len(time):
+        raise ValueError(
+            f"`horizon` is {horizon}, and only {len(time) - 1 - first} rows follow the first "
+            f"origin, {date}. Lower it, or choose an earlier `start`."
+        )
+    return np.arange(first, len(time) - 1, step)
+
+
+def _known(
+    exogenous: Any, time: pd.Index, frequency: str | None, first: int
+) -> pd.DataFrame | None:
+    """The exogenous variables on the data's dates, of which they may lack a presample."""
+    if exogenous is None:
+        return None
+    if not isinstance(exogenous, pd.DataFrame | pd.Series):
+        raise TypeError(
+            f"`exogenous` must be a DataFrame or Series with dates, not {type(exogenous).__name__}."
+        )
+    frame = pd.DataFrame(exogenous)
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        frame = frame.rename(columns=lambda number: f"x{number + 1}")
+    frame = frame.rename(columns=str)
+    for skipped in range(first):
+        with contextlib.suppress(ValueError):
+            return align(frame, time[skipped:], frequency, "exogenous")
+    return align(frame, time[first:], frequency, "exogenous")
+
+
+def _gather(
+    tasks: list[Task], outcomes: list[Outcome], origins: pd.Index, horizon: int
+) -> xr.Dataset:
+    variables = tasks[0].train.columns.tolist()
+    actual = np.full((len(tasks), len(variables), horizon), np.nan)
+    scores = np.full((len(FORECASTERS), len(SCORES), *actual.shape), np.nan)
+    for row, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
+        actual[row, :, : len(task.actual)] = task.actual.to_numpy().T
+        if outcome.scores is not None:
+            scores[:, :, row, :, : len(task.actual)] = outcome.scores.mT
+    dims = ("origin", "variable", "horizon")
+    result = xr.Dataset(
+        {name: (("forecaster", *dims), scores[:, i]) for i, name in enumerate(SCORES)},
+        coords={
+            "forecaster": FORECASTERS,
+            "origin": np.asarray(origins),
+            "variable": variables,
+            "horizon": np.arange(1, horizon + 1),
+        },
+    ).assign(
+        actual=(dims, actual),
+        failure=("origin", [outcome.failure for outcome in outcomes]),
+        warning=("origin", ["\n".join(text for _, text in each.warned) for each in outcomes]),
+    )
+    return result.isel(variable=np.isfinite(scores).any(axis=(0, 1, 2, 4)))
