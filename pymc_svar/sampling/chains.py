@@ -1,95 +1,84 @@
-"""Run chains on threads, in chunks short enough for a progress bar and Ctrl-C."""
+"""Run chains on threads, in rounds short enough for a progress bar and Ctrl-C."""
 
 import math
-import queue
-import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from custom_steps.sweep import State, Sweep
 
-_CHUNK_SECONDS = 0.1
+_ROUND_SECONDS = 0.25
+
+
+class Position(NamedTuple):
+    """Where all chains stand after a round."""
+
+    states: Sequence[State]
+    sweeps: int
+    tune: int
+    thin: int
+
+    @property
+    def draws(self) -> int:
+        """The kept draws of each chain since its beginning."""
+        return max(self.sweeps - self.tune, 0) // self.thin
 
 
 class Chains:
-    """Several chains and their draws. How the work is cut and shared never changes a draw."""
+    """Several chains and their new draws. How the work is cut and shared never changes a draw.
+
+    All chains make the same sweeps in a round, so `position` can always be resumed from.
+    """
 
     def __init__(
-        self,
-        sweep: Sweep,
-        states: Sequence[State],
-        shapes: Mapping[str, tuple[int, ...]],
-        draws: int,
-        tune: int,
-        thin: int,
+        self, sweep: Sweep, start: Position, shapes: Mapping[str, tuple[int, ...]], draws: int
     ) -> None:
-        self.sweep, self.states, self.tune, self.thin = sweep, list(states), tune, thin
+        self.sweep, self.position, self.first_draw = sweep, start, start.draws
+        self.last_sweep = start.tune + (start.draws + draws) * start.thin
         self.prepared = sweep.prepare()
-        self.traces = {
-            name: np.empty((len(states), draws, *shapes[name])) for name in sweep.trace_names
-        }
-        self.sweeps_done = [0] * len(states)
-        self._chunk = [1] * len(states)
-        self._stop = threading.Event()
+        count = len(start.states)
+        self._traces = {name: np.empty((count, draws, *shapes[name])) for name in sweep.trace_names}
 
     @property
-    def draws_done(self) -> int:
-        """The number of draws that every chain has."""
-        return max(min(self.sweeps_done) - self.tune, 0) // self.thin
+    def traces(self) -> dict[str, np.ndarray]:
+        """The new draws so far."""
+        done = self.position.draws - self.first_draw
+        return {name: trace[:, :done] for name, trace in self._traces.items()}
 
-    def advance(self, draws: int, cores: int, report: Callable[[int], None]) -> None:
-        """Run until every chain has `draws`, passing the total of sweeps to `report` on the way."""
-        target = self.tune + draws * self.thin
-        waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
-        for chain in range(len(self.states)):
-            waiting.put(chain)
-        self._stop.clear()
+    def run(self, cores: int, after_round: Callable[[Position], None] = lambda _: None) -> None:
+        """Make all the draws."""
+        wanted = 1
         with threadpool_limits(limits=1), ThreadPoolExecutor(cores) as pool:
-            try:
-                running = {pool.submit(self._work, waiting, target) for _ in range(cores)}
-                while running:
-                    finished, running = wait(running, _CHUNK_SECONDS, FIRST_EXCEPTION)
-                    for worker in finished:
-                        worker.result()
-                    report(sum(self.sweeps_done))
-            finally:
-                self._stop.set()
+            while (before := self.position).sweeps < self.last_sweep:
+                rows, thin = self._next_rows(wanted)
+                began = time.perf_counter()
+                states = list(
+                    pool.map(partial(self._advance, rows, thin), range(len(before.states)))
+                )
+                seconds, done = max(time.perf_counter() - began, 1e-6), len(rows) * thin
+                self.position = before._replace(states=states, sweeps=before.sweeps + done)
+                wanted = min(8 * wanted, math.ceil(done * _ROUND_SECONDS / seconds))
+                after_round(self.position)
 
-    def _work(self, waiting: "queue.SimpleQueue[int]", target: int) -> None:
-        """Chains take turns, so that all have draws whenever the run is stopped."""
-        while not self._stop.is_set():
-            try:
-                chain = waiting.get_nowait()
-            except queue.Empty:
-                return
-            if self.sweeps_done[chain] < target:
-                self._run_chunk(chain, target)
-                waiting.put(chain)
-
-    def _run_chunk(self, chain: int, target: int) -> None:
-        done, wanted = self.sweeps_done[chain], self._chunk[chain]
-        row, partial = divmod(max(done - self.tune, 0), self.thin)
+    def _next_rows(self, wanted: int) -> tuple[range, int]:
+        """The rows to fill with about `wanted` sweeps, and the sweeps for each."""
+        _, done, tune, thin = self.position
+        row, begun = self.position.draws - self.first_draw, max(done - tune, 0) % thin
         # Sweeps that are not kept write to the next row, which a kept one then overwrites.
-        if done < self.tune:
-            count, thin = 1, min(wanted, self.tune - done)
-        elif partial or wanted < self.thin:
-            count, thin = 1, min(wanted, self.thin - partial)
-        else:
-            count, thin = min(wanted, target - done) // self.thin, self.thin
-        traces = [trace[chain].reshape(trace.shape[1], -1) for trace in self.traces.values()]
-        began = time.perf_counter()
-        self.states[chain] = self.sweep.run(
-            self.states[chain],
-            self.prepared,
-            traces,
-            range(row, row + count),
-            thin=thin,
-            tuning=done < self.tune,
+        if done < tune:
+            return range(row, row + 1), min(wanted, tune - done)
+        if begun or wanted < thin:
+            return range(row, row + 1), min(wanted, thin - begun)
+        return range(row, row + min(wanted, self.last_sweep - done) // thin), thin
+
+    def _advance(self, rows: range, thin: int, chain: int) -> State:
+        states, done, tune, _ = self.position
+        traces = [trace[chain].reshape(trace.shape[1], -1) for trace in self._traces.values()]
+        return self.sweep.run(
+            states[chain], self.prepared, traces, rows, thin=thin, tuning=done < tune
         )
-        seconds = max(time.perf_counter() - began, 1e-6)
-        self.sweeps_done[chain] += count * thin
-        self._chunk[chain] = min(8 * wanted, math.ceil(count * thin * _CHUNK_SECONDS / seconds))

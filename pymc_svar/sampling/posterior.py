@@ -1,7 +1,6 @@
 """Sample a model's posterior."""
 
 import os
-import time
 import warnings
 from typing import Any
 
@@ -9,14 +8,19 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_svar.inputs.numbers import check_count
+from pymc_svar.inputs.numbers import check_count, check_positive
 from pymc_svar.models.frame import additions
 from pymc_svar.results.diagnostics import parameter_names, warn_if_poor
-from pymc_svar.sampling.chains import Chains
-from pymc_svar.sampling.labelling import as_result, labelled
+from pymc_svar.results.storage import PathLike, check_writable, load, save
+from pymc_svar.sampling import resuming
+from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.normalising import added_terms, normalise_group
-from pymc_svar.sampling.plan import Plan, plan_for
-from pymc_svar.sampling.progress import compile_notice, progress_bar
+from pymc_svar.sampling.plan import plan_for
+from pymc_svar.sampling.progress import compile_notice
+from pymc_svar.sampling.run import Run, check_size
+from pymc_svar.sampling.with_nuts import sample_with_nuts
+
+_CHAINS = 4
 
 
 def sample(
@@ -24,11 +28,14 @@ def sample(
     draws: int = 1000,
     *,
     tune: int = 1000,
-    chains: int = 4,
+    chains: int = _CHAINS,
     cores: int | None = None,
     thin: int = 1,
     random_seed: Any = None,
     progressbar: bool = True,
+    resume: xr.DataTree | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_seconds: float = 60,
 ) -> xr.DataTree:
     """Draw from the posterior in one compiled loop, with chains on threads.
 
@@ -50,11 +57,18 @@ def sample(
         Sweeps for each kept draw.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
+    resume : xarray.DataTree, optional
+        An earlier result of the same model and data. Its chains go on for `draws` more, with their
+        own `chains`, `thin` and random state, and all the draws are returned.
+    checkpoint : path, optional
+        A file to which the run is saved every `checkpoint_seconds`, and at its end. If the file
+        exists, the same call goes on from it until there are `draws` in all.
+    checkpoint_seconds : float
 
     Returns
     -------
     xarray.DataTree
-        With the groups that `pm.sample` returns.
+        With the groups that `pm.sample` returns, and `sampler_state`.
 
     Examples
     --------
@@ -70,19 +84,54 @@ def sample(
     check_count("tune", tune, minimum=0)
     cores = _available_cores() if cores is None else cores
     check_count("cores", cores)
-    cores = min(cores, chains)
+    check_positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
+    file = None if checkpoint is None else check_writable(checkpoint)
+    if file is not None and file.exists():
+        saved = load(file)
+        done = resuming.position_in(model, saved).draws  # so no other fit is ever overwritten
+        if resume is None:
+            warnings.warn(f"Going on from the {done} draws a chain in {checkpoint}.", stacklevel=2)
+            resume, draws = saved, max(draws - done, 0)
+    start = Position([], 0, tune, thin) if resume is None else resuming.position_in(model, resume)
+    if resume is not None:
+        stored = resume["posterior"].sizes["chain"]
+        if thin not in (1, start.thin) or chains not in (_CHAINS, stored):
+            raise ValueError(
+                f"The run to resume has chains={stored} and thin={start.thin}, which cannot change."
+            )
+        chains = stored
 
     with compile_notice(progressbar):
         if (plan := plan_for(model)) is None:
-            idata = _through_pymc(model, draws, tune, chains, cores, thin, random_seed, progressbar)
+            if file is not None:
+                raise ValueError(
+                    "A model that needs NUTS has no checkpoints; use `resume` and `ps.save`."
+                )
+            check_size(
+                sum(map(np.size, model.initial_point().values())), chains, draws * thin + tune
+            )
+            options = {
+                "tune": tune,
+                "chains": chains,
+                "cores": min(cores, chains),
+                "quiet": not progressbar,
+            }
+            idata = sample_with_nuts(
+                model, draws, start.thin, resume, random_seed=random_seed, **options
+            )
+            idata[resuming.GROUP] = resuming.state_group(model, start)
+            idata = resuming.joined(resume, idata)
         else:
-            states = [plan.start(rng) for rng in np.random.default_rng(random_seed).spawn(chains)]
-            run = Chains(plan.sweep, states, plan.shapes(states[0]), draws, tune, thin)
-            plan.sweep.compile()
-            idata = _run_compiled(model, plan, run, draws, cores, progressbar)
+            if resume is None:
+                generators = np.random.default_rng(random_seed).spawn(chains)
+                start = start._replace(states=list(map(plan.start, generators)))
+            run = Run(model, plan, start, draws, resume)
+            idata = run.finish(min(cores, chains), progressbar, file, checkpoint_seconds)
     normalise_group(model, idata, "posterior", custom=plan is None)
     if terms := added_terms(model):
         idata["posterior"].attrs["added_terms"] = ", ".join(terms)
+    if file is not None:
+        save(idata, file)
     posterior = idata["posterior"].to_dataset()
     added = [variable.name for variable in model.deterministics if variable in additions(model)]
     warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)))
@@ -101,61 +150,3 @@ def check_model(model: Any) -> None:
 
 def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _run_compiled(
-    model: pm.Model, plan: Plan, run: Chains, draws: int, cores: int, progressbar: bool
-) -> xr.DataTree:
-    began, count = time.perf_counter(), len(run.states)
-    total = count * (run.tune + draws * run.thin)
-    try:
-        with progress_bar(
-            f"Sampling {count} chain{'s' * (count > 1)}", total, progressbar
-        ) as report:
-            run.advance(draws, cores, report)
-    except KeyboardInterrupt:
-        if not run.draws_done:
-            raise
-        warnings.warn(f"Interrupted: returning {run.draws_done} draws a chain.", stacklevel=3)
-    traces = {name: trace[:, : run.draws_done] for name, trace in run.traces.items()}
-    values = {
-        name: traces.pop(name).astype(dtype, copy=False) for name, dtype in plan.dtypes.items()
-    }
-    posterior = labelled(model, values).assign_attrs(
-        sampling_time=time.perf_counter() - began, tuning_steps=run.tune, thin=run.thin
-    )
-    return as_result(model, posterior=posterior, sample_stats=labelled(model, traces))
-
-
-def _through_pymc(
-    model: pm.Model,
-    draws: int,
-    tune: int,
-    chains: int,
-    cores: int,
-    thin: int,
-    random_seed: Any,
-    progressbar: bool,
-) -> xr.DataTree:
-    with model:
-        idata = pm.sample(
-            draws * thin,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            random_seed=random_seed,
-            quiet=not progressbar,
-            compute_convergence_checks=False,  # they are made on the normalised draws
-        )
-    for group in ("posterior", "sample_stats"):
-        if thin > 1 and group in idata.children:
-            kept = idata[group].to_dataset().isel(draw=slice(thin - 1, None, thin)).copy(deep=True)
-            idata[group] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
-    statistics = idata["sample_stats"] if "sample_stats" in idata.children else {}
-    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
-        warnings.warn(
-            f"NUTS had {divergences} divergences, so the draws may be biased. Reparametrise the "
-            "added variables, or call `pm.sample` with a higher `target_accept`.",
-            stacklevel=3,
-        )
-    return idata

@@ -12,11 +12,12 @@ import xarray as xr
 from custom_steps.forward import Forward, Values
 from custom_steps.model_graph import ModelGraph
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.sampling.chains import Chains
+from pymc_svar.sampling.chains import Chains, Position
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group
 from pymc_svar.sampling.plan import covering_blocks, plan_for
 from pymc_svar.sampling.posterior import check_model
+from pymc_svar.sampling.run import check_size
 
 _TUNE, _THIN = 500, 10
 _TRIES = 2000
@@ -45,11 +46,13 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     check_count("draws", draws)
     graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
     forward, observed = Forward(graph, rng), graph.observed_values()
+    check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
     if model.potentials and (plan := plan_for(model, prior_only=True)) is not None:
         state = plan.start(rng)
-        run = Chains(plan.sweep, [state], plan.shapes(state), draws, _TUNE, _THIN)
-        run.advance(draws, 1, lambda done: None)
-        points = [[run.traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]
+        run = Chains(plan.sweep, Position([state], 0, _TUNE, _THIN), plan.shapes(state), draws)
+        run.run(cores=1)
+        traces = run.traces
+        points = [[traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]
     else:
         points = _weighted_points(forward, observed, draws, rng)
 

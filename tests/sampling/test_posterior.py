@@ -69,20 +69,24 @@ def test_new_data_and_new_terms_reach_a_model_that_was_sampled_before():
 
 
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
-    run_chunk, sent = Chains._run_chunk, []
+    advance, sent = Chains._advance, []
 
-    def interrupting(self, chain, target):
-        run_chunk(self, chain, target)
-        if self.draws_done >= 100 and not sent:
+    def interrupting(self, *arguments):
+        if self.position.draws >= 100 and not sent:
             sent.append(_thread.interrupt_main())
+        return advance(self, *arguments)
 
     model = ps.svar(macro(), 1)
-    monkeypatch.setattr(Chains, "_run_chunk", interrupting)
+    monkeypatch.setattr(Chains, "_advance", interrupting)
     with pytest.warns(UserWarning, match="Interrupted"):
-        partial = fit(model, 100_000, chains=3, cores=1, thin=50).posterior
-    assert 100 <= partial.sizes["draw"] < 100_000
-    whole = fit(model, partial.sizes["draw"], chains=3, thin=50).posterior
-    xr.testing.assert_equal(partial.to_dataset(), whole.to_dataset())
+        partial = fit(model, 100_000, chains=3, cores=1, thin=50)
+    count = partial.posterior.sizes["draw"]
+    assert 100 <= count < 100_000
+    whole, resumed = (
+        fit(model, count + 5, chains=3, thin=50),
+        fit(model, 5, chains=3, resume=partial),
+    )
+    xr.testing.assert_equal(resumed.posterior.to_dataset(), whole.posterior.to_dataset())
 
 
 def test_a_short_run_warns_and_a_default_one_does_not(capsys):

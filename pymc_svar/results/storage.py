@@ -1,0 +1,91 @@
+"""A fit as one netCDF file, which ArviZ and xarray open too."""
+
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from pymc_svar.results.memory import check_memory
+from pymc_svar.results.specification import decode
+
+# A change to what a result holds needs a new number here, and a migration in `load`.
+FORMAT_VERSION = 1
+_VERSION_ATTRIBUTE = "pymc_svar_format"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+type PathLike = str | os.PathLike[str]
+
+
+def save(idata: xr.DataTree, path: PathLike, *, overwrite: bool = True) -> None:
+    """Write a result to a netCDF file. A failure or a crash leaves any older file whole.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ps.save(idata, f"{folder}/fit.nc")
+    ...     ps.load(f"{folder}/fit.nc").posterior["A"].equals(idata.posterior["A"])
+    True
+    """
+    decode(idata)
+    target = check_writable(path)
+    if not overwrite and target.exists():
+        raise FileExistsError(f"{target} exists; pass `overwrite=True` to replace it.")
+    tree = idata.copy()
+    tree.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
+    for node in tree.subtree:
+        for variable in node.variables.values():
+            is_summed = variable.dtype.kind in "fiu" and variable.ndim and variable.size
+            variable.encoding = {"fletcher32": True} if is_summed else {}
+    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_writable(path: PathLike) -> Path:
+    """The file that `path` names, if one can be written there."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file, such as fit.nc.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder of {path} does not exist.")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"The folder of {path} is not writable.")
+    return target
+
+
+def load(path: PathLike) -> xr.DataTree:
+    """Read a file that `save` wrote, whole, into memory. It holds data only, and runs no code."""
+    source = Path(path).expanduser()
+    with source.open("rb") as file:
+        start = file.read(len(_HDF5_SIGNATURE))
+    if not _HDF5_SIGNATURE.startswith(start):
+        raise ValueError(f"{path} is not a fit saved by `ps.save`: it is no netCDF-4 file.")
+    try:
+        with xr.open_datatree(source, engine="h5netcdf", phony_dims="sort") as tree:
+            _check_version(path, tree.attrs.get(_VERSION_ATTRIBUTE))
+            advice = "Open it with `xarray.open_datatree`, and select fewer draws."
+            check_memory(f"The fit in {path}", tree.nbytes // 8, advice)
+            return tree.load()
+    except (OSError, KeyError, RuntimeError) as error:
+        raise ValueError(f"{path} is truncated or damaged, and cannot be read.") from error
+
+
+def _check_version(path: PathLike, version: Any) -> None:
+    if not str(version).isdigit():
+        raise ValueError(f"{path} is not a fit saved by `ps.save`: it has no format version.")
+    if int(version) > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {version}, newer than this release's {FORMAT_VERSION}. "
+            "Upgrade pymc-svar to open it."
+        )

@@ -1,0 +1,41 @@
+"""Sample through `pm.sample`, for a model with variables that no compiled step covers."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+
+def sample_with_nuts(
+    model: pm.Model, draws: int, thin: int, earlier: xr.DataTree | None, **options: Any
+) -> xr.DataTree:
+    """Go on from the last draws of `earlier`, if given, after tuning NUTS anew."""
+    if earlier is not None:
+        last = earlier["posterior"].to_dataset().isel(draw=-1)
+        options["chains"] = last.sizes["chain"]
+        options["initvals"] = [
+            {rv.name: last[rv.name].isel(chain=chain).to_numpy() for rv in model.free_RVs}
+            for chain in range(last.sizes["chain"])
+        ]
+        # The first run's seed must not replay its random numbers.
+        entropy = np.random.default_rng(options["random_seed"]).integers(2**62)
+        options["random_seed"] = np.random.default_rng(
+            [entropy, earlier["posterior"].sizes["draw"]]
+        )
+    with model:
+        # Convergence is judged later, on the normalised draws.
+        idata = pm.sample(draws * thin, compute_convergence_checks=False, **options)
+    for group in ("posterior", "sample_stats"):
+        if thin > 1 and group in idata.children:
+            kept = idata[group].to_dataset().isel(draw=slice(thin - 1, None, thin)).copy(deep=True)
+            idata[group] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
+    statistics = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
+        warnings.warn(
+            f"NUTS had {divergences} divergences, so the draws may be biased. Reparametrise the "
+            "added variables, or call `pm.sample` with a higher `target_accept`.",
+            stacklevel=3,
+        )
+    return idata

@@ -1,0 +1,110 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pymc as pm
+import pytest
+import xarray as xr
+
+import pymc_svar as ps
+from tests.small import macro
+from tests.zoo import ZOO, zoo_data
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
+OPTIONS = {"tune": 100, "chains": 2, "random_seed": 1, "progressbar": False}
+
+
+def assert_same_draws(first, second):
+    for group in {"posterior", "sample_stats"} & set(second.children):
+        xr.testing.assert_equal(first[group].to_dataset(), second[group].to_dataset())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["svar", "sv", "markov", "t without zeros", "bvar signs", "bvar zero and narrative", "bh_svar"],
+)
+def test_500_and_500_more_equal_1000(name, tmp_path):
+    model = ZOO[name](zoo_data())
+    ps.save(ps.sample(model, 500, **OPTIONS), tmp_path / "half.nc")
+    resumed = ps.sample(
+        ZOO[name](zoo_data()), 500, resume=ps.load(tmp_path / "half.nc"), progressbar=False
+    )
+    assert_same_draws(resumed, ps.sample(model, 1000, **OPTIONS))
+
+
+def with_term():
+    with ps.svar(macro(), 1) as model:
+        pm.Potential("belief", -(model["A"][0, 0] ** 2))
+    return model
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: ps.svar(macro() + 1e-6, 1), "different data"),
+        (lambda: ps.svar(macro().shift(1, freq="Q"), 1), "different data"),
+        (lambda: ps.svar(macro(), 2), "different data"),
+        (lambda: ps.svar(macro(), 1, stationary=True), "A_prior_mean"),
+        (
+            lambda: ps.svar(macro(), 1, prior=ps.Hierarchical(B0_local_shape=11)),
+            "different model or prior",
+        ),
+        (lambda: ps.svar(macro(), 1, shocks="t"), "different model"),
+        (with_term, "different model"),
+    ],
+)
+def test_another_model_or_data_set_is_refused(build, message):
+    with pytest.raises(ValueError, match=message):
+        ps.sample(build(), resume=ps.sample(ps.svar(macro(), 1), 10, **OPTIONS))
+
+
+def test_misuse_is_explained(tmp_path, monkeypatch):
+    model = ps.svar(macro(), 1)
+    idata = ps.sample(model, 10, checkpoint=tmp_path / "run.nc", **OPTIONS)
+    with pytest.raises(ValueError, match="chains=2 and thin=1"):
+        ps.sample(model, resume=idata, thin=2)
+    with pytest.raises(TypeError, match=r"ps\.load"):
+        ps.sample(model, resume="run.nc")
+    with pytest.raises(ValueError, match="different data"):
+        ps.sample(ps.svar(macro(), 2), checkpoint=tmp_path / "run.nc")
+    with pytest.warns(UserWarning, match="Going on from the 10 draws"):
+        assert_same_draws(ps.sample(model, 10, checkpoint=tmp_path / "run.nc", **OPTIONS), idata)
+    monkeypatch.setenv("PYMC_SVAR_MEMORY_GB", "2")
+    with pytest.raises(MemoryError, match=r"100,000,000 draws.* GB.*`thin`"):
+        ps.sample(model, 10**8)
+
+
+@pytest.mark.parametrize("tune", [100, 10**5])
+def test_a_killed_process_resumes_from_its_checkpoint(tune, tmp_path):
+    file, model = tmp_path / "run.nc", ps.svar(macro(), 1)
+    options = OPTIONS | {"thin": 100, "tune": tune, "cores": 1}
+    script = (
+        "import pymc_svar as ps; from tests.small import macro; "
+        f"ps.sample(ps.svar(macro(), 1), 10**5, checkpoint={str(file)!r}, "
+        f"checkpoint_seconds=0, **{options})"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], cwd=Path(__file__).parents[2]) as process:
+        while process.poll() is None and not (
+            file.exists() and (tune > 100 or ps.load(file).posterior.sizes["draw"])
+        ):
+            time.sleep(0.05)
+        process.kill()
+    assert process.returncode != 0
+    draws = ps.load(file).posterior.sizes["draw"] + 20
+    with pytest.warns(UserWarning, match="Going on"):
+        resumed = ps.sample(model, draws, checkpoint=file, **options)
+    assert_same_draws(resumed, ps.sample(model, draws, **options))
+    assert_same_draws(ps.load(file), resumed)
+
+
+@pytest.mark.slow
+def test_a_model_with_nuts_goes_on_from_its_last_draws():
+    with ps.svar(macro(), 1) as model:
+        pm.Normal("own")
+    first = ps.sample(model, 20, cores=1, **OPTIONS)
+    longer = ps.sample(model, 20, cores=1, resume=first, **OPTIONS)
+    assert_same_draws(longer.sel(draw=range(20)), first)
+    assert (
+        (longer.posterior["own"].values[:, 20:] != first.posterior["own"].values).any(axis=1).all()
+    )
