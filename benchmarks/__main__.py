@@ -1,9 +1,6 @@
 """Compare speed and mixing with the R packages: ``python -m benchmarks [CASE ...]``."""
 
-import argparse
-from pathlib import Path
-
-from benchmarks.cases import CASES, Case
+from benchmarks.cases import CASES, Case, argument_parser
 from benchmarks.measure import Measurement, PeerUnavailableError, measure_ours, measure_peer
 
 HEADER = f"{'':12}{'draws':>10}{'µs/iteration':>14}{'ESS/1,000':>12}{'ESS/second':>12}"
@@ -34,16 +31,11 @@ def compare(case: Case, ours: Measurement, peer: Measurement) -> tuple[str, bool
 
 def main() -> int:
     """Run the chosen cases; the exit status is 1 if any misses its target."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser = argument_parser(__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
-    parser.add_argument(
-        "--shared", type=Path, default="../shared", help="folder with data/ and run_peer.R"
-    )
     options = parser.parse_args()
     if unknown := [name for name in options.cases if name not in CASES]:
         parser.error(f"unknown cases {unknown}; choose from {', '.join(CASES)}")
-    if not (options.shared / "data").is_dir():
-        parser.error(f"{options.shared} has no data folder; name the right one with --shared")
 
     all_met = True
     for name in options.cases or CASES:

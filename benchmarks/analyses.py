@@ -1,6 +1,5 @@
 """Time the analyses beside bsvars, and their growth: ``python -m benchmarks.analyses``."""
 
-import argparse
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
-from benchmarks.cases import CASES
+from benchmarks.cases import CASES, shared_folder
 from benchmarks.measure import PeerUnavailableError, run_r
 
 
@@ -60,8 +59,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.analyses", description=__doc__)
-    parser.add_argument("--shared", type=Path, default="../shared", help="folder with data/")
     with threadpool_limits(1):
-        beside_the_peer(parser.parse_args().shared)
+        beside_the_peer(shared_folder(__doc__))
         growth()

@@ -1,5 +1,6 @@
 """The real-data cases, with their speed targets."""
 
+import argparse
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,6 +43,26 @@ class Case:
     target_speedup: float
     target_ess: float | None
     peer_case: str | None = None
+
+
+def argument_parser(description: str | None) -> argparse.ArgumentParser:
+    """The parser of every benchmark, which knows where the papers' data are."""
+
+    def folder(text: str) -> Path:
+        if not (Path(text) / "data").is_dir():
+            raise argparse.ArgumentTypeError(f"{text} has no data folder")
+        return Path(text)
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--shared", type=folder, default="../shared", help="holds data/ and run_peer.R"
+    )
+    return parser
+
+
+def shared_folder(description: str | None) -> Path:
+    """The folder that the command line names."""
+    return Path(argument_parser(description).parse_args().shared)
 
 
 def read_quarterly(shared: Path, name: str) -> pd.DataFrame:
@@ -139,7 +160,7 @@ HYPERPARAMETERS = ("tightness", "sum_of_coefficients", "single_unit_root")
 
 CASES = {
     "fiscal": fiscal(5000, 15, 400),
-    "ten": ten(2000, 40, 60),
+    "ten": ten(1000, 40, 60),
     "fiscal_sv": fiscal(1000, 25, 40, volatility=ps.StochasticVolatility()),
     "ten_sv": ten(1000, 15, 10, volatility=ps.StochasticVolatility()),
     "fiscal_msh": fiscal(5000, 10, 100, volatility=ps.MarkovSwitching(2)),

@@ -1,20 +1,23 @@
-"""How time and memory grow with the sample: ``python -m benchmarks.growth``."""
+"""How time and memory grow: ``python -m benchmarks.growth``."""
 
 import time
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.analyses import best_time
-from benchmarks.cases import HYPERPARAMETERS
+from benchmarks.cases import HYPERPARAMETERS, read_quarterly, shared_folder
+from benchmarks.processes import run_python
 from pymc_svar.results.diagnostics import worst_diagnostics
 
-PROCESSES = {
+PROCESSES: dict[str, dict[str, Any]] = {
     "homoskedastic": {},
     "stochastic volatility": {"volatility": ps.StochasticVolatility()},
     "Markov switching": {"volatility": ps.MarkovSwitching(2)},
@@ -22,6 +25,57 @@ PROCESSES = {
     "mixture": {"volatility": ps.NormalMixture(2)},
     "Student-t": {"shocks": "t"},
 }
+# Series, repetitions of the sample, and draws: homoskedastic, then with stochastic volatility.
+SIZES = [
+    (3, 1, 20_000, 1000),
+    (3, 10, 20_000, 1000),
+    (3, 1, 200_000, 10_000),
+    (10, 1, 5000, 1000),
+    (20, 1, 2000, 400),
+    (40, 1, 1000, 100),
+]
+# The peak is reset after a first small fit, which loads the libraries and the compiled code.
+ONE_FIT = """
+from benchmarks.growth import fred_model
+def megabytes(field):
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1.024e-3
+model = fred_model(shared, {size}, {repeats}, {process!r})
+import arviz_stats.base
+ps.sample(model, 2, tune=0, chains=1, progressbar=False)
+Path("/proc/self/clear_refs").write_text("5")
+before, start = megabytes("VmRSS"), time.perf_counter()
+idata = ps.sample(model, {draws}, tune=0, chains=1, random_seed=1, progressbar=False)
+print(time.perf_counter() - start, megabytes("VmHWM") - before, idata.posterior.nbytes / 1e6)
+"""
+
+
+def logged_series(data: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Every third of the complete and positive series, in 100 x logs."""
+    return 100 * np.log(data.loc[:, (data > 0).all()].iloc[:, ::3].iloc[:, :count])
+
+
+def fred_model(shared: Path, size: int, repeats: int, process: str) -> pm.Model:
+    """FRED-QD to 2019Q3 with four lags. A longer sample repeats the growth rates, shuffled."""
+    data = logged_series(read_quarterly(shared, "fred_qd").iloc[:243], size).to_numpy()
+    if repeats > 1:
+        growth = np.random.default_rng(0).choice(np.diff(data, axis=0), repeats * len(data))
+        data = data[0] + growth.cumsum(axis=0)
+    return ps.svar(data, 4, **PROCESSES[process])
+
+
+def time_and_memory(shared: Path) -> None:
+    """One chain in a fresh process for each size. Reading the peak needs Linux."""
+    for column, process in enumerate(["homoskedastic", "stochastic volatility"]):
+        for size, repeats, *counts in SIZES:
+            code = ONE_FIT.format(size=size, repeats=repeats, process=process, draws=counts[column])
+            seconds, peak, returned = map(float, run_python(code, shared)[1].split())
+            print(
+                f"{process}, N = {size}, T = {243 * repeats - 4:,}, {counts[column]:,} draws: "
+                f"{1e6 * seconds / counts[column]:,.0f} µs a draw, "
+                f"peak {peak:,.0f} MB for {returned:,.0f} MB of draws",
+                flush=True,
+            )
 
 
 def in_the_sample() -> None:
@@ -34,13 +88,17 @@ def in_the_sample() -> None:
             run = partial(ps.sample, model, 10, tune=0, thin=thin, chains=1, progressbar=False)
             overhead = best_time(partial(run, thin=1))
             times.append((best_time(run) - overhead) / (10 * thin - 10) * 1e6)
-        print(f"{name}: {times[0]:,.0f} and {times[1]:,.0f} µs, {times[1] / times[0]:.1f} times")
+        print(
+            f"{name}: {times[0]:,.0f} and {times[1]:,.0f} µs, {times[1] / times[0]:.1f} times",
+            flush=True,
+        )
 
 
 def large_bvar(shared: Path) -> None:
     """Twenty FRED-MD series with 13 lags and estimated hyperparameters, at the default draws."""
-    data = pd.read_csv(shared / "data" / "fred_md.csv", index_col=0).loc[:"2019-12"].dropna(axis=1)
-    data = 100 * np.log(data.loc[:, (data > 0).all()].iloc[:, ::4].iloc[:, :20])
+    data = logged_series(
+        pd.read_csv(shared / "data" / "fred_md.csv", index_col=0).loc[:"2019-12"], 20
+    )
     began = time.perf_counter()
     idata = ps.sample(ps.bvar(data, 13), random_seed=1, progressbar=False)
     seconds = time.perf_counter() - began
@@ -50,6 +108,8 @@ def large_bvar(shared: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.ConvergenceWarning)
+    folder = shared_folder(__doc__)
     with threadpool_limits(1):
         in_the_sample()
-        large_bvar(Path("../shared"))
+        large_bvar(folder)
+        time_and_memory(folder)

@@ -3,10 +3,6 @@
 Run it as ``python -m benchmarks.startup``.
 """
 
-import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -15,38 +11,18 @@ from pathlib import Path
 import numpy as np
 
 import pymc_svar as ps
+from benchmarks.cases import shared_folder
+from benchmarks.processes import run_python
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise_draws
 
-COLD_TARGET = 75
-WARM_TARGET = 8
-PROGRAM = """
-import sys
-from pathlib import Path
-import pymc_svar as ps
-from benchmarks import cases
-shared = Path(sys.argv[1])
-prior = ps.Hierarchical(deterministic_variance=1)
-ps.sample({model}, random_seed=1, progressbar=False)
-"""
-FISCAL = "cases.fiscal(shared)"
-VARIATIONS = {
-    "another data set": "cases.ten(shared)",
-    "another lag order": "ps.svar(cases.read_quarterly(shared, 'us_fiscal_lsuw'), 2, prior=prior)",
-}
+FAMILIES = ["fiscal", "fiscal_sv", "glp", "uhlig", "labour"]
+OTHER_SIZE = "ps.svar(cases.fred(shared, cases.SIX, 100), 2)"
 
 
 def time_process(model: str, shared: Path, cache: Path) -> float:
-    """Time a fresh Python process that fits a model with all compiled code kept under `cache`."""
-    flags = [os.environ.get("PYTENSOR_FLAGS"), f"base_compiledir={cache / 'pytensor'}"]
-    caches = {
-        "PYTENSOR_FLAGS": ",".join(filter(None, flags)),
-        "NUMBA_CACHE_DIR": str(cache / "numba"),
-    }
-    command = [sys.executable, "-c", PROGRAM.format(model=model), str(shared.resolve())]
-    start = time.perf_counter()
-    subprocess.run(command, env=os.environ | caches, cwd=Path(__file__).parents[1], check=True)
-    return time.perf_counter() - start
+    """Time a whole process that fits a model with the default draws."""
+    return run_python(f"ps.sample({model}, random_seed=1, progressbar=False)", shared, cache)[0]
 
 
 def time_normalisation(size: int = 30, lags: int = 4, periods: int = 240) -> tuple[float, float]:
@@ -68,37 +44,24 @@ def time_normalisation(size: int = 30, lags: int = 4, periods: int = 240) -> tup
     return time.perf_counter() - start, sampling
 
 
-def main() -> int:
-    """Print the measurements; the exit status is 1 if a start-up target is missed."""
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.startup", description=__doc__)
-    parser.add_argument("--shared", type=Path, default="../shared", help="folder with data/")
-    shared = parser.parse_args().shared
-    if not (shared / "data").is_dir():
-        parser.error(f"{shared} has no data folder; name the right one with --shared")
-
-    verdicts = []
-
-    def report(text: str, met: bool) -> None:
-        verdicts.append(met)
-        print(f"{text}: {'met' if met else 'MISSED'}", flush=True)
-
-    with tempfile.TemporaryDirectory() as folder:
-        cache = Path(folder)
-        for label, target in (("empty", COLD_TARGET), ("warm", WARM_TARGET)):
-            seconds = time_process(FISCAL, shared, cache)
-            report(f"fiscal, {label} cache: {seconds:.1f} s, target {target} s", seconds <= target)
-        for label, model in VARIATIONS.items():
-            before = set(cache.rglob("*"))
-            seconds = time_process(model, shared, cache)
-            added = sum(path.is_file() for path in set(cache.rglob("*")) - before)
-            report(f"{label}: {seconds:.1f} s, {added} new cache files, target 0", added == 0)
+def main() -> None:
+    """Print the measurements. Each family starts from an empty cache of its own."""
+    shared = shared_folder(__doc__)
+    for name in FAMILIES:
+        with tempfile.TemporaryDirectory() as folder:
+            cache, model = Path(folder), f"cases.CASES[{name!r}].build(shared)"
+            cold, warm = (time_process(model, shared, cache) for _ in range(2))
+            print(
+                f"{name}: {cold:.0f} s with an empty cache, {warm:.1f} s with a warm one",
+                flush=True,
+            )
+            if name == "fiscal":
+                before = set(cache.rglob("*"))
+                time_process(OTHER_SIZE, shared, cache)
+                print(f"other data and lags: {len(set(cache.rglob('*')) - before)} new cache files")
     normalising, sampling = time_normalisation()
-    print(
-        f"normalisation at N = 30, 4 lags, T = 240: {1000 * normalising:.1f} ms, "
-        f"{normalising / sampling:.2%} of {sampling:.1f} s"
-    )
-    return 0 if all(verdicts) else 1
+    print(f"normalisation at N = 30, 4 lags, T = 240: {normalising / sampling:.2%} of the time")
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

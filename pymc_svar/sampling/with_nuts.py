@@ -20,7 +20,7 @@ def sample_with_nuts(
             for chain in range(last.sizes["chain"])
         ]
         # The first run's seed must not replay its random numbers.
-        entropy = np.random.default_rng(options["random_seed"]).integers(2**62)
+        entropy = int(np.random.default_rng(options["random_seed"]).integers(2**62))
         options["random_seed"] = np.random.default_rng(
             [entropy, earlier["posterior"].sizes["draw"]]
         )
