@@ -16,6 +16,8 @@ from pymc_svar.analysis.verify_autoregression import (
     verify_granger_noncausality,
 )
 from pymc_svar.analysis.verify_identification import verify_identification
+from pymc_svar.backtesting.study import backtest
+from pymc_svar.inputs.tables.reader import read_table
 from pymc_svar.models.bh_prior import BHPrior, LongRunBelief
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
@@ -37,6 +39,7 @@ from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.models.volatility.switching import MarkovSwitching, NormalMixture
+from pymc_svar.plots.backtest import plot_backtest
 from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,
     plot_variance_decomposition,
@@ -54,6 +57,7 @@ from pymc_svar.plots.series import (
 from pymc_svar.plots.structure import plot_prior_posterior
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise
+from pymc_svar.results.storage import load, save
 from pymc_svar.results.volatility import Volatility
 from pymc_svar.sampling.evidence import compare_lags, log_marginal_likelihood, posterior_mode
 from pymc_svar.sampling.posterior import sample
@@ -83,6 +87,7 @@ __all__ = [
     "TruncatedT",
     "Volatility",
     "Zero",
+    "backtest",
     "bh_svar",
     "bvar",
     "companion_matrix",
@@ -97,10 +102,12 @@ __all__ = [
     "historical_decomposition",
     "impulse_responses",
     "largest_root",
+    "load",
     "log_likelihood",
     "log_marginal_likelihood",
     "normalise",
     "overview",
+    "plot_backtest",
     "plot_conditional_sd",
     "plot_dynamic_multipliers",
     "plot_fitted_values",
@@ -114,10 +121,12 @@ __all__ = [
     "plot_structural_shocks",
     "plot_variance_decomposition",
     "posterior_mode",
+    "read_table",
     "regime_probabilities",
     "residuals",
     "sample",
     "sample_prior",
+    "save",
     "structural_shocks",
     "summary",
     "svar",

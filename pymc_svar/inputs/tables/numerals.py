@@ -1,0 +1,92 @@
+"""Read numbers, whichever marks they use for decimals and thousands."""
+
+import math
+import re
+
+from pymc_svar.inputs.tables.decoding import StoredNumber
+
+_MISSING = {"", ".", "..", "...", ":", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_PATTERNS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual ways to write a missing value."""
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return _value(cell, ".") is not None or _value(cell, ",") is not None
+
+
+def read_numbers(
+    columns: dict[str, list[str]], lines: list[int], decimal: str | None, separator: str | None
+) -> dict[str, list[float]]:
+    """Convert every cell, with one decimal mark for the whole file."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"`decimal` must be '.' or ',', not {decimal!r}.")
+    mark = decimal or _find_mark(columns, lines, separator)
+
+    def convert(name: str, line: int, cell: str) -> float:
+        if is_missing(cell):
+            return math.nan
+        value = _value(cell, mark)
+        if value is not None and math.isfinite(value):
+            return value
+        if value is None and is_number(cell):
+            raise ValueError(
+                f"{_place(name, line, cell)}, but the `decimal` mark of the file is {mark!r}."
+            )
+        raise ValueError(
+            f"{_place(name, line, cell)}, which is not a number. Correct it, leave the column "
+            "out of `columns`, or give it as `date_column` if it holds the dates."
+        )
+
+    return {
+        name: [convert(name, line, cell) for line, cell in zip(lines, cells, strict=True)]
+        for name, cells in columns.items()
+    }
+
+
+def _value(cell: str, mark: str) -> float | None:
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    cell = cell.replace("−", "-")
+    if not (match := _PATTERNS[mark].fullmatch(cell)):
+        return None
+    return float(cell.replace(match[1] or " ", "").replace(mark, "."))
+
+
+def _find_mark(columns: dict[str, list[str]], lines: list[int], separator: str | None) -> str:
+    votes = {".": 0, ",": 0}
+    doubts: dict[str, list[str]] = {".": [], ",": []}
+    for name, cells in columns.items():
+        for line, cell in zip(lines, cells, strict=True):
+            point, comma = _value(cell, "."), _value(cell, ",")
+            if (point is None) != (comma is None):
+                votes["," if point is None else "."] += 1
+            elif point != comma:
+                doubts["," if "," in cell else "."].append(_place(name, line, cell))
+    mark, other = ",." if votes[","] > votes["."] else ".,"
+    # A few mistyped cells must not turn all the others into thousands.
+    unsettled = doubts[other] if len(doubts[other]) > 10 * votes[mark] else []
+    # Between commas, 1.234 has a decimal point.
+    if not votes[mark] and separator != ",":
+        unsettled = unsettled or doubts[mark]
+    if unsettled:
+        raise ValueError(
+            f"{unsettled[0]}, whose mark may set off decimals or thousands. Give `decimal` as "
+            "'.' or ','."
+        )
+    return mark
+
+
+def _place(name: str, line: int, cell: str) -> str:
+    return f"Line {line} of column {name!r} holds {cell[:40]!r}"
