@@ -7,7 +7,7 @@ INSTALLED := $(VENV)/.installed
 .PHONY: run test test-slow lint
 
 run: $(INSTALLED)
-	$(BIN)/pymc-svar
+	$(BIN)/pymc-svar --output results/example --overwrite
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n 2 -m "not slow"

@@ -1,19 +1,150 @@
+import csv
+import os
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
 import pytest
 
+import pymc_svar as ps
+from custom_steps import NumericalError
 from pymc_svar.cli import main
+from pymc_svar.cli.data import read_data
+from pymc_svar.cli.options import parse
+from pymc_svar.cli.output import FILES
+
+DATA = ps.datasets.load("us_macro")[["real_gdp", "cpi", "tbill_rate"]]
+SMALL = "data.csv --lags 1 --draws 50 --tune 50 --chains 2 --horizon 4"
 
 
-def test_the_default_run_prints_responses_and_writes_the_figure(tmp_path, capsys):
-    assert main(["--output", str(tmp_path / "results"), "--draws", "300"]) == 0
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    DATA.to_csv("data.csv")
+    return tmp_path
+
+
+def sampling_raises(monkeypatch, error):
+    def sample(*args, **kwargs):
+        raise error
+
+    monkeypatch.setattr(ps, "sample", sample)
+
+
+def only_line(capsys):
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("pymc-svar: error: ")
+    return line
+
+
+def test_the_example_prints_responses_and_overwrites_only_if_asked(folder, capsys):
+    figure = folder / "results" / "impulse_responses.png"
+    figure.parent.mkdir()
+    figure.write_text("mine")
+    assert main([]) == 1
+    assert "--overwrite" in only_line(capsys)
+    assert figure.read_text() == "mine"
+    assert main(["--overwrite", "--draws", "300"]) == 0
     printed = capsys.readouterr().out
     impact = next(line for line in printed.splitlines() if line.split()[:1] == ["0"])
     # Only the interest rate moves on impact.
     assert impact.count("0.00 [ 0.00,  0.00]") == 2
-    assert (tmp_path / "results" / "impulse_responses.png").read_bytes().startswith(b"\x89PNG")
+    assert figure.read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("flag", ["--draws", "--seed"])
-def test_bad_numbers_are_refused(flag, capsys):
-    with pytest.raises(SystemExit):
-        main([flag, "-1"])
-    assert "must be at least" in capsys.readouterr().err
+def test_an_svar_is_written_and_names_stay_text(folder):
+    DATA.set_axis(["=1+1;@x", r"$\nonsense{$", "../rate"], axis=1).to_csv("data.csv")
+    assert main(f"{SMALL} --transform log-diff ../rate=none --start 1970 --end 2000".split()) == 0
+    assert sorted(os.listdir()) == ["data.csv", "results"]
+    assert sorted(os.listdir("results")) == sorted(FILES)
+    for path in folder.glob("results/*.csv"):
+        cells = [c for row in csv.reader(path.read_text("utf-8-sig").splitlines()) for c in row]
+        assert not any(cell.startswith("=") or ";@" in cell for cell in cells)
+    fit = ps.load("results/fit.nc")
+    expected = 100 * np.log(DATA["real_gdp"]).diff()["1970Q3":"2000Q4"]
+    np.testing.assert_allclose(fit.observed_data["y"][:, 0], expected)
+    table = pd.read_csv("results/impulse_responses.csv")
+    assert set(table["variable"]) == {"'=1+1;'@x", r"$\nonsense{$", "../rate"}
+    np.testing.assert_allclose(table["50%"], ps.summary(ps.impulse_responses(fit, 4))["50%"])
+
+
+def test_restrictions_hold_in_the_saved_fit():
+    signs = "--sign policy tbill_rate + 0-2 --sign policy cpi - --zero policy real_gdp"
+    assert main(f"{SMALL} --transform real_gdp=log cpi=4 {signs}".split()) == 0
+    irf = ps.impulse_responses(ps.load("results/fit.nc"), 2).sel(shock="policy")
+    assert (irf.sel(variable="tbill_rate") > 0).all()
+    assert (irf.sel(variable="cpi", horizon=0) < 0).all()
+    np.testing.assert_allclose(irf.sel(variable="real_gdp", horizon=0), 0, atol=1e-9)
+
+
+def test_volatility_reaches_the_tables():
+    assert main(f"{SMALL} --columns tbill_rate cpi --transform diff --breaks 1985Q1".split()) == 0
+    table = pd.read_csv("results/conditional_sd.csv").query("shock == 'tbill_rate'")
+    assert table["mean"].iloc[0] > table["mean"].iloc[-1]
+
+
+def test_the_files_own_codes_are_applied_only_if_asked(folder):
+    header, rows = DATA.to_csv().split("\n", 1)
+    (folder / "data.csv").write_text(f"{header}\nTransform:,5,6,2\n{rows}")
+    data, _ = read_data(parse(["data.csv", "--transform", "cpi=log", "file"]))
+    pd.testing.assert_frame_equal(
+        data, ps.fred.transform(DATA, [5, 4, 2], scale=100), check_names=False
+    )
+    with pytest.warns(UserWarning, match="not applied"):
+        read_data(parse(["data.csv"]))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--draws -1", "at least 1"),
+        ("--lags 2", "needs a FILE"),
+        ("absent.csv", "absent.csv: No such file"),
+        ("data.csv --colums cpi", "unrecognized"),
+        ("data.csv --columns gdp", "--columns names ['gdp']"),
+        ("data.csv --transform logs", "log-diff"),
+        ("data.csv --transform log diff", "two choices"),
+        ("data.csv --transform file", "has none"),
+        ("data.csv --start 1900", "not in the sample"),
+        ("data.csv --start 2000 --end 1990", "is after"),
+        ("data.csv --lags 500", "too few"),
+        ("data.csv --sign policy cpi", "SHOCK VARIABLE"),
+        ("data.csv --sign policy gdp +", "gdp"),
+        ("data.csv --zero policy cpi 4-0", "a horizon is"),
+        ("data.csv --model svar --zero policy cpi", "--model bvar"),
+        ("data.csv --model bvar --shocks t", "--model svar"),
+        ("data.csv --b0 all", "identified"),
+        ("data.csv --output data.csv/results", "Cannot write"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_sampling(arguments, cause, monkeypatch, capsys):
+    sampling_raises(monkeypatch, AssertionError("sampled"))
+    assert main(arguments.split()) > 0
+    assert cause in only_line(capsys)
+    assert os.listdir() == ["data.csv"]
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError, KeyboardInterrupt, NumericalError, ps.RestrictionError]
+)
+@pytest.mark.parametrize("volatility", ["stochastic", "markov --regimes 3", "mixture"])
+def test_a_failure_in_sampling_gets_one_line(error, volatility, monkeypatch, capsys):
+    sampling_raises(monkeypatch, error("no\nluck"))
+    assert main(f"{SMALL} --volatility {volatility}".split()) > 0
+    assert only_line(capsys).endswith(("no luck", "interrupted"))
+
+
+def test_a_closed_pipe_gets_one_line(monkeypatch, capsys):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert main([]) == 141
+    assert "pipe" in only_line(capsys)
+
+
+def test_a_warning_is_one_plain_line(monkeypatch, capsys):
+    monkeypatch.setattr("pymc_svar.cli.estimate", lambda _: warnings.warn("a\nb", stacklevel=1))
+    assert main(["data.csv"]) == 0
+    assert capsys.readouterr().err == "pymc-svar: warning: a b\n"

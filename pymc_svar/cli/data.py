@@ -1,0 +1,74 @@
+"""Read, cut and transform the user's data as the options say."""
+
+import warnings
+from argparse import Namespace
+
+import pandas as pd
+
+import pymc_svar as ps
+from pymc_svar.inputs.dates import locate, standardise_index
+from pymc_svar.inputs.frequency import parse_date
+
+# In the order of their FRED codes, 1 to 7.
+TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")
+_READING = ("columns", "date_column", "header", "sheet", "encoding", "decimal", "dayfirst")
+
+
+def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The data for the model, and the transformation of each column."""
+    table = ps.read_table(
+        options.file,
+        separator="\t" if options.separator in ("tab", r"\t") else options.separator,
+        frequency=options.frequency,
+        **{name: getattr(options, name) for name in _READING},
+    )
+    codes = _codes(options.transform or [], list(table.columns), table.attrs.get("codes"))
+    first = 0 if options.start is None else _rows(table.index, options.start)[0]
+    last = len(table) if options.end is None else _rows(table.index, options.end)[-1]
+    if first > last:
+        raise ValueError(f"--start {options.start} is after --end {options.end}.")
+    data = ps.fred.transform(table.iloc[first : last + 1], codes, scale=100)
+    return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}
+
+
+def _rows(index: pd.Index, label: str) -> list[int]:
+    """The positions that a date covers: a year may stand for its quarters."""
+    time, frequency = standardise_index(index)
+    if isinstance(time, pd.DatetimeIndex) and (period := parse_date(label)) is not None:
+        inside = (time >= period.start_time) & (time <= period.end_time)
+        if inside.any():
+            return inside.nonzero()[0].tolist()
+    return [locate(time, frequency, label)]
+
+
+def _codes(requests: list[str], names: list[str], own: dict[str, int] | None) -> dict[str, int]:
+    if own and not requests:
+        warnings.warn(
+            "The file's transformation codes are not applied. Pass --transform file to apply "
+            "them, or --transform none to keep the levels.",
+            stacklevel=2,
+        )
+    chosen: dict[str, str] = {}
+    for request in requests:
+        name, _, how = request.rpartition("=")
+        if name and name not in names:
+            raise ValueError(f"--transform names {name!r}, but the columns are {names}.")
+        if name in chosen:
+            raise ValueError(
+                f"--transform has two choices for {name or 'all columns'}; write NAME={how}."
+            )
+        if how == "file" and own is None:
+            raise ValueError("--transform file needs a row of codes, and this file has none.")
+        if how not in ("file", *TRANSFORMATIONS, *"1234567"):
+            raise ValueError(
+                f"--transform takes {', '.join(TRANSFORMATIONS)}, 1 to 7 or file, not {how!r}."
+            )
+        chosen[name] = how
+
+    def code(name: str) -> int:
+        how = chosen.get(name, chosen.get("", "none"))
+        if own and how == "file":
+            return own[name]
+        return int(how) if how.isdigit() else TRANSFORMATIONS.index(how) + 1
+
+    return {name: code(name) for name in names}

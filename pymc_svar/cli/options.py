@@ -1,0 +1,116 @@
+"""The command's options."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+_EXAMPLE_OPTIONS = ("output", "overwrite", "draws", "seed")
+
+
+class UsageError(ValueError):
+    """The options are wrong whatever the file holds."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message)
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Read the options, and refuse any that would have no effect."""
+    parser = _parser()
+    options = parser.parse_args(argv)
+    given = [name for name, value in vars(options).items() if value != parser.get_default(name)]
+    if options.file is None and (unused := [n for n in given if n not in _EXAMPLE_OPTIONS]):
+        raise UsageError(f"--{unused[0].replace('_', '-')} needs a FILE, before the options")
+    restricted = bool(options.sign or options.zero)
+    options.model = options.model or ("bvar" if restricted else "svar")
+    if restricted and options.model == "svar":
+        raise UsageError("--sign and --zero need --model bvar")
+    only_svar = [name for name in given if name in ("volatility", "breaks", "shocks", "b0")]
+    if options.model == "bvar" and only_svar:
+        raise UsageError(f"--{only_svar[0]} needs --model svar, without --sign or --zero")
+    if options.regimes and options.volatility not in ("markov", "mixture"):
+        raise UsageError("--regimes needs --volatility markov or mixture")
+    if options.b0 == "all" and only_svar == ["b0"]:
+        raise UsageError("--b0 all is identified only with --volatility, --breaks or --shocks t")
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pymc-svar",
+        usage="%(prog)s [FILE] [options]",
+        description="Estimate a structural VAR, and write the fit, tables and figures. Without "
+        "FILE, run an example on the bundled US quarterly data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV or xlsx")
+
+    add = parser.add_argument_group("data").add_argument
+    add("--columns", nargs="+", action="extend", metavar="NAME", help="in order (default: all)")
+    add(
+        "--transform",
+        nargs="+",
+        action="extend",
+        metavar="[NAME=]HOW",
+        help="none, diff, diff2, log, log-diff, log-diff2 or growth-diff; their FRED codes, 1 to "
+        "7; or file, for the file's own codes. Logs and growth rates are multiplied by 100",
+    )
+    add("--start", metavar="DATE", help="the first row to use, before differences and lags")
+    add("--end", metavar="DATE", help="the last row to use")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--model", choices=["svar", "bvar"], help="default: svar, or bvar with restrictions")
+    add("--lags", type=_at_least(1), default=4, help="default: 4")
+    add(
+        "--stationary",
+        nargs="*",
+        metavar="NAME",
+        help="variables whose prior is white noise, not a random walk (default: differenced ones)",
+    )
+    add(
+        "--sign",
+        nargs="+",
+        action="append",
+        metavar="WORD",
+        help="SHOCK VARIABLE +|- [HORIZON ...], where a horizon is like 0 (default), 0-4 or "
+        "long_run; may be repeated",
+    )
+    add("--zero", nargs="+", action="append", metavar="WORD", help="SHOCK VARIABLE [HORIZON ...]")
+    add("--shocks", choices=["normal", "t"], default="normal", help="default: normal")
+    add("--b0", choices=["lower", "all"], default="lower", help="B0's free entries (lower)")
+    add("--regimes", type=_at_least(2), help="for markov or mixture volatility (default: 2)")
+    add = parser.add_argument_group("volatility").add_mutually_exclusive_group().add_argument
+    add("--volatility", choices=["stochastic", "markov", "mixture"], help="default: constant")
+    add("--breaks", nargs="+", metavar="DATE", help="dates on which the variances change")
+
+    add = parser.add_argument_group("sampling and output").add_argument
+    add("--draws", type=_at_least(1), default=1000, help="in each chain (default: 1000)")
+    add("--tune", type=_at_least(0), default=1000, help="warm-up draws (default: 1000)")
+    add("--chains", type=_at_least(1), default=4, help="default: 4")
+    add("--seed", type=_at_least(0), default=0, help="default: 0")
+    add("--horizon", type=_at_least(1), default=20, help="default: 20")
+    add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
+    add("--overwrite", action="store_true", help="replace the files of an earlier run")
+
+    add = parser.add_argument_group("only if the file is ambiguous").add_argument
+    add("--date-column", metavar="NAME", help="the column of dates")
+    add("--header", type=_at_least(1), metavar="LINE", help="the line of names, counted from 1")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--encoding", help="such as cp1250")
+    add("--separator", help="one character, or tab")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/1979 is in February")
+    add("--frequency", choices=["M", "Q"], help="whether 1979:3 is a month or a quarter")
+    return parser
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"must be at least {minimum}, not {text}")
+        return int(text)
+
+    return integer
