@@ -59,6 +59,23 @@ def is_constant(tensor: Tensor, value: float) -> bool:
     return bool(pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False) == value)
 
 
+def check_data(variables: Iterable[Tensor]) -> None:
+    """Raise if `pm.set_data` broke a promise that the model's author put in a variable's tag.
+
+    `tag.fixed_shape` matters because kernels check no bounds. `tag.fixed_value` is for data from
+    which priors or positions were derived.
+    """
+    for variable in variables:
+        if hasattr(variable.tag, "fixed_shape"):
+            value = variable.get_value(borrow=True)
+            expected = getattr(variable.tag, "fixed_value", value)
+            if value.shape != variable.tag.fixed_shape or not np.array_equal(value, expected):
+                raise ValueError(
+                    f"{variable.name} was changed, but the model's sizes, priors or dates follow "
+                    "from the data it was built with. Build the model anew."
+                )
+
+
 class ModelGraph:
     """A read-only view of a model. A *term* is a random variable or a Potential."""
 

@@ -18,7 +18,7 @@ from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.compiling.jit import NumericalError
 from custom_steps.compiling.kernel import contiguous
 from custom_steps.compiling.loop import compile_loop
-from custom_steps.model_graph import ModelGraph
+from custom_steps.model_graph import ModelGraph, check_data
 from custom_steps.numerics.random import new_state
 
 State = dict[str, NDArray[Any]]
@@ -87,6 +87,8 @@ class Sweep:
         recorded = [*substitute(list(record.values()), chain.values), *chain.statistics.values()]
         invariants, stand_ins, outputs = hoist([*state, chain.tuning], updated + recorded)
 
+        check_data(model.data_vars)
+        self._data_variables = list(model.data_vars)
         self._dtypes = [variable.dtype for variable in state]
         self.observed = Interpreted([], [model.rvs_to_values[rv] for rv in data])
         self._invariants = Interpreted(list(data.values()), invariants)
@@ -109,6 +111,7 @@ class Sweep:
 
     def prepare(self, observed: Sequence[NDArray[Any]] | None = None) -> list[NDArray[Any]]:
         """Compute all that depends only on the data: the model's own, or `observed`."""
+        check_data(self._data_variables if observed is None else ())
         values = self._invariants(*(self.observed() if observed is None else observed))
         return [contiguous(value) for value in values]
 

@@ -133,6 +133,15 @@ def draw_structural_matrix(
     return B0
 
 
+@kernel
+def flip_a_row(rng: RandomState, B0: Matrix) -> Matrix:
+    """Negate a random row one time in four, since an extra term may tell the signs apart."""
+    B0, n = B0.copy(), int(4 * len(B0) * uniform(rng))
+    for j in range(len(B0) if n < len(B0) else 0):
+        B0[n, j] = -B0[n, j]
+    return B0
+
+
 def structural_rows(graph: ModelGraph, system: System) -> NormalRows | None:
     """The variable behind `B0`, if its prior is generalised normal."""
     rows = NormalRows.behind(graph, system.B0)
@@ -142,6 +151,13 @@ def structural_rows(graph: ModelGraph, system: System) -> NormalRows | None:
 def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Tensor:
     free = given[-1]
     B0 = chain.draw(draw_structural_matrix, rows.to_matrix(value, free), chain.step_size, *given)
+    pattern = getattr(rows.prior.free, "data", np.ones((2, 2)))
+    if (
+        not is_constant(chain.step_size, 1.0)
+        and np.triu(pattern, 1).any()
+        and np.tril(pattern, -1).any()
+    ):
+        B0 = chain.draw(flip_a_row, B0)
     return rows.from_matrix(B0, free)
 
 

@@ -17,7 +17,8 @@ _SIMULATIONS = 200  # of the covariance, for each draw, where there is no closed
 
 def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     """Each draw's posterior density of the tested entries over their prior density."""
-    estimated = set(fit.draws.data_vars) - {"A", "B0", "B0_entries", "covariance", "shock_sd"}
+    names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
+    estimated = not names.isdisjoint(fit.draws.data_vars)
     if "identified" in fit.constants and estimated:
         raise ValueError(
             "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
@@ -27,7 +28,7 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     data, is_block = np.hstack([fit.X, fit.y]), _is_block(np.isfinite(values))
     compressed = np.linalg.qr(data, mode="r")
 
-    def ratios(part: slice) -> np.ndarray:
+    def ordinates(part: slice) -> np.ndarray:
         rows = _prior_rows(fit, part)
         sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
         sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
@@ -35,14 +36,22 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
         posterior = _log_density(
             np.concatenate([rows, sample], axis=1), degrees + len(data), values, rng
         )
-        return posterior - _log_density(rows, degrees, values, rng)
+        return np.column_stack([posterior, _log_density(rows, degrees, values, rng)])
 
     if is_block and not estimated:
-        return ratios(slice(1)).repeat(len(fit.B0))
+        return np.subtract(*ordinates(slice(1)).T).repeat(len(fit.B0))
     numbers = data.shape[1] * sum(data.shape) + _SIMULATIONS * np.isfinite(values).sum() ** 2 * (
         not is_block
     )
-    return in_batches(ratios, len(fit.B0), numbers)
+    posterior, prior = in_batches(ordinates, len(fit.B0), numbers).T
+    # Where all draws simulate one prior density, pooling them removes the reciprocal's bias.
+    return posterior - (prior if estimated else logsumexp(prior) - np.log(len(prior)))
+
+
+def _dummy_names(fit: Fit) -> list[str]:
+    """The hyperparameter of each dummy observation."""
+    labels = fit.constants["dummy"].to_numpy() if "dummy" in fit.constants.dims else ()
+    return [label.rpartition("[")[0] for label in labels]
 
 
 def _is_block(tested: np.ndarray) -> bool:
@@ -66,8 +75,7 @@ def _prior_rows(fit: Fit, part: slice) -> np.ndarray:
     rows = diagonal[:, :, None] * pattern
     if "dummy_observations" not in fit.constants:
         return rows
-    names = [label.rpartition("[")[0] for label in fit.constants["dummy"].to_numpy()]
-    weights = np.column_stack([fit.parameter(name)[part] for name in names])
+    weights = np.column_stack([fit.parameter(name)[part] for name in _dummy_names(fit)])
     return np.concatenate(
         [rows, fit.constants["dummy_observations"].to_numpy() / weights[:, :, None]], axis=1
     )

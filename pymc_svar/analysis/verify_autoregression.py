@@ -57,7 +57,8 @@ def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
     result = averaged(fit.label(ratios, (), "ratio"))
     value, error = result["log_sddr"].item(), result["mcse"].item()
     line = f"The hypothesis is {verdict(value, error)} (log SDDR {value:.2f} ± {error:.2f})."
-    return concluded(result, [line])
+    aside = ["This is of the reduced form, leaving the restrictions aside."]
+    return concluded(result, [line, *aside * ("identified" in fit.constants)])
 
 
 def verify_granger_noncausality(idata: xr.DataTree, cause: Names, effect: Names) -> xr.Dataset:

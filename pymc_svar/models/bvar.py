@@ -1,5 +1,6 @@
 """The conjugate VAR, identified recursively or by sign, zero and narrative restrictions."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from custom_steps.distributions.conjugate import ConjugateCoefficients, Conjugat
 from custom_steps.distributions.entries import place_entries
 from custom_steps.model_graph import ModelGraph
 from custom_steps.steps.conjugate_posterior import implied_covariance
+from custom_steps.steps.restriction_table import LONG_RUN, WHEN
 from custom_steps.steps.restriction_weights import restriction_term
 from pymc_svar.inputs.design import Design, prepare, resolve_shock_names
 from pymc_svar.inputs.numbers import check_count
@@ -20,7 +22,7 @@ from pymc_svar.models.first_rotation import first_rotation
 from pymc_svar.models.frame import add_entry_labels, data_of, new_model, observe, record
 from pymc_svar.models.identification import Identification, identify
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
-from pymc_svar.models.minnesota import Minnesota, declare_prior
+from pymc_svar.models.minnesota import Minnesota, declare_prior, prior_mean
 from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.results.volatility import names_of
 
@@ -77,6 +79,14 @@ def bvar(
         if identification
         else resolve_shock_names(shock_names, design.variables)
     )
+
+    long_run = identification is not None and (identification.table[:, WHEN] == LONG_RUN).any()
+    if long_run and prior_mean(design, stationary, prior.mean).diagonal().max() >= 1:
+        warnings.warn(
+            "Long-run responses exist only for a stable VAR, but the prior centres on a unit root, "
+            "where their sign flips. Use stationary series, with `stationary=True`.",
+            stacklevel=2,
+        )
 
     with new_model(design, names) as model:
         conjugate = declare_prior(prior, design, stationary)

@@ -38,8 +38,11 @@ def _brief(value: Any) -> str:
     return repr(value)
 
 
-def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
-    """A model that holds the dimensions and the data, and no variables yet."""
+def new_model(design: Design, shocks: Sequence[str], *, fixed_data: bool = True) -> pm.Model:
+    """A model that holds the dimensions and the data, and no variables yet.
+
+    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
+    """
     coords = {
         "time": design.time,
         "presample_time": design.presample_time,
@@ -53,6 +56,10 @@ def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
         if design.exogenous_names:
             model.add_coord("exogenous_variable", design.exogenous_names)
             pm.Data("exogenous", design.exogenous, dims=("time", "exogenous_variable"))
+    for variable in model.data_vars:
+        variable.tag.fixed_shape = variable.get_value().shape
+        if fixed_data:
+            variable.tag.fixed_value = variable.get_value()
     return model
 
 

@@ -44,7 +44,9 @@ def check_hyperparameter(name: str, value: Any, *, or_zero: bool = False) -> Non
         raise TypeError(f"The prior of `{name}` must be a continuous, scalar distribution.")
 
 
-def declare_hyperparameter(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
+def declare_hyperparameter(
+    name: str, value: Any, dims: Sequence[str] = (), upper: float = np.inf
+) -> Tensor:
     """Add it to the current model, as a constant or as a copy of the distribution."""
     model = pm.modelcontext(None)
     shape = tuple(len(model.coords[dim]) for dim in dims)
@@ -54,13 +56,11 @@ def declare_hyperparameter(name: str, value: Any, dims: Sequence[str] = ()) -> T
         raise ValueError(f"The prior of `{name}` has the shape {value.type.shape}, not {shape}.")
     variable = model.register_rv(change_dist_size(value, shape), name, dims=tuple(dims))
     # The transform's image is the support.
-    lowest = pt.full(shape, -1e3)
+    ends = [pt.full(shape, end) for end in (-1e3, 1e3)]
     if (transform := model.rvs_to_transforms[variable]) is not None:
-        lowest = pt.minimum(
-            *(transform.backward(end, *variable.owner.inputs) for end in (lowest, -lowest))
-        )
-    if (Interpreted([], [lowest])()[0] < 0).any():
-        raise ValueError(
-            f"The prior of `{name}` allows negative values. Truncate it, or use another."
-        )
+        ends = [transform.backward(end, *variable.owner.inputs) for end in ends]
+    reach = np.array(Interpreted([], ends)())
+    if reach.min() < 0 or reach.max() > upper:
+        wrong = "negative values" if reach.min() < 0 else f"values above {upper:g}"
+        raise ValueError(f"The prior of `{name}` allows {wrong}. Truncate it, or use another.")
     return variable

@@ -11,6 +11,7 @@ from pymc_svar.inputs.identification import check_identified, structural_mask
 from pymc_svar.models.frame import declare_shock_sd, new_model, observe
 from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.results.volatility import Volatility, names_of
 
@@ -82,7 +83,7 @@ def svar(
         raise ValueError("`A_free` leaves nothing to estimate: True marks a free coefficient.")
     start = starting_coefficients(design, mean, free)
 
-    with new_model(design, names) as model:
+    with new_model(design, names, fixed_data=isinstance(volatility, KnownBreaks)) as model:
         A = declare_coefficients(prior, design, mean, free, start)
         B0 = declare_structure(
             prior, design, structure, starting_structure(design, start, structure)

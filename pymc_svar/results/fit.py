@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.inputs.design import regressor_matrix
-from pymc_svar.results.groups import SAMPLE_DIMS, read_group, with_sample_dims
+from pymc_svar.results.groups import SAMPLE_DIMS, added_terms, read_group, with_sample_dims
 from pymc_svar.results.matching import impact_pattern
-from pymc_svar.results.normalise import normalise_draws
+from pymc_svar.results.normalise import normalise_group
 from pymc_svar.results.specification import decode
 
 
@@ -33,6 +33,7 @@ class Fit:
         self.settings = decode(idata)
         self.constants = read_group(idata, "constant_data")
         self._idata = idata
+        self.added_terms = added_terms(idata, group)
         self._arrays: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
         draws = read_group(idata, group)
         missing = [name for name in ("A", "B0") if name not in draws]
@@ -44,7 +45,7 @@ class Fit:
         self.draws = with_sample_dims(draws)
         self._check_whole()
         if self.settings.get("family") == "svar" and not draws.attrs.get("normalised"):
-            self.draws = normalise_draws(self.draws, self.constants, prior=group == "prior")
+            self.draws = normalise_group(idata, group)
 
     def _check_whole(self) -> None:
         """Refuse a selection of variables, which would pair lags with the wrong coefficients."""
@@ -186,16 +187,6 @@ class Fit:
         squares = np.einsum("dni,nij,dnj->dn", self.B0, precision, self.B0)
         count = self.constants["B0_free"].sum("variable") + self.constants["B0_prior_power"]
         return count.to_numpy(), squares / self.array("B0_shrinkage")
-
-    @property
-    def added_terms(self) -> str:
-        """The terms that the user added on the library's variables, as far as the result shows."""
-        children = self._idata.children
-        statistics = (
-            map(str, children["sample_stats"].data_vars) if "sample_stats" in children else ()
-        )
-        corrected = [name for name in statistics if name.endswith("_correction_rate")]
-        return str(self.draws.attrs.get("added_terms", ", ".join(corrected)))
 
     def label(
         self, values: np.ndarray, dims: Sequence[str], name: str, **coords: Any

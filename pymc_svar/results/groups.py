@@ -16,6 +16,20 @@ def read_group(idata: xr.DataTree, group: str) -> xr.Dataset:
     return idata.children[group].to_dataset()
 
 
+def added_terms(idata: xr.DataTree, group: str) -> str:
+    """The terms that the user added on the library's variables, as far as the result shows.
+
+    `ps.sample` records them. After plain `pm.sample` only the samplers' statistics hint at them.
+    """
+    if (recorded := read_group(idata, group).attrs.get("added_terms")) is not None:
+        return str(recorded)
+    if group != "posterior" or "sample_stats" not in idata.children:
+        return ""
+    names = [str(name) for name in idata["sample_stats"].data_vars]
+    hinted = any(name == "diverging" or name.endswith("_correction_rate") for name in names)
+    return "as it seems from the steps of pm.sample; ps.sample can tell" if hinted else ""
+
+
 def with_sample_dims[Draws: (xr.Dataset, xr.DataArray)](draws: Draws) -> Draws:
     """Restore a chain or draw dimension that selecting a single one has dropped."""
     for dim in reversed(SAMPLE_DIMS):

@@ -1,9 +1,11 @@
 """Giving each shock one sign and one place in every draw."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
-from pymc_svar.results.groups import SAMPLE_DIMS, read_group, with_sample_dims
+from pymc_svar.results.groups import SAMPLE_DIMS, added_terms, read_group, with_sample_dims
 from pymc_svar.results.matching import Choice, find_benchmark, match, own_variables
 from pymc_svar.results.modes import warn_if_multimodal
 from pymc_svar.results.specification import decode, settings_in
@@ -47,12 +49,26 @@ def normalise(idata: xr.DataTree) -> xr.DataTree:
     family = decode(idata).get("family")
     result = idata.copy()
     if family == "svar":
-        constants = read_group(idata, "constant_data")
         for group in ("posterior", "prior"):
             if group in idata.children:
-                draws = normalise_draws(read_group(idata, group), constants, prior=group == "prior")
-                result.children[group].dataset = draws
+                result.children[group].dataset = normalise_group(idata, group)
     return result
+
+
+def normalise_group(idata: xr.DataTree, group: str) -> xr.Dataset:
+    """Normalise one group without the model, which alone knows whether added terms allow that."""
+    raw = read_group(idata, group)
+    if raw.attrs.get("left_as_sampled"):
+        return raw
+    draws = normalise_draws(raw, read_group(idata, "constant_data"), prior=group == "prior")
+    unchecked = "added_terms" not in raw.attrs and added_terms(idata, group)
+    if unchecked and not np.array_equal(draws["B0"], with_sample_dims(raw)["B0"]):
+        warnings.warn(
+            "The shocks' signs or order were normalised. That is wrong if a term that you added "
+            "depends on them; `ps.sample` checks this.",
+            stacklevel=4,
+        )
+    return draws
 
 
 def normalise_draws(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = False) -> xr.Dataset:
@@ -91,18 +107,18 @@ def normalise_draws(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = F
             result["B0_entries"] = entries.copy(
                 deep=False, data=flat.take(np.flatnonzero(free), axis=2)
             )
-    if not prior and not _is_triangular(free):
+    if not prior and not is_triangular(free):
         warn_if_multimodal(result["B0"])
     return relabelled(result, settings_in(constants), prior=prior)
 
 
-def _is_triangular(free: np.ndarray) -> bool:
+def is_triangular(free: np.ndarray) -> bool:
     return not (np.triu(free, 1).any() and np.tril(free, -1).any())
 
 
 def _choose(B0: np.ndarray, free: np.ndarray, groups: list[np.ndarray], prior: bool) -> Choice:
     count, size, _ = B0.shape
-    if not groups and _is_triangular(free):
+    if not groups and is_triangular(free):
         # For triangular matrices both rules come down to a positive diagonal.
         signs = np.copysign(1.0, B0.diagonal(axis1=1, axis2=2))
         return np.broadcast_to(np.arange(size), signs.shape), signs

@@ -89,8 +89,12 @@ def log_marginal_likelihood(
         if set(at or ()) != set(names):
             raise ValueError(f"`at` must give exactly the estimated hyperparameters, {names}.")
         values = {model[name]: np.asarray(value, dtype=float) for name, value in (at or {}).items()}
-        if not all((value >= 0).all() and np.isfinite(value).all() for value in values.values()):
-            raise ValueError("The values in `at` must be positive and finite.")
+        for rv, given in values.items():
+            lowest = given >= 0 if rv.name.endswith("decay") else given > 0
+            if given.shape != rv.type.shape or not (lowest & np.isfinite(given)).all():
+                raise ValueError(
+                    f"`at` needs {rv.name} positive, finite and of the shape {rv.type.shape}."
+                )
         value, error = conjugate.graph.evaluate_at([conjugate.log_marginal], values)[0], 0.0
     else:
         collapsed = conjugate.collapsed()

@@ -23,10 +23,10 @@ def normalise_group(model: pm.Model, idata: xr.DataTree, group: str, *, custom: 
     added = additions(model)
     if (added or custom) and len(changed := _changed(model, raw, draws)):
         graph = ModelGraph(model)
-        if _is_symmetric(graph, raw, draws, changed):
+        if _is_symmetric(graph, added, raw, draws, changed):
             draws = _recomputed(graph, added, draws, changed)
         else:
-            draws = raw.assign_attrs(normalised=1)
+            draws = raw.assign_attrs(normalised=1, left_as_sampled=1)
             warnings.warn(
                 "A term added to the model depends on the shocks' signs or order, or on the "
                 "regimes' labels, so normalising would change the posterior. The draws are left as "
@@ -52,12 +52,16 @@ def _evaluate(graph: ModelGraph, expressions: Any, draws: xr.Dataset, positions:
 
 
 def _is_symmetric(
-    graph: ModelGraph, raw: xr.Dataset, draws: xr.Dataset, changed: np.ndarray
+    graph: ModelGraph, added: list[Any], raw: xr.Dataset, draws: xr.Dataset, changed: np.ndarray
 ) -> bool:
-    density = [graph.log_density([term]) for term in graph.terms]
-    checked = changed[np.linspace(0, len(changed) - 1, _CHECKED_DRAWS).astype(int)]
-    before, after = (_evaluate(graph, density, values, checked) for values in (raw, draws))
-    return np.allclose(before, after, rtol=1e-7, atol=1e-6)
+    """Added terms may be indicators that few draws break, so they are judged on all of them."""
+    few = changed[np.linspace(0, len(changed) - 1, _CHECKED_DRAWS).astype(int)]
+    for terms, positions in ((graph.terms, few), ([t for t in graph.terms if t in added], changed)):
+        densities = [graph.log_density([term]) for term in terms]
+        before, after = (_evaluate(graph, densities, values, positions) for values in (raw, draws))
+        if not np.allclose(before, after, rtol=1e-7, atol=1e-6):
+            return False
+    return True
 
 
 def _recomputed(

@@ -11,6 +11,7 @@ from custom_steps.block import Block
 from custom_steps.model_graph import ModelGraph
 from custom_steps.step import registered_steps, sampled_by, select_blocks
 from custom_steps.sweep import State, Sweep
+from pymc_svar.models.frame import additions
 
 _PLANS: "weakref.WeakKeyDictionary[pm.Model, tuple[list[Any], Plan | None]]" = (
     weakref.WeakKeyDictionary()
@@ -25,32 +26,33 @@ class Plan:
         recorded = {variable.name: variable for variable in [*graph.free, *model.deterministics]}
         self.sweep = Sweep(graph, blocks, recorded)
         self.dtypes = {name: variable.dtype for name, variable in recorded.items()}
-        self._dims = dict(model.named_vars_to_dims)
+        # The factories' starts are valid. The user's, or any under the user's terms, may not be.
+        is_own = not additions(model) and all(
+            v is None for v in model.rvs_to_initial_values.values()
+        )
+        checked = [] if is_own else graph.terms
+        self._checked_names = [term.name for term in checked]
+        self._densities = graph.evaluator([graph.log_density([term]) for term in checked])
         self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
         self._recorded = graph.evaluator(list(recorded.values()))
 
     def start(self, generator: np.random.Generator) -> State:
         """The first state of a chain."""
-        return self.sweep.start(self._initial_point(generator.integers(2**30)), generator)
+        state = self.sweep.start(self._initial_point(generator.integers(2**30)), generator)
+        for name, density in zip(self._checked_names, self._densities(*self._values(state))):
+            if not np.isfinite(density):
+                raise ValueError(
+                    f"{name} rules out the initial point. Choose another with `model.set_initval`."
+                )
+        return state
+
+    def _values(self, state: State) -> list[Any]:
+        return [*(state[name] for name in self.sweep.point_names), *self.sweep.observed()]
 
     def shapes(self, state: State) -> dict[str, tuple[int, ...]]:
         """The shape of one draw of each trace."""
-        values = self._recorded(
-            *(state[name] for name in self.sweep.point_names), *self.sweep.observed()
-        )
+        values = self._recorded(*self._values(state))
         shapes = dict(zip(self.dtypes, map(np.shape, values), strict=True))
-        # Kernels do not check bounds, so data of a new length must not reach paths of the old one.
-        lengths = (
-            dict(zip(self._dims["y"], np.shape(self.sweep.observed()[0])))
-            if "y" in self._dims
-            else {}
-        )
-        for name, shape in shapes.items():
-            for dim, length in zip(self._dims.get(name, ()), shape):
-                if lengths.get(dim, length) != length:
-                    raise ValueError(
-                        f"{name} no longer fits the data's {dim}. Build the model anew."
-                    )
         return shapes | dict.fromkeys(self.sweep.statistic_names, ())
 
 

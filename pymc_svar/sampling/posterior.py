@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from custom_steps.model_graph import check_data
 from pymc_svar.inputs.numbers import check_count, check_positive
 from pymc_svar.models.frame import additions
 from pymc_svar.results.diagnostics import parameter_names, warn_if_poor
@@ -89,9 +90,10 @@ def sample(
     if file is not None and file.exists():
         saved = load(file)
         done = resuming.position_in(model, saved).draws  # so no other fit is ever overwritten
-        if resume is None:
+        before = 0 if resume is None else resuming.position_in(model, resume).draws
+        if resume is None or done > before:
             warnings.warn(f"Going on from the {done} draws a chain in {checkpoint}.", stacklevel=2)
-            resume, draws = saved, max(draws - done, 0)
+            resume, draws = saved, max(before + draws - done, 0)
     start = Position([], 0, tune, thin) if resume is None else resuming.position_in(model, resume)
     if resume is not None:
         stored = resume["posterior"].sizes["chain"]
@@ -128,8 +130,7 @@ def sample(
             run = Run(model, plan, start, draws, resume)
             idata = run.finish(min(cores, chains), progressbar, file, checkpoint_seconds)
     normalise_group(model, idata, "posterior", custom=plan is None)
-    if terms := added_terms(model):
-        idata["posterior"].attrs["added_terms"] = ", ".join(terms)
+    idata["posterior"].attrs["added_terms"] = ", ".join(added_terms(model))
     if file is not None:
         save(idata, file)
     posterior = idata["posterior"].to_dataset()
@@ -146,6 +147,7 @@ def check_model(model: Any) -> None:
         )
     if not model.free_RVs:
         raise ValueError("The model has no free variables.")
+    check_data(model.data_vars)
 
 
 def _available_cores() -> int:

@@ -12,6 +12,7 @@ import xarray as xr
 from custom_steps.forward import Forward, Values
 from custom_steps.model_graph import ModelGraph
 from pymc_svar.inputs.numbers import check_count
+from pymc_svar.results.normalise import is_triangular
 from pymc_svar.sampling.chains import Chains, Position
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group
@@ -54,7 +55,7 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
         traces = run.traces
         points = [[traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]
     else:
-        points = _weighted_points(forward, observed, draws, rng)
+        points = _weighted_points(model, forward, observed, draws, rng)
 
     derive = graph.evaluator(model.deterministics)
     names = [variable.name for variable in (*graph.free, *model.deterministics)]
@@ -73,15 +74,23 @@ def _stacked(names: list[str], draws: list[Values]) -> dict[str, np.ndarray]:
     return {name: np.array([values]) for name, values in zip(names, zip(*draws), strict=True)}
 
 
+def _with_positive_diagonal(model: pm.Model, point: Values) -> Values:
+    """The signs that a triangular B0 keeps in the posterior, for which added terms are written."""
+    if "B0_free" in model.named_vars and is_triangular(free := model["B0_free"].data != 0):
+        position, (rows, columns) = model.free_RVs.index(model["B0_entries"]), free.nonzero()
+        point[position] = point[position] * np.sign(point[position][rows == columns])[rows]
+    return point
+
+
 def _weighted_points(
-    forward: Forward, observed: Values, draws: int, rng: np.random.Generator
+    model: pm.Model, forward: Forward, observed: Values, draws: int, rng: np.random.Generator
 ) -> list[Values]:
     """Independent draws where the Potentials only rule out; else a thinned independence chain."""
 
     def possible() -> Iterator[tuple[Values, float]]:
         while True:
             for _ in range(_TRIES):
-                point = forward.point()
+                point = _with_positive_diagonal(model, forward.point())
                 if (log_weight := forward.log_weight(point, observed)) > -np.inf:
                     yield point, log_weight
                     break

@@ -24,7 +24,11 @@ def _signature(model: pm.Model) -> tuple[str, np.ndarray]:
     digits differ between machines.
     """
     words, sums = list(model.named_vars), []
+    # A run that found no draw may go on with a higher `max_attempts`.
+    budgets = [model["restrictions"].owner.inputs[-1]] if "identified" in model.named_vars else []
     for variable in ancestors([*model.basic_RVs, *model.potentials, *model.deterministics]):
+        if variable in budgets:
+            continue
         if variable.owner is not None:
             op = variable.owner.op
             words.append(type(getattr(op, "scalar_op", op)).__name__)

@@ -61,7 +61,7 @@ class PandemicScaling(Specification, Volatility):
         record("pandemic_start", start)
         pm.modelcontext(None).add_coord("pandemic_period", range(_PEAKS))
         scales = declare_hyperparameter("pandemic_scale", self.scales, ["pandemic_period"])
-        decay = declare_hyperparameter("pandemic_decay", self.decay)
+        decay = declare_hyperparameter("pandemic_decay", self.decay, upper=1)
         since = np.arange(len(design.time) - start)
         scaled = 1 + (scales[np.minimum(since, _PEAKS - 1)] - 1) * decay ** np.maximum(
             since - 2.0, 0

@@ -37,7 +37,7 @@ CASES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
+@pytest.mark.filterwarnings("ignore:The restrictions cannot tell", "ignore:Long-run responses")
 @pytest.mark.parametrize("case", CASES)
 def test_step_is_exact(case):
     assert abs(check_step(CASES[case](), ConjugateStep, rounds=3, sweeps=3).worst[1]) < 4.75
