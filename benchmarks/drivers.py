@@ -18,7 +18,9 @@ def two_cores(shared: Path) -> None:
     """The throughput of two chains on two cores, over that of one chain."""
     for name, draws in DRAWS.items():
         run = partial(ps.sample, CASES[name].build(shared), draws, random_seed=1, progressbar=False)
-        one, two = (best_time(partial(run, chains=chains, cores=chains)) for chains in (1, 2))
+        # In turns, since the machine's speed drifts.
+        pairs = [[best_time(partial(run, chains=n, cores=n), 1) for n in (1, 2)] for _ in range(4)]
+        one, two = map(min, zip(*pairs))
         print(f"{name}: two chains give {2 * one / two:.2f} times the throughput", flush=True)
 
 

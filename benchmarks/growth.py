@@ -79,8 +79,8 @@ def time_and_memory(shared: Path) -> None:
 
 
 def in_the_sample() -> None:
-    """Time per sweep at T = 300 and 3,000, for three series with four lags."""
-    for name, options in PROCESSES.items():
+    """Time per sweep at T = 300 and 3,000, for each volatility process on three series."""
+    for name, options in list(PROCESSES.items())[1:]:
         times = []
         for periods in (300, 3000):
             data = np.random.default_rng(0).standard_t(5, (periods + 4, 3))

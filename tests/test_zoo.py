@@ -41,10 +41,11 @@ def test_every_analysis_and_plot(name):
                 else result
             )
             assert plot(shown).axes
-    assert (
-        abs(results["historical_decomposition"].sum("source") - idata.observed_data["y"]).max()
-        < 1e-8
-    )
+    # An explosive draw's sources are huge and cancel, so only rounding can bound its error.
+    sources = results["historical_decomposition"]
+    error = abs(sources.sum("source") - idata.observed_data["y"]).max(["time", "variable"])
+    assert error.where(results["largest_root"] < 1.05).max() < 1e-8
+    assert (error < 1e-12 * abs(sources).max(["time", "variable", "source"])).all()
     np.testing.assert_allclose(results["forecast"].sel(variable="inflation", time="2009-10-01"), 2)
     assert results["impulse_responses"]["shock"].values.tolist() == list(model.coords["shock"])
     assert "1975Q3 to 2009Q3" in ps.overview(idata)

@@ -59,9 +59,11 @@ class _Entries:
 
     def table(self, step: int) -> np.ndarray:
         """Every `step`-th draw of all entries, (chain, draw, entry)."""
-        parts = [array.to_numpy()[:, ::step] for array in self.arrays]
-        flat = [part.reshape(*part.shape[:2], -1) for part in parts]
-        return np.concatenate(flat, axis=2, dtype=float)
+        table = np.empty((self.chains, math.ceil(self.draws / step), self.starts[-1]))
+        for array, start, stop in zip(self.arrays, self.starts, self.starts[1:], strict=False):
+            for chain, draws in enumerate(array.to_numpy()):
+                table[chain, :, start:stop] = draws.reshape(self.draws, -1)[::step]
+        return table
 
     def _locate(self, entry: int) -> tuple[xr.DataArray, tuple[int, ...]]:
         which = np.searchsorted(self.starts, entry, side="right") - 1
