@@ -203,7 +203,9 @@ def _screen(entries: _Entries, exact: bool) -> _Screen:
     scale = np.where(top > bottom, top - bottom, 1.0)
     table -= centre
     table /= scale
-    values = table.clip(-1, 1, out=table).astype(np.float32).take(varying, axis=2)
+    values = table.clip(-1, 1, out=table).astype(np.float32)
+    del table, pooled  # in a large model they rival the draws in size
+    values = values.take(varying, axis=2)
     splits = 2 if entries.chains > 1 else 4
     rhat = np.maximum(_split_rhat(values, splits), _split_rhat(np.abs(values), splits))
     return _Screen(varying, None, rhat, _rough_ess(values))
