@@ -98,13 +98,37 @@ def test_a_volatility_process_which_forecasts():
         ps.forecast(idata, 4)
 
 
+def long_run_effect(posterior):
+    persistence = np.eye(2) - posterior["A"].values[..., :2]
+    return np.linalg.inv(posterior["B0"].values @ persistence)[..., 1, 0]
+
+
+def test_a_posterior_cut_in_two_by_a_unit_root_gets_both_parts_right():
+    """NUTS cannot cross the cut, so the oracle is the plain posterior, weighted by the belief."""
+    y, options = run("")["y"], {"random_seed": 0, "progressbar": False}
+    with ps.svar(y, 1) as model:
+        effect = pm.math.matrix_inverse(model["B0"] @ (np.eye(2) - model["A"][:, :2]))[1, 0]
+        pm.Potential("belief", -2 * effect**2)
+    ours = ps.sample(model, 5000, thin=5, chains=2, **options).posterior
+    plain = ps.sample(ps.svar(y, 1), 100_000, chains=2, **options).posterior
+    found, proposed = (
+        1.0 * (np.linalg.det(np.eye(2) - fit["A"].values[..., :2]) < 0) for fit in (ours, plain)
+    )
+    weights = np.exp(-2 * long_run_effect(plain) ** 2)
+    expected = np.average(proposed, weights=weights)
+    errors = array_stats.mcse(found), array_stats.mcse(weights * (proposed - expected))
+    error = np.hypot(errors[0], errors[1] / weights.mean())
+    assert abs(found.mean() - expected) < 4.5 * error < expected / 2
+
+
 def test_an_extra_term_moves_the_posterior():
     scope = run(TERM)
     assert "NUTS" not in steps_of(scope["believing"])
     ours, nuts = both(scope["believing"], 1500, 10)
     assert_same_posterior(ours, nuts, ["A", "B0", "effect"])
-    plain = ps.sample(ps.svar(scope["y"], 1), random_seed=0, progressbar=False).posterior
-    effect = np.linalg.inv(plain["B0"].values @ (np.eye(2) - plain["A"].values[..., :2]))[..., 1, 0]
+    plain = ps.svar(scope["changes"], 1, stationary=True)
+    plain = ps.sample(plain, random_seed=0, progressbar=False).posterior
+    effect = long_run_effect(plain)
     spreads = [
         np.ptp(np.quantile(values, [0.16, 0.84])) for values in (ours.posterior["effect"], effect)
     ]
