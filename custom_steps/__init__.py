@@ -25,9 +25,10 @@ from custom_steps.steps.shrinkage import ShrinkageHierarchy
 from custom_steps.steps.stochastic_volatility import StochasticVolatilityStep
 from custom_steps.steps.structural_matrix import WaggonerZha
 from custom_steps.steps.student_t import StudentTStep
+from custom_steps.steps.weighted_coefficients import WeightedCoefficients
 
 # In this order a sweep computes the residuals once, regimes' parameters start from the initial
-# path, and A prefers the joint draw.
+# path, and A prefers the faster draws.
 for _step in (
     RegimeVarianceStep,
     RegimeTransitionStep,
@@ -36,6 +37,7 @@ for _step in (
     StudentTStep,
     WaggonerZha,
     JointCoefficients,
+    WeightedCoefficients,
     CoefficientRows,
     ShrinkageHierarchy,
     ConjugateStep,
@@ -66,6 +68,7 @@ __all__ = [
     "StudentTStep",
     "Vector",
     "WaggonerZha",
+    "WeightedCoefficients",
     "chi_square",
     "gamma",
     "kernel",

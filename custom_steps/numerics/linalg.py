@@ -9,7 +9,14 @@ import math
 import numpy as np
 
 from custom_steps.compiling.jit import Matrix, NumericalError, Vector, inner_loop, routine
-from custom_steps.numerics.simd import add_scaled, dot, set_combination
+from custom_steps.numerics.simd import (
+    TILE,
+    add_scaled,
+    dot,
+    set_combination,
+    set_gram_tile,
+    subtract_rows_above,
+)
 
 _BLAS_FROM = 60_000  # multiplications, from which a BLAS call pays
 
@@ -33,6 +40,21 @@ def product(a: Matrix, b: Matrix) -> Matrix:
 
 
 @inner_loop
+def set_gram(gram: Matrix, rows: Matrix) -> None:
+    """Write the upper triangle of `rows @ rows.T`. Some entries below it are written too."""
+    for top in range(0, len(rows), TILE):
+        for left in range(top, len(rows), TILE):
+            set_gram_tile(gram, rows, top, left)
+
+
+@inner_loop
+def set_product(target: Vector, a: Vector, b: Vector) -> None:
+    """`target[:len(b)] = a * b`."""
+    for i in range(len(b)):
+        target[i] = a[i] * b[i]
+
+
+@inner_loop
 def checked_root(pivot: float) -> float:
     """The square root of a pivot, which must be positive and finite."""
     if not 0.0 < pivot < np.inf:
@@ -45,8 +67,7 @@ def cholesky(matrix: Matrix, size: int) -> None:
     """Overwrite the upper triangle of the leading block with U, where U'U is that block."""
     for i in range(size):
         row = matrix[i, i:size]
-        for k in range(i):
-            add_scaled(row, -matrix[k, i], matrix[k, i:size])
+        subtract_rows_above(matrix, i, size)
         reciprocal = 1.0 / checked_root(row[0])
         for j in range(len(row)):
             row[j] *= reciprocal

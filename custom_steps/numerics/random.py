@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import erfc
 
 from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inlined, inner_loop
+from custom_steps.numerics.vector_math import log
 
 _TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000)
 
@@ -124,6 +125,25 @@ def gamma(rng: RandomState, shape: float) -> float:
     if 1.0 <= shape < np.inf:
         return _gamma_from_one(rng, shape)
     return math.exp(log_gamma(rng, shape))
+
+
+@inner_loop
+def fill_gamma(rng: RandomState, values: Vector, shape: float, work: Vector) -> None:
+    """Many gamma draws of one shape of at least 1, whose first attempts are tested side by side."""
+    if not 1.0 <= shape < np.inf:
+        raise NumericalError("A gamma distribution got a shape that is not a number from 1.")
+    offset = shape - 1.0 / 3.0
+    spread = 1.0 / math.sqrt(9.0 * offset)
+    for i in range(len(values)):
+        values[i], work[i] = normal(rng), uniform(rng)
+    for i in range(len(values)):
+        x = values[i]
+        cube = (1.0 + spread * x) ** 3
+        bound = 0.5 * x * x + offset * (1.0 - cube + log(cube))
+        values[i] = offset * cube if log(work[i]) < bound else 0.0
+    for i in range(len(values)):
+        if not values[i] > 0.0:
+            values[i] = _gamma_from_one(rng, shape)
 
 
 @inlined

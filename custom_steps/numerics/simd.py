@@ -5,6 +5,7 @@ blocks of 16, which leaves most of such a row to scalar code.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -14,6 +15,7 @@ from numba.extending import intrinsic
 
 _FLAGS = ("contract", "reassoc")
 _DOUBLE = ir.DoubleType()
+TILE = 3  # its nine sums and six operands fit in sixteen registers
 
 
 def _is_dense(*arguments: Any, ndim: int = 1) -> bool:
@@ -21,6 +23,16 @@ def _is_dense(*arguments: Any, ndim: int = 1) -> bool:
         isinstance(a, types.Array) and (a.dtype, a.ndim, a.layout) == (types.float64, ndim, "C")
         for a in arguments
     )
+
+
+def _arrays(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    pairs = zip(signature.args, values)
+    return [context.make_array(t)(context, builder, v) for t, v in pairs if hasattr(t, "layout")]
+
+
+def _add_product(builder: Any, total: Any, a: Any, b: Any) -> None:
+    term = builder.fmul(a, b, flags=_FLAGS)
+    builder.store(builder.fadd(builder.load(total), term, flags=_FLAGS), total)
 
 
 def _lanes(width: int) -> Any:
@@ -70,28 +82,29 @@ def _fold(builder: Any, value: Any, width: int) -> Any:
     return value
 
 
+def _total(builder: Any, sums: dict[int, Any]) -> Any:
+    """Add up all the lanes of running sums, which are given by their width."""
+    widest, *others = sorted(sums, reverse=True)
+    total = builder.load(sums[widest])
+    for width in others:
+        total = builder.fadd(_fold(builder, total, width), builder.load(sums[width]), flags=_FLAGS)
+    return total
+
+
 @intrinsic
 def dot(_: Any, a: Any, b: Any) -> Any:
     """The inner product, over the length of `a`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (
-            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
-        )
+        left, right = _arrays(context, builder, signature, values)
         sums = {w: cgutils.alloca_once_value(builder, _lanes(w)(None)) for w in (1, 2, 4, 8)}
 
         def body(index: Any, width: int) -> None:
             operands = (_load(builder, array, index, width) for array in (left, right))
-            term = builder.fmul(*operands, flags=_FLAGS)
-            builder.store(builder.fadd(builder.load(sums[width]), term, flags=_FLAGS), sums[width])
+            _add_product(builder, sums[width], *operands)
 
         _in_blocks(builder, left.nitems, 8, body)
-        total = builder.load(sums[8])
-        for width in (4, 2, 1):
-            total = builder.fadd(
-                _fold(builder, total, width), builder.load(sums[width]), flags=_FLAGS
-            )
-        return total
+        return _total(builder, sums)
 
     return (types.float64(a, b), generate) if _is_dense(a, b) else None
 
@@ -101,9 +114,7 @@ def add_scaled(_: Any, target: Any, factor: Any, source: Any) -> Any:
     """`target += factor * source`, for arrays that do not overlap."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        into, read = (
-            context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2)
-        )
+        into, read = _arrays(context, builder, signature, values)
 
         def body(index: Any, width: int) -> None:
             scale = _repeated(builder, values[1], width)
@@ -124,9 +135,7 @@ def set_combination(_: Any, target: Any, weights: Any, matrix: Any) -> Any:
     """`target[:] = weights @ matrix`, with the sums held in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        into, scales, rows = (
-            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
-        )
+        into, scales, rows = _arrays(context, builder, signature, values)
         stride = builder.extract_value(rows.shape, 1)
 
         def body(index: Any, width: int) -> None:
@@ -136,8 +145,7 @@ def set_combination(_: Any, target: Any, weights: Any, matrix: Any) -> Any:
                 entries = _load(
                     builder, rows, builder.add(builder.mul(row.index, stride), index), width
                 )
-                term = builder.fmul(scale, entries, flags=_FLAGS)
-                builder.store(builder.fadd(builder.load(total), term, flags=_FLAGS), total)
+                _add_product(builder, total, scale, entries)
             builder.store(builder.load(total), _address(builder, into, index, width), align=8)
 
         _in_blocks(builder, into.nitems, 32, body)
@@ -145,3 +153,64 @@ def set_combination(_: Any, target: Any, weights: Any, matrix: Any) -> Any:
 
     is_valid = _is_dense(target, weights) and _is_dense(matrix, ndim=2)
     return (types.none(target, weights, matrix), generate) if is_valid else None
+
+
+@intrinsic
+def subtract_rows_above(_: Any, matrix: Any, row: Any, stop: Any) -> Any:
+    """`matrix[row, row:stop] -= matrix[:row, row] @ matrix[:row, row:stop]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (array,), (_, row, stop) = _arrays(context, builder, signature, values), values
+        stride = builder.extract_value(array.shape, 1)
+        diagonal = builder.add(builder.mul(row, stride), row)
+
+        def body(index: Any, width: int) -> None:
+            total = cgutils.alloca_once_value(builder, _lanes(width)(None))
+            with cgutils.for_range(builder, row) as above:
+                start = builder.add(builder.mul(above.index, stride), row)
+                scale = _repeated(builder, _load(builder, array, start, 1), width)
+                entries = _load(builder, array, builder.add(start, index), width)
+                _add_product(builder, total, scale, entries)
+            place = builder.add(diagonal, index)
+            rest = builder.fsub(_load(builder, array, place, width), builder.load(total))
+            builder.store(rest, _address(builder, array, place, width), align=8)
+
+        _in_blocks(builder, builder.sub(stop, row), 32, body)
+        return context.get_dummy_value()
+
+    is_valid = _is_dense(matrix, ndim=2)
+    return (types.none(matrix, types.intp, types.intp), generate) if is_valid else None
+
+
+@intrinsic
+def set_gram_tile(_: Any, gram: Any, rows: Any, top: Any, left: Any) -> Any:
+    """Write the `TILE` x `TILE` entries of `rows @ rows.T` from (`top`, `left`) that exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        into, read = _arrays(context, builder, signature, values)
+        count, length = cgutils.unpack_tuple(builder, read.shape)
+        last = builder.sub(count, count.type(1))
+        # Beyond the edge, the last row is computed again.
+        wanted = [builder.add(first, first.type(k)) for first in values[2:] for k in range(TILE)]
+        used = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
+        pairs = list(product(range(TILE), range(TILE, 2 * TILE)))
+        sums = {
+            (width, pair): cgutils.alloca_once_value(builder, _lanes(width)(None))
+            for width, pair in product((1, 2, 4), pairs)
+        }
+
+        def body(index: Any, width: int) -> None:
+            places = (builder.add(builder.mul(i, length), index) for i in used)
+            operands = [_load(builder, read, place, width) for place in places]
+            for i, j in pairs:
+                _add_product(builder, sums[width, (i, j)], operands[i], operands[j])
+
+        _in_blocks(builder, length, 4, body)
+        for i, j in pairs:
+            total = _total(builder, {width: sums[width, (i, j)] for width in (4, 2, 1)})
+            place = builder.add(builder.mul(used[i], builder.extract_value(into.shape, 1)), used[j])
+            builder.store(total, _address(builder, into, place, 1), align=8)
+        return context.get_dummy_value()
+
+    is_valid = _is_dense(gram, rows, ndim=2)
+    return (types.none(gram, rows, types.intp, types.intp), generate) if is_valid else None

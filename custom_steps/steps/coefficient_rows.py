@@ -28,7 +28,8 @@ from custom_steps.numerics.linalg import (
     dot,
     inverse,
     product,
-    set_scaled,
+    set_gram,
+    set_product,
     solve_transposed,
     solve_upper,
 )
@@ -44,31 +45,55 @@ def _orthogonalised(X: Any) -> tuple[Any, Any]:
     return basis.T, triangle
 
 
+@routine
+def shock_precisions(shock_sd: Matrix, periods: int) -> Matrix:
+    """`1 / shock_sd²`, a row for each shock."""
+    precision = np.empty((shock_sd.shape[1], periods))
+    for n in range(len(precision)):
+        row = precision[n]
+        for t in range(periods):
+            row[t] = shock_sd[min(t, len(shock_sd) - 1), n]
+        for t in range(periods):
+            row[t] = 1.0 / (row[t] * row[t])
+    return precision
+
+
 @inner_loop
-def _weighted_gram(gram: Matrix, basis: Matrix, weights: Vector, work: Vector) -> None:
-    """The upper triangle of `Q'WQ`. Four sums share each pass, as loads are the bottleneck."""
-    size = len(basis)
-    for i in range(size):
-        for t in range(len(work)):
-            work[t] = weights[t] * basis[i, t]
-        j = i
-        while j + 4 <= size:
-            a, b, c, d = basis[j], basis[j + 1], basis[j + 2], basis[j + 3]
-            first = second = third = fourth = 0.0
-            for t in range(len(work)):
-                first += work[t] * a[t]
-                second += work[t] * b[t]
-                third += work[t] * c[t]
-                fourth += work[t] * d[t]
-            gram[i, j], gram[i, j + 1], gram[i, j + 2], gram[i, j + 3] = (
-                first,
-                second,
-                third,
-                fourth,
-            )
-            j += 4
-        for k in range(j, size):
-            gram[i, k] = dot(work, basis[k])
+def set_direction(
+    direction: Vector, loading: Vector, n: int, structural: bool, B0: Matrix, impact: Matrix
+) -> None:
+    """Write `d` and `c` for the n-th structural equation, or else the n-th row."""
+    for i in range(len(B0)):
+        direction[i] = impact[i, n] if structural else 1.0 * (i == n)
+        loading[i] = 1.0 * (i == n) if structural else B0[i, n]
+
+
+@inner_loop
+def weighted_moments(
+    moments: Matrix,
+    loading: Vector,
+    shocks: Matrix,
+    precision: Matrix,
+    regressors: Matrix,
+    work: Matrix,
+) -> None:
+    """The upper triangle of the regression's moments, with its target last."""
+    count = len(regressors)
+    target, weights = work[count], work[count + 1]
+    for t in range(len(weights)):
+        target[t] = weights[t] = 0.0
+    for i in range(len(loading)):
+        factor, own_precision, own_shocks = loading[i], precision[i], shocks[i]
+        if factor != 0.0:
+            add_scaled(weights, factor * factor, own_precision)
+            for t in range(len(target)):
+                target[t] += factor * own_precision[t] * own_shocks[t]
+    for t in range(len(weights)):
+        weights[t] = math.sqrt(weights[t])
+        target[t] /= weights[t]
+    for k in range(count):
+        set_product(work[k], weights, regressors[k])
+    set_gram(moments, work[: count + 1])
 
 
 @routine
@@ -76,22 +101,14 @@ def _likelihood_rows(
     loading: Vector, shocks: Matrix, precision: Matrix, basis: Matrix, triangle: Matrix
 ) -> Matrix:
     """The likelihood of `δ` as a triangular least-squares problem, with its target last."""
-    (size, count), periods = triangle.shape, shocks.shape[1]
-    weights, pull = np.zeros(periods), np.zeros(periods)
-    for i in range(len(loading)):
-        if loading[i] != 0.0:
-            add_scaled(weights, loading[i] * loading[i], precision[i])
-            for t in range(periods):
-                pull[t] += loading[i] * precision[i, t] * shocks[i, t]
-    target, gram = np.empty(size), np.zeros((size, size))
+    size, count = triangle.shape
+    moments, work = np.empty((size + 1, size + 1)), np.empty((size + 2, shocks.shape[1]))
+    weighted_moments(moments, loading, shocks, precision, basis, work)
+    cholesky(moments, size)
+    target, rows = moments[:size, size].copy(), np.empty((size, count + 1))
+    solve_transposed(moments, target)
     for i in range(size):
-        target[i] = dot(basis[i], pull)
-    _weighted_gram(gram, basis, weights, pull)
-    cholesky(gram, size)
-    solve_transposed(gram, target)
-    scaled, rows = product(gram, triangle), np.empty((size, count + 1))
-    for i in range(size):
-        set_scaled(rows[i, :count], 1.0, scaled[i])
+        set_combination(rows[i, :count], moments[i, i:size], triangle[i:])
         rows[i, count] = target[i]
     return rows
 
@@ -141,10 +158,7 @@ def draw_coefficient_rows(
 ) -> Matrix:
     """Update `A` along N directions, forward or backward, which makes the sweep reversible."""
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
-    shocks, precision = product(B0, errors), np.empty(errors.shape)
-    for n in range(size):
-        for t in range(periods):
-            precision[n, t] = 1.0 / shock_sd[min(t, len(shock_sd) - 1), n] ** 2
+    shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
     structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
     structural = structural and uniform(rng) < 0.5
     impact = inverse(B0)
@@ -153,9 +167,7 @@ def draw_coefficient_rows(
     work, fitted = np.empty(count + 1), np.empty(periods)
     for position in range(size):
         n = size - 1 - position if backward else position
-        for i in range(size):
-            direction[i] = impact[i, n] if structural else 1.0 * (i == n)
-            loading[i] = 1.0 * (i == n) if structural else B0[i, n]
+        set_direction(direction, loading, n, structural, B0, impact)
 
         # Join the likelihood and the prior in one triangular factor.
         rows = _likelihood_rows(loading, shocks, precision, basis, triangle)

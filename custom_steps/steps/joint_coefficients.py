@@ -1,8 +1,8 @@
 """All of `A` at once, for homoskedastic shocks and rows that share one scale matrix.
 
-Write `A = mean + C (L V)'`, where `L L'` is the scale matrix and `X L = U S V'`. Given `B0` and
-the shrinkage `γ`, the columns of `C` are independent: column k is normal with precision
-`s_k² B0'B0 + diag(1/γ)` and precision times mean `s_k B0'B0 (Y − X mean')' u_k`.
+In the coordinates of `shared_scale`, and given `B0` and the shrinkage `γ`, the columns of `C` are
+independent: column k is normal with precision `s_k² B0'B0 + diag(1/γ)` and precision times mean
+`s_k B0'B0 (Y − X mean')' u_k`.
 
 So a joint draw costs K factorisations of size N, less than a row-wise sweep, and its
 autocorrelation does not grow with the correlation of the errors.
@@ -10,36 +10,19 @@ autocorrelation does not grow with the correlation of the errors.
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from pytensor.graph.basic import Constant
-from scipy.linalg import solve_triangular
 
 from custom_steps.block import Block, Chain
-from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, Matrix, NumericalError, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.model_graph import ModelGraph, is_constant
+from custom_steps.model_graph import ModelGraph
 from custom_steps.numerics.linalg import add_scaled, product
 from custom_steps.numerics.random import normal
 from custom_steps.step import GibbsStep
-from custom_steps.steps.system import NormalRows, System
-
-
-@precomputed(1, 2, 2)
-def _diagonalised(X: Any, y: Any, mean: Any, root: Any) -> tuple[Any, Any, Any]:
-    """The singular values, the data along `U`, and `(L V)'`."""
-    size = X.shape[1]
-    shared = root[0]
-    colour = (
-        np.diag(1 / shared[:, 0])
-        if shared.shape[1] == 1
-        else solve_triangular(shared, np.eye(size))
-    )
-    padding = ((0, max(size - len(X), 0)), (0, 0))
-    left, singular, right = np.linalg.svd(np.pad(X @ colour, padding), full_matrices=False)
-    return singular, np.pad(y - X @ mean.T, padding).T @ left, right @ colour.T
+from custom_steps.steps.shared_scale import diagonalised, rows_of_shared_scale
+from custom_steps.steps.system import System
 
 
 @inner_loop
@@ -129,11 +112,8 @@ class JointCoefficients(GibbsStep):
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for system in System.all_in(graph):
-            rows = NormalRows.behind(graph, system.A)
-            if rows is None or rows.variable.ndim != 2 or not system.homoskedastic:
-                continue
-            mean, root, shrinkage, _, power, _ = rows.prior
-            shared = isinstance(root, Constant) and (root.data == root.data[0]).all()
-            if shared and is_constant(power, 0.0) and not graph.inputs_of([mean]):
-                given = [system.B0, shrinkage, mean, *_diagonalised(*system.sample(), mean, root)]
+            if system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
+                (X, y), (mean, root, shrinkage, *_) = system.sample(), rows.prior
+                left, singular, basis, _ = diagonalised(X, root)
+                given = [system.B0, shrinkage, mean, singular, (y - X @ mean.T).T @ left, basis]
                 yield Block([rows.variable], [system.y], given, _update)

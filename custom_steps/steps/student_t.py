@@ -1,8 +1,10 @@
 """Student-t shocks of unit variance: `u = sqrt(λ) N(0, 1)` with `λ ~ IG2(ν − 2, ν)`.
 
 The variable is `tail = 1/(ν − 1)`, uniform on (0, 1). With the latent scales integrated out, the
-step draws `tail`, moving the row of `B0` so that the t distribution keeps its scale, then that
-scale, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
+step draws `tail`, then the scale of the row of `B0`, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
+
+The row moves with `tail`, so as to hold `(ν + 1) / ν` times the t distribution's scale. That
+product is orthogonal to `ν` in the Fisher information, so the two draws hardly constrain each other.
 """
 
 import math
@@ -18,9 +20,9 @@ from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.scales import InvertedGamma2Law
 from custom_steps.model_graph import ModelGraph, is_constant, is_same, parameters
-from custom_steps.numerics.random import chi_square
+from custom_steps.numerics.random import fill_gamma
 from custom_steps.numerics.slicing import slice_sampler
-from custom_steps.numerics.vector_math import sum_of_logs
+from custom_steps.numerics.vector_math import sum_of_log1p
 from custom_steps.step import GibbsStep
 from custom_steps.steps.volatility_factor import Factor
 
@@ -35,7 +37,7 @@ def latent_prior(tail: Tensor) -> tuple[Tensor, Tensor]:
 @inner_loop
 def _log_density(logit: float, log_factor: float, data: tuple) -> float:
     """Of `logit(tail)` and of the log of the factor on the row of `B0`."""
-    squares, work, count, prior_squares = data
+    squares, count, prior_squares = data
     if not abs(logit) < _LOGIT_LIMIT:
         return -np.inf
     excess, factor_squared = math.exp(-logit), math.exp(2.0 * log_factor)
@@ -44,19 +46,17 @@ def _log_density(logit: float, log_factor: float, data: tuple) -> float:
         ratio = math.lgamma(half + 0.5) - math.lgamma(half)
     else:  # the difference would lose its digits
         ratio = 0.5 * math.log(half) - 0.125 / half
-    for t in range(len(squares)):
-        work[t] = 1.0 + squares[t] * (factor_squared / excess)
-    likelihood = len(squares) * (ratio + 0.5 * logit + log_factor) - (half + 0.5) * sum_of_logs(
-        work
-    )
+    logs = sum_of_log1p(factor_squared / excess, squares)
+    likelihood = len(squares) * (ratio + 0.5 * logit + log_factor) - (half + 0.5) * logs
     prior = count * log_factor - 0.5 * factor_squared * prior_squares
     return likelihood + prior - logit - 2.0 * math.log1p(excess)
 
 
 @inner_loop
 def _log_t_scale(logit: float) -> float:
-    """Of the unit-variance t distribution: `log sqrt((ν − 2) / ν)`."""
-    return -0.5 * math.log1p(2.0 * math.exp(logit))
+    """The unit-variance t distribution's scale `sqrt((ν − 2) / ν)` times `(ν + 1) / ν`, in logs."""
+    excess = math.exp(-logit)
+    return 0.5 * math.log(excess * (excess + 3.0) ** 2 / (excess + 2.0) ** 3)
 
 
 @inner_loop
@@ -80,9 +80,9 @@ def draw_student_t(
     """Return `tail`, the latent variances and the factors for the rows of `B0`."""
     size, periods = squares.shape
     tail, latent, factors = tail.copy(), np.empty((periods, size)), np.ones(size)
-    work = np.empty(periods)
+    gammas, work = np.empty(periods), np.empty(periods)
     for n in range(size):
-        data, follow = (squares[n], work, ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
+        data, follow = (squares[n], ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
         logit = math.log(tail[n] / (1.0 - tail[n]))
         origin = _log_t_scale(logit)
         logit = _draw_tail(rng, logit, 2.5, (data, follow, origin))
@@ -91,10 +91,12 @@ def draw_student_t(
             factors[n] = math.exp(_draw_scale(rng, log_factor, width, (data, logit)))
         excess = math.exp(-logit)
         tail[n] = 1.0 / (1.0 + excess)
+        fill_gamma(rng, gammas, 0.5 * (excess + 3.0), work)
+        own_squares, factor_squared = squares[n], factors[n] ** 2
         for t in range(periods):
-            latent[t, n] = (excess + factors[n] ** 2 * squares[n, t]) / chi_square(
-                rng, excess + 3.0
-            )
+            gammas[t] = 0.5 * (excess + factor_squared * own_squares[t]) / gammas[t]
+        for t in range(periods):
+            latent[t, n] = gammas[t]
     return tail, latent, factors
 
 

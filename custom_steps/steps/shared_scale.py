@@ -1,0 +1,37 @@
+"""Coordinates of `A` in which a prior that all rows share is spherical, and `X` orthogonal.
+
+Write `A = mean + C (L V)'`, where `L L'` is the scale matrix and `X L = U S V'`. Row n of `C` then
+has the prior `N(0, γ_n I)` and the regressors `U S`. A precision in these coordinates is well
+conditioned up to the scaling of its diagonal, however collinear `X` is.
+"""
+
+from typing import Any
+
+import numpy as np
+from pytensor.graph.basic import Constant
+from scipy.linalg import solve_triangular
+
+from custom_steps.compiling.graphs import precomputed
+from custom_steps.model_graph import ModelGraph, is_constant
+from custom_steps.steps.system import NormalRows, System
+
+
+def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:
+    """The variable `A`, if it is unrestricted and its rows have one fixed scale matrix."""
+    rows = NormalRows.behind(graph, system.A)
+    if rows is None or rows.variable.ndim != 2:
+        return None
+    mean, root, _, _, power, _ = rows.prior
+    shared = isinstance(root, Constant) and (root.data == root.data[0]).all()
+    return rows if shared and is_constant(power, 0.0) and not graph.inputs_of([mean]) else None
+
+
+@precomputed(2, 1, 2, 2)
+def diagonalised(X: Any, root: Any) -> tuple[Any, Any, Any, Any]:
+    """`U`, the diagonal of `S`, `(L V)'` and its inverse."""
+    periods, size = X.shape
+    whiten = np.diag(root[0, :, 0]) if root.shape[2] == 1 else root[0]
+    colour = solve_triangular(whiten, np.eye(size))
+    padded = np.pad(X @ colour, ((0, max(size - periods, 0)), (0, 0)))
+    left, singular, right = np.linalg.svd(padded, full_matrices=False)
+    return left[:periods], singular, right @ colour.T, whiten.T @ right.T
