@@ -41,7 +41,7 @@ _PATIENCE = 20
 @precomputed(2, 2)
 def _split_rows(X: Any, y: Any, periods: Any, scaled: Any) -> tuple[Any, Any]:
     """Of the first `periods` rows: the compressed ones that come before the `scaled` last."""
-    rows, unscaled = np.hstack([X, y])[:periods], max(periods - scaled, 0)
+    rows, unscaled = np.hstack([X[:, ::-1], y])[:periods], max(periods - scaled, 0)
     return np.linalg.qr(rows[:unscaled], mode="r") if unscaled else rows[:0], rows[unscaled:]
 
 

@@ -3,6 +3,9 @@
 The factor is that of `distributions.conjugate`, with the data's rows absorbed too. Its diagonal
 gives the marginal likelihood (Giannone, Lenza and Primiceri 2015): that of data and dummies over
 that of the dummies alone.
+
+Its regressors stand in reverse order. Back substitution then yields the first lags first, and a
+draw that fails a restriction at a short horizon never needs the others.
 """
 
 import math
@@ -41,14 +44,18 @@ def conjugate_posterior(
     """Return the log marginal likelihood and the posterior's factor.
 
     `triangle` is the compressed `[X y]` of the dates whose shocks have scale 1, and `scaled_rows`
-    holds the other dates.
+    holds the other dates. Both come with their regressors reversed.
     """
     size, count = mean.shape
     factor, work, valid = np.zeros((count + size, count + size)), np.empty(count + size), True
+    dummy_rows = dummies.copy()
     for k in range(count):
-        factor[k, k] = root[k]
+        regressor = count - 1 - k
+        factor[k, k] = root[regressor]
         for n in range(size):
-            factor[k, count + n] = root[k] * mean[n, k]
+            factor[k, count + n] = root[regressor] * mean[n, regressor]
+        for d in range(len(dummies)):
+            dummy_rows[d, k] = dummies[d, regressor]
     for n in range(size):
         factor[count + n, count + n] = math.sqrt(psi[n])
     # A proposal far in a tail gets a density of zero; it is no reason to stop.
@@ -61,7 +68,7 @@ def conjugate_posterior(
     if not valid:
         return -np.inf, np.eye(count + size)
 
-    absorb_rows(factor, dummies.copy(), False, work)
+    absorb_rows(factor, dummy_rows, False, work)
     degrees = size + 2.0 + len(dummies)
     density = -_log_constant(factor, size, degrees) - 0.5 * size * periods * math.log(math.pi)
     absorb_rows(factor, triangle.copy(), True, work)
@@ -92,23 +99,32 @@ def draw_cholesky(rng: RandomState, root: Matrix, factor: Matrix, degrees: float
 
 @inner_loop
 def draw_coefficients(
-    rng: RandomState, A: Matrix, factor: Matrix, root: Matrix, noise: Vector
-) -> None:
-    """Write `A` given the covariance `root' root`."""
+    rng: RandomState, A: Matrix, factor: Matrix, root: Matrix, work: Matrix, drawn: int, wanted: int
+) -> int:
+    """Extend the first `drawn` columns of `A` to `wanted`, given the covariance `root' root`.
+
+    Return how many there are. Between calls `work` keeps them, reversed, above a spare row.
+    """
+    if wanted <= drawn:
+        return drawn
     size, count = A.shape
-    for k in range(count):
+    start, stop = count - wanted, count - drawn
+    noise = work[size, start:stop]
+    for k in range(start, stop):
         for n in range(size):
-            A[n, k] = factor[k, count + n]
+            work[n, k] = factor[k, count + n]
     for j in range(size):
-        for k in range(count):
+        for k in range(len(noise)):
             noise[k] = normal(rng)
         for n in range(j, size):
-            add_scaled(A[n], root[j, n], noise)
+            add_scaled(work[n, start:stop], root[j, n], noise)
     # Back substitution for all rows in turn, so that their chains of operations overlap.
-    for k in range(count - 1, -1, -1):
+    for k in range(stop - 1, start - 1, -1):
         known, reciprocal = factor[k, k + 1 : count], 1.0 / factor[k, k]
         for n in range(size):
-            A[n, k] = (A[n, k] - dot(known, A[n, k + 1 :])) * reciprocal
+            value = (work[n, k] - dot(known, work[n, k + 1 :])) * reciprocal
+            work[n, k] = A[n, count - 1 - k] = value
+    return wanted
 
 
 @kernel
@@ -122,7 +138,7 @@ def draw_recursive(
         np.zeros((size, size)),
     )
     draw_cholesky(rng, root, factor, degrees)
-    draw_coefficients(rng, A, factor, root, np.empty(A.shape[1]))
+    draw_coefficients(rng, A, factor, root, np.empty((size + 1, A.shape[1])), 0, A.shape[1])
     for n in range(size):
         B0[n, n] = 1.0
         solve_upper(root, B0[n, : n + 1])

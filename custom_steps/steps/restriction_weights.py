@@ -30,6 +30,7 @@ from custom_steps.compiling.jit import (
     NumericalError,
     RandomState,
     Vector,
+    inner_loop,
     routine,
 )
 from custom_steps.compiling.kernel import Kernel, kernel
@@ -119,6 +120,24 @@ def narrative_trials(
 
     Those signs have a constant probability. Windows that overlap share their shocks.
     """
+    narrative, count = np.empty(table.shape, np.int64), 0
+    for r in range(len(table)):
+        if table[r, KIND] >= SHOCK_SIGN:
+            for k in range(table.shape[1]):
+                narrative[count, k] = table[r, k]
+            count += 1
+    return _count_trials(rng, responses, narrative[:count], scales, shocks, successes)
+
+
+@inner_loop
+def _count_trials(
+    rng: RandomState,
+    responses: Responses,
+    table: IntMatrix,
+    scales: Vector,
+    shocks: Matrix,
+    successes: int,
+) -> int:
     trials = 0
     while successes > 0:
         trials += 1

@@ -2,11 +2,11 @@
 
 The target is the joint posterior cut to the restrictions, so each attempt draws everything anew.
 Work is saved in ways that change no probability: a column's sign is flipped to meet its first
-sign restriction; columns are drawn and tested one at a time; and `A` is drawn only after the
-restrictions on impact have passed.
+sign restriction, and the columns of `Q` and of `A` are drawn only as far as the next test needs.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,16 @@ from custom_steps.compiling.jit import (
     Matrix,
     NumericalError,
     RandomState,
-    Vector,
     inner_loop,
 )
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import set_scaled, solve_upper
 from custom_steps.numerics.random import normal
-from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
 from custom_steps.steps.conjugate_posterior import draw_cholesky, draw_coefficients
 from custom_steps.steps.restriction_table import (
     KIND,
+    LONG_RUN,
     MOST,
     RESPONSE,
     SHOCK,
@@ -46,7 +46,7 @@ def arranged(table: IntMatrix, size: int) -> tuple[IntVector, IntVector]:
     """The order in which the kernels want the table's rows, and that of drawing the shocks."""
     zeros = np.bincount(table[table[:, KIND] == ZERO, SHOCK], minlength=size)
     order = np.lexsort((-np.bincount(table[:, SHOCK], minlength=size), -zeros))
-    early = (table[:, KIND] == STRUCTURAL) | ((table[:, KIND] == RESPONSE) & (table[:, WHEN] == 0))
+    early = np.array([_is_early.py_func(row) for row in table], bool)
     stage = np.select([table[:, KIND] == ZERO, early, table[:, KIND] < MOST], [0, 1, 2], 3)
     position = order.argsort()[table[:, SHOCK]]
     return np.lexsort((table[:, WHEN], position, stage)), order
@@ -84,14 +84,108 @@ def _draw_column(
 
 
 @inner_loop
-def _flip(impulse: Vector, row: Vector) -> None:
-    for i in range(len(row)):
-        impulse[i], row[i] = -impulse[i], -row[i]
+def _is_early(row: IntVector) -> bool:
+    return row[KIND] == STRUCTURAL or (row[KIND] == RESPONSE and row[WHEN] == 0)
 
 
 @inner_loop
-def _is_early(row: IntVector) -> bool:
-    return row[KIND] == STRUCTURAL or (row[KIND] == RESPONSE and row[WHEN] == 0)
+def _needed(row: IntVector, lags: int, A: Matrix) -> int:
+    """How many leading columns of `A` a row's test reads."""
+    if row[KIND] > RESPONSE:
+        return A.shape[1]
+    return len(A) * (lags if row[WHEN] == LONG_RUN else min(row[WHEN], lags))
+
+
+class _Draw(NamedTuple):
+    """The part of an attempt that is drawn so far. Rows of `basis` are columns of `Q`."""
+
+    root: Matrix
+    basis: Matrix
+    impulses: Matrix
+    B0: Matrix
+    signed: IntVector  # whether a shock's sign is settled
+    responses: Responses
+    coefficient_work: Matrix
+    shocks: Matrix
+
+
+@inner_loop
+def _draw_shock(rng: RandomState, draw: _Draw, position: int, j: int, zeros: IntMatrix) -> None:
+    """Draw shock j's column of `Q`, and write its impact and its row of `B0`."""
+    _draw_column(rng, draw.basis, position, zeros, draw.responses)
+    set_combination(draw.impulses[j], draw.basis[position], draw.root)
+    set_scaled(draw.B0[j], 1.0, draw.basis[position])
+    solve_upper(draw.root, draw.B0[j])
+    draw.signed[j] = 0
+
+
+@inner_loop
+def _has_sign(draw: _Draw, j: int, value: float) -> bool:
+    """Whether a value is positive, after flipping shock j if this is its first sign."""
+    if value < 0.0 and not draw.signed[j]:
+        for i in range(len(draw.B0)):
+            draw.impulses[j, i], draw.B0[j, i] = -draw.impulses[j, i], -draw.B0[j, i]
+        value = -value
+    draw.signed[j] = 1
+    return value > 0.0
+
+
+@inner_loop
+def _attempt(
+    rng: RandomState,
+    draw: _Draw,
+    factor: Matrix,
+    degrees: float,
+    table: IntMatrix,
+    order: IntVector,
+    named: int,
+    X: Matrix,
+    y: Matrix,
+) -> int:
+    """Return the first row that fails, or the number of rows. `named` shocks have rows."""
+    root, _, impulses, B0, signed, responses, work, shocks = draw
+    A, lags, rows, r, drawn = responses.A, responses.lags, len(table), 0, 0
+    draw_cholesky(rng, root, factor, degrees)
+    while r < rows and table[r, KIND] == ZERO:
+        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        r += 1
+    zeros, first_zero = r, 0
+    if zeros:
+        set_impulses(responses, root)
+
+    # Each named shock, with its restrictions on impact.
+    for position in range(named):
+        j, last_zero = order[position], first_zero
+        while last_zero < zeros and table[last_zero, SHOCK] == j:
+            last_zero += 1
+        _draw_shock(rng, draw, position, j, table[first_zero:last_zero])
+        first_zero = last_zero
+        while r < rows and table[r, SHOCK] == j and _is_early(table[r]):
+            matrix = B0 if table[r, KIND] == STRUCTURAL else impulses
+            if not _has_sign(draw, j, table[r, SIGN] * matrix[j, table[r, VARIABLE]]):
+                return r
+            r += 1
+
+    # The signs that need A.
+    set_impulses(responses, impulses)
+    while r < rows and table[r, KIND] < MOST:
+        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        j = table[r, SHOCK]
+        may_flip = not signed[j]
+        if not _has_sign(draw, j, margin(table[r], responses, B0, X, y, shocks)):
+            return r
+        if may_flip:
+            set_impulses(responses, impulses)
+        r += 1
+
+    # All the rest, and the contributions, which compare all shocks.
+    draw_coefficients(rng, A, factor, root, work, drawn, A.shape[1])
+    for position in range(named, len(order)):
+        _draw_shock(rng, draw, position, order[position], table[:0])
+    set_impulses(responses, impulses)
+    while r < rows and margin(table[r], responses, B0, X, y, shocks) > 0.0:
+        r += 1
+    return r
 
 
 @kernel
@@ -105,64 +199,23 @@ def search(
     X: Matrix,
     y: Matrix,
     budget: int,
-) -> tuple[Matrix, Matrix, int, IntMatrix]:
-    """Return `A`, `B0`, the attempts (0 if all failed), and each row's tests and failures."""
-    size, rows = len(order), len(table)
-    A, B0 = np.zeros((size, len(factor) - size)), np.zeros((size, size))
-    root, basis, impulses = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
-    noise, shocks, signed = np.empty(A.shape[1]), np.empty(y.shape), np.empty(size, np.bool_)
-    responses, tally = new_responses(A, lags, table), np.zeros((rows, 2), np.int64)
-    zeros, needs_A = 0, False
-    while zeros < rows and table[zeros, KIND] == ZERO:
-        needs_A |= table[zeros, WHEN] != 0
-        zeros += 1
-
+) -> tuple[Matrix, Matrix, int, IntVector]:
+    """Return `A`, `B0`, the attempts (0 if all failed), and how many failed at each row."""
+    size, count, named = len(order), len(factor) - len(order), 0
+    A, square, failures = (
+        np.zeros((size, count)),
+        np.zeros((4, size, size)),
+        np.zeros(len(table), np.int64),
+    )
+    signed, responses = np.empty(size, np.int64), new_responses(A, lags, table)
+    work, shocks = np.empty((size + 1, count)), np.empty(y.shape)
+    draw = _Draw(square[0], square[1], square[2], square[3], signed, responses, work, shocks)
+    for position in range(size):
+        for r in range(len(table)):
+            named = position + 1 if table[r, SHOCK] == order[position] else named
     for attempt in range(1, budget + 1):
-        draw_cholesky(rng, root, factor, degrees)
-        if needs_A:
-            draw_coefficients(rng, A, factor, root, noise)
-        if zeros:
-            set_impulses(responses, root)
-        signed[:], first_zero, r, failed = False, 0, zeros, False
-
-        # Each column, with its restrictions on impact.
-        for position in range(size):
-            j, last_zero = order[position], first_zero
-            while last_zero < zeros and table[last_zero, SHOCK] == j:
-                last_zero += 1
-            _draw_column(rng, basis, position, table[first_zero:last_zero], responses)
-            impulses[j], first_zero = 0.0, last_zero
-            for k in range(size):
-                add_scaled(impulses[j], basis[position, k], root[k])
-            set_scaled(B0[j], 1.0, basis[position])
-            solve_upper(root, B0[j])
-            while not failed and r < rows and table[r, SHOCK] == j and _is_early(table[r]):
-                matrix = B0 if table[r, KIND] == STRUCTURAL else impulses
-                failed = not table[r, SIGN] * matrix[j, table[r, VARIABLE]] > 0.0
-                if failed and not signed[j]:
-                    _flip(impulses[j], B0[j])
-                    failed = not table[r, SIGN] * matrix[j, table[r, VARIABLE]] > 0.0
-                signed[j] = True
-                tally[r, 0] += 1
-                r += 1
-            if failed:
-                break
-
-        # The restrictions that need A.
-        if not failed:
-            if not needs_A:
-                draw_coefficients(rng, A, factor, root, noise)
-            set_impulses(responses, impulses)
-        while not failed and r < rows:
-            j, value = table[r, SHOCK], margin(table[r], responses, B0, X, y, shocks)
-            if table[r, KIND] < MOST and not signed[j] and value < 0.0:
-                _flip(impulses[j], B0[j])
-                set_impulses(responses, impulses)
-                value = -value
-            signed[j], failed = True, not value > 0.0
-            tally[r, 0] += 1
-            r += 1
-        if not failed:
-            return A, B0, attempt, tally
-        tally[r - 1, 1] += 1
-    return A, B0, 0, tally
+        row = _attempt(rng, draw, factor, degrees, table, order, named, X, y)
+        if row == len(table):
+            return A, draw.B0, attempt, failures
+        failures[row] += 1
+    return A, draw.B0, 0, failures

@@ -41,18 +41,15 @@ class _Search:
 
     def _search(self, factor: Any, degrees: float, X: Any, y: Any) -> tuple[Any, Any]:
         table, order = self.identification.table, self.identification.order
-        rng, tally = new_state(np.random.default_rng(0)), np.zeros((len(table), 2), int)
+        rng, failures = new_state(np.random.default_rng(0)), np.zeros(len(table), int)
         left, successes = self.max_attempts, 0
         while left > 0:
             budget = min(left, _CHUNK)
             A, B0, attempts, counts = search.run(
                 rng, factor, degrees, table, order, self.lags, X, y, budget
             )
-            left, successes, tally = (
-                left - (attempts or budget),
-                successes + (attempts > 0),
-                tally + counts,
-            )
+            left, successes = left - (attempts or budget), successes + (attempts > 0)
+            failures += counts
             if successes == _NEEDED:
                 if (row := sign_of_zero.run(A, B0, self.lags, table)) >= 0:
                     raise RestrictionError(
@@ -60,11 +57,12 @@ class _Search:
                         "so it has no sign. Put a sign on another response to that shock."
                     )
                 return A, B0
-        shares = tally[:, 1] / np.maximum(tally[:, 0], 1)
-        worst = [row for row in np.argsort(-shares, kind="stable")[:_SHOWN] if tally[row, 1]]
+        tests = self.max_attempts - (failures.cumsum() - failures)  # rows are tested in order
+        shares = failures / np.maximum(tests, 1)
+        worst = [row for row in np.argsort(-shares, kind="stable")[:_SHOWN] if failures[row]]
         lines = [
             f"  {self.identification.labels[row]} failed "
-            f"in {tally[row, 1]:,} of {tally[row, 0]:,} tests"
+            f"in {failures[row]:,} of {tests[row]:,} tests"
             for row in worst
         ]
         raise RestrictionError(
