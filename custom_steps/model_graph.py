@@ -132,9 +132,10 @@ class ModelGraph:
         """The expressions for the data and the given values of variables."""
         return Interpreted([], substitute(expressions, self.known(values)))()
 
-    def observed_values(self) -> list[Any]:
-        """The data of the observed variables."""
-        return Interpreted([], [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs])()
+    @cached_property
+    def observed_values(self) -> Callable[[], list[Any]]:
+        """A function that returns the current data of the observed variables."""
+        return Interpreted([], list(self.known({}).values()))
 
     def log_density(self, terms: Iterable[Tensor]) -> Tensor:
         """The summed log density of `terms`, as an expression of the model's random variables."""

@@ -90,7 +90,7 @@ class Sweep:
         check_data(model.data_vars)
         self._data_variables = list(model.data_vars)
         self._dtypes = [variable.dtype for variable in state]
-        self.observed = Interpreted([], [model.rvs_to_values[rv] for rv in data])
+        self.observed = graph.observed_values
         self._invariants = Interpreted(list(data.values()), invariants)
         self._first_memory = [start() for start in chain.memory_start.values()]
         self._loop_graph = (

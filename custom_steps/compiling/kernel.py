@@ -108,15 +108,25 @@ class Kernel(Op):
         for storage, value in zip(output_storage, results, strict=True):
             storage[0] = np.asarray(value)
 
-    def call_source(self, callee: str, inputs: Sequence[str], outputs: Sequence[str]) -> list[str]:
-        """Lines of Numba source that apply the kernel, which is in scope as `callee`."""
+    def call_source(
+        self,
+        callee: str,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        *,
+        owns_state: bool = False,
+    ) -> list[str]:
+        """Lines of Numba source that apply the kernel, which is in scope as `callee`.
+
+        `owns_state` says that nothing else reads the random state, which then needs no copy.
+        """
         arguments = [
             f"contiguous({name})" if isinstance(numba_type, types.Array) else f"{name}.item()"
             for name, numba_type in zip(inputs, self.argument_types, strict=True)
         ]
         lines, results = [], outputs[self.is_random :]
         if self.is_random:
-            lines.append(f"{outputs[0]} = {inputs[0]}.copy()")
+            lines.append(f"{outputs[0]} = {inputs[0]}{'' if owns_state else '.copy()'}")
             arguments[0] = outputs[0]
         targets = ", ".join(results) + "," * self.returns_tuple
         lines.append(f"{targets} = {callee}(({', '.join(arguments)},))")

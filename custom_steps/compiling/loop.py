@@ -6,6 +6,7 @@ allocate its own output buffers, and hold the GIL.
 
 import threading
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numba
@@ -14,6 +15,7 @@ import pymc.logprob.utils  # noqa: F401  (registers the rewrite of parameter che
 from pytensor.compile.mode import get_mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.traversal import toposort
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import (
     cache_key_for_constant,
@@ -60,10 +62,10 @@ class _Writer:
         return name
 
     def graph(
-        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], arguments: Sequence[str]
-    ) -> tuple[list[str], list[str]]:
-        """The lines that compute `outputs` from `arguments`, and the names of the results."""
-        fgraph = FunctionGraph(inputs, outputs, clone=True)
+        self, inputs: Sequence[Tensor], arguments: Sequence[str], *groups: Sequence[Tensor]
+    ) -> list[tuple[list[str], list[str]]]:
+        """For each group of outputs, the further lines that compute it, and its results' names."""
+        fgraph = FunctionGraph(inputs, [output for group in groups for output in group], clone=True)
         mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
         mode.excluding("inplace").optimizer.rewrite(fgraph)
         names = dict(zip(fgraph.inputs, arguments, strict=True))
@@ -74,21 +76,27 @@ class _Writer:
                 names[variable] = self.refer_to(value, cache_key_for_constant(variable.data))
             return names[variable]
 
-        lines = []
-        for node in fgraph.toposort():
-            operands = [name_of(variable) for variable in node.inputs]
-            results = [self.fresh_name() for _ in node.outputs]
-            names.update(zip(node.outputs, results, strict=True))
-            lines += self.node(node, operands, results)
-        return lines, [name_of(output) for output in fgraph.outputs]
+        written, remaining = [], iter(fgraph.outputs)
+        for group in groups:
+            lines, outputs = [], list(islice(remaining, len(group)))
+            for node in list(toposort(outputs, blockers=list(names))):
+                operands = [name_of(variable) for variable in node.inputs]
+                results = [self.fresh_name() for _ in node.outputs]
+                names.update(zip(node.outputs, results, strict=True))
+                lines += self.node(fgraph, node, operands, results)
+            written.append((lines, [name_of(output) for output in outputs]))
+        return written
 
-    def node(self, node: Any, operands: list[str], results: list[str]) -> list[str]:
+    def node(self, fgraph: Any, node: Any, operands: list[str], results: list[str]) -> list[str]:
         op = node.op
         if isinstance(op, Kernel):
-            return op.call_source(self.refer_to(op.external_call(), op.key), operands, results)
+            first, callee = node.inputs[0], self.refer_to(op.external_call(), op.key)
+            is_fresh = first.owner is not None and isinstance(first.owner.op, Kernel)
+            in_place = is_fresh and len(fgraph.clients[first]) == 1
+            return op.call_source(callee, operands, results, owns_state=in_place)
         if isinstance(op, Repeat):
             arguments = results + operands[len(results) :]
-            body, (*updated, stop) = self.graph(op.body_inputs, op.body_outputs, arguments)
+            [(body, (*updated, stop))] = self.graph(op.body_inputs, arguments, op.body_outputs)
             body += [f"stop = {stop}.item()", _assign(results, updated), "if stop:", "    break"]
             return [_assign(results, operands[: len(results)]), "while True:", *_indent(body)]
         callee = self.refer_to(*numba_funcify_and_cache_key(op, node=node))
@@ -118,16 +126,17 @@ def compile_loop(
     carried = [f"state{i}" for i in range(len(state))]
     arguments = carried + [f"fixed{i}" for i in range(len(fixed))]
     traces = [f"trace{i}" for i in range(len(recorded))]
-    outputs = [*new_state, *(value.astype("float64") for value in recorded)]
-    body, results = writer.graph([*state, *fixed], outputs, arguments)
+    (body, results), (recording, values) = writer.graph(
+        [*state, *fixed], arguments, new_state, [value.astype("float64") for value in recorded]
+    )
     store = writer.refer_to(_store.external_call(), _store.key)
     stores = [
-        f"{store}(({trace}, row, contiguous({value}).reshape(-1)))"
-        for trace, value in zip(traces, results[len(state) :], strict=True)
+        f"{store}(({trace}, row, contiguous({value}).ravel()))"
+        for trace, value in zip(traces, values, strict=True)
     ]
     if stores:
-        body += ["if sweep == thin - 1:", *_indent(stores)]
-    body.append(_assign(carried, results[: len(state)]))
+        body += ["if sweep == thin - 1:", *_indent(recording + stores)]
+    body.append(_assign(carried, results))
     source = "\n".join(
         [
             f"def loop(first, stop_row, thin, {', '.join(arguments + traces)}):",

@@ -13,7 +13,8 @@ from custom_steps.step import registered_steps, sampled_by, select_blocks
 from custom_steps.sweep import State, Sweep
 from pymc_svar.models.frame import additions
 
-_PLANS: "weakref.WeakKeyDictionary[pm.Model, tuple[list[Any], Plan | None]]" = (
+# For the posterior and the prior of each model: the parts that it was built from, and the plan.
+_PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Plan | None]]]" = (
     weakref.WeakKeyDictionary()
 )
 
@@ -59,13 +60,13 @@ class Plan:
 def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | None:
     """The plan, or None if the model has a variable that no compiled step can sample."""
     steps = registered_steps()
-    parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps, prior_only]
-    known, plan = _PLANS.get(model, ([], None))
+    parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps]
+    known, plan = _PLANS.setdefault(model, {}).get(prior_only, ([], None))
     if list(map(id, known)) != list(map(id, parts)):
         graph = ModelGraph(model, prior_only=prior_only)
         blocks = covering_blocks(graph)
         plan = None if blocks is None else Plan(graph, blocks)
-        _PLANS[model] = parts, plan
+        _PLANS[model][prior_only] = parts, plan
     return plan
 
 

@@ -87,14 +87,14 @@ def sample(
     check_count("cores", cores)
     check_positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
     file = None if checkpoint is None else check_writable(checkpoint)
+    start = Position([], 0, tune, thin) if resume is None else resuming.position_in(model, resume)
     if file is not None and file.exists():
         saved = load(file)
-        done = resuming.position_in(model, saved).draws  # so no other fit is ever overwritten
-        before = 0 if resume is None else resuming.position_in(model, resume).draws
-        if resume is None or done > before:
-            warnings.warn(f"Going on from the {done} draws a chain in {checkpoint}.", stacklevel=2)
-            resume, draws = saved, max(before + draws - done, 0)
-    start = Position([], 0, tune, thin) if resume is None else resuming.position_in(model, resume)
+        reached = resuming.position_in(model, saved)  # so no other fit is ever overwritten
+        if resume is None or reached.draws > start.draws:
+            message = f"Going on from the {reached.draws} draws a chain in {checkpoint}."
+            warnings.warn(message, stacklevel=2)
+            resume, start, draws = saved, reached, max(start.draws + draws - reached.draws, 0)
     if resume is not None:
         stored = resume["posterior"].sizes["chain"]
         if thin not in (1, start.thin) or chains not in (_CHAINS, stored):
