@@ -11,6 +11,11 @@ from custom_steps.compiling.jit import Matrix, Vector
 from custom_steps.compiling.kernel import Kernel, kernel
 
 
+def is_triangular(free: Any) -> bool:
+    """Whether a pattern is free on at most one side of its diagonal."""
+    return not (np.triu(free, 1).any() and np.tril(free, -1).any())
+
+
 @kernel
 def free_entries(matrix: Matrix, free: Matrix) -> Vector:
     """The entries of `matrix` where `free` is not zero."""

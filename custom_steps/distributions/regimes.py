@@ -15,6 +15,8 @@ import pytensor.tensor as pt
 from scipy.special import softmax
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import IntMatrix
+from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.base import Law, LawDistribution
 
 
@@ -124,9 +126,21 @@ def regime_sd(shares: Tensor, path: Tensor) -> Tensor:
     return sd.T[states] if path.ndim == 1 else sd[pt.arange(shares.shape[0]), states]
 
 
+@kernel
+def _count_states(paths: IntMatrix, regimes: int) -> IntMatrix:
+    counts = np.zeros((paths.shape[1], regimes), np.int64)
+    for t in range(len(paths)):
+        for chain in range(len(counts)):
+            if 0 <= paths[t, chain] < regimes:
+                counts[chain, paths[t, chain]] += 1
+    return counts
+
+
 def occupancy(path: Tensor, regimes: Tensor) -> Tensor:
     """The number of dates in each regime, with the regimes last."""
-    return pt.eq(path[..., None], pt.arange(regimes)).sum(axis=0)
+    paths = path[:, None] if path.ndim == 1 else path
+    counts = _count_states(paths, regimes)
+    return counts[0] if path.ndim == 1 else counts
 
 
 MINIMUM_OCCUPANCY = 3

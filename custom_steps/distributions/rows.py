@@ -18,7 +18,7 @@ from scipy.linalg import solve_triangular
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.base import Law, LawDistribution
-from custom_steps.distributions.entries import place_entries
+from custom_steps.distributions.entries import is_triangular, place_entries
 
 Array = NDArray[np.float64]
 _SIMULATION_SWEEPS = 20
@@ -70,8 +70,7 @@ def _simulate(
     if power > 0:
         # No direct method exists. One Gibbs sweep is exact for a triangular pattern, and for
         # others the rows' dependence is weak, so that it converges in a few.
-        triangular = not (np.triu(free, 1).any() and np.tril(free, -1).any())
-        for _ in range(1 if triangular else _SIMULATION_SWEEPS):
+        for _ in range(1 if is_triangular(free) else _SIMULATION_SWEEPS):
             for n, colour in enumerate(colours):
                 axis = np.linalg.inv(matrix)[:, n] @ colour
                 axis /= np.sqrt(axis @ axis)

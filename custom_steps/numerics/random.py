@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import erfc
 
 from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inlined, inner_loop
-from custom_steps.numerics.vector_math import log
+from custom_steps.numerics.vector_math import exp, log
 
 _TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000)
 
@@ -99,6 +99,13 @@ def _gamma_from_one(rng: RandomState, shape: float) -> float:
 
 
 @inner_loop
+def _log_gamma_above_one(position: float, level: float, shape: float) -> float:
+    """An attempt under the exponential part of the envelope; NaN rejects."""
+    value = -math.log((1.0 + shape / math.e - position) / shape)
+    return math.log(value) if level < value ** (shape - 1.0) else np.nan
+
+
+@inner_loop
 def log_gamma(rng: RandomState, shape: float) -> float:
     """The log of a gamma draw with scale 1. It does not underflow for small shapes."""
     if not 0.0 < shape < np.inf:
@@ -114,9 +121,9 @@ def log_gamma(rng: RandomState, shape: float) -> float:
             if (logarithm < -7.0 and level < 0.999) or level < math.exp(-math.exp(logarithm)):
                 return logarithm
         else:
-            value = -math.log((mass - position) / shape)
-            if level < value ** (shape - 1.0):
-                return math.log(value)
+            logarithm = _log_gamma_above_one(position, level, shape)
+            if not math.isnan(logarithm):
+                return logarithm
 
 
 @inlined
@@ -144,6 +151,26 @@ def fill_gamma(rng: RandomState, values: Vector, shape: float, work: Vector) -> 
     for i in range(len(values)):
         if not values[i] > 0.0:
             values[i] = _gamma_from_one(rng, shape)
+
+
+@inner_loop
+def fill_log_gamma(rng: RandomState, values: Vector, shape: float, work: Vector) -> None:
+    """Many `log_gamma` draws. For a small shape, the first attempts are tested side by side."""
+    if 0.0 < shape < 0.5:
+        for i in range(len(values)):
+            values[i], work[i] = (1.0 + shape / math.e) * uniform(rng), uniform(rng)
+        for i in range(len(values)):
+            position = values[i]
+            logarithm = log(position) / shape
+            accepted = work[i] < exp(-exp(logarithm))
+            values[i] = position if position > 1.0 else logarithm if accepted else np.nan
+    else:
+        values[:] = np.nan
+    for i in range(len(values)):
+        if values[i] > 1.0:
+            values[i] = _log_gamma_above_one(values[i], work[i], shape)
+        if math.isnan(values[i]):
+            values[i] = log_gamma(rng, shape)
 
 
 @inlined

@@ -17,7 +17,11 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 
 # No reordering here: the rounding trick depends on the order of the operations.
 _in_order = numba.njit(
-    fastmath={"contract"}, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False
+    fastmath={"contract"},
+    error_model="numpy",
+    forceinline=True,
+    no_cpython_wrapper=True,
+    _nrt=False,
 )
 
 

@@ -20,6 +20,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.model_graph import ModelGraph
 from custom_steps.numerics.linalg import add_scaled, product
 from custom_steps.numerics.random import normal
+from custom_steps.numerics.simd import multiply
 from custom_steps.step import GibbsStep
 from custom_steps.steps.shared_scale import diagonalised, rows_of_shared_scale
 from custom_steps.steps.system import System
@@ -29,12 +30,6 @@ from custom_steps.steps.system import System
 def _subtract_product(target: Vector, a: Vector, b: Vector) -> None:
     for k in range(len(target)):
         target[k] -= a[k] * b[k]
-
-
-@inner_loop
-def _multiply(target: Vector, factors: Vector) -> None:
-    for k in range(len(target)):
-        target[k] *= factors[k]
 
 
 @inner_loop
@@ -63,21 +58,21 @@ def _draw_columns(
                 for m in range(j):
                     _subtract_product(entry, lower[i, m], lower[j, m])
                 if j < i:
-                    _multiply(entry, lower[j, j])
+                    multiply(entry, lower[j, j])
         diagonal, prior = lower[i, i], 1.0 / shrinkage[i]
         for k in range(count):
             diagonal[k] = 1.0 / math.sqrt(diagonal[k] + prior)
-        _multiply(C[i], singular)
+        multiply(C[i], singular)
         for m in range(i):
             _subtract_product(C[i], lower[i, m], C[m])
-        _multiply(C[i], diagonal)
+        multiply(C[i], diagonal)
     # Add noise, and solve backward.
     for i in range(size - 1, -1, -1):
         for k in range(count):
             C[i, k] += normal(rng)
         for m in range(i + 1, size):
             _subtract_product(C[i], lower[m, i], C[m])
-        _multiply(C[i], lower[i, i])
+        multiply(C[i], lower[i, i])
 
 
 @kernel

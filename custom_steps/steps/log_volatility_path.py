@@ -16,7 +16,7 @@ import numpy as np
 from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.random import normal, uniform
-from custom_steps.numerics.vector_math import exp, sum_of_logs
+from custom_steps.numerics.vector_math import exp, log, sum_of_logs
 
 PROBABILITIES, MEANS, VARIANCES = np.array(
     [
@@ -97,12 +97,12 @@ def draw_log_volatility(
     running, work = np.zeros((len(MEANS) + 1, _LONGEST)), np.empty((2, _LONGEST))
     for n in range(size):
         # The logs only shape the proposal, so a residual of 0 can be raised to where it works.
-        mean_log = 0.0
+        mean_log, row = 0.0, squares[n]
         for t in range(periods):
-            path[t], logs[t] = paths[t, n], math.log(squares[n, t] + 1e-40)
+            logs[t] = log(row[t] + 1e-40)
             mean_log += logs[t] / periods
         for t in range(periods):
-            logs[t] = max(logs[t], mean_log - 14.0)
+            path[t], logs[t] = paths[t, n], max(logs[t], mean_log - 14.0)
         start = 0
         while start < periods:
             stop = min(start + 1 + int(min(_LONGEST, 2 * periods) * uniform(rng)), periods)

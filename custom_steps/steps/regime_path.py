@@ -19,86 +19,77 @@ from custom_steps.compiling.jit import (
     Matrix,
     NumericalError,
     RandomState,
-    Vector,
     inner_loop,
+    routine,
 )
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.regimes import MINIMUM_OCCUPANCY, PathLaw, occupancy_term, regime_sd
 from custom_steps.model_graph import ModelGraph, is_same, parameters
-from custom_steps.numerics.linalg import set_scaled
+from custom_steps.numerics.linalg import product, set_scaled
 from custom_steps.numerics.random import uniform
-from custom_steps.numerics.simd import add_scaled, dot, set_combination
+from custom_steps.numerics.simd import dot, flat, multiply, set_combination
 from custom_steps.numerics.vector_math import exp
 from custom_steps.step import GibbsStep
+from custom_steps.steps.regime_probabilities import LOG_FLOOR, softmax_rows
 from custom_steps.steps.volatility_factor import Factor
 
 _TRIES = 10
-# Probabilities and relative likelihoods are kept above exp(-200), so that no product of three
-# underflows. What that adds is far below the resolution of a random number.
-_LOG_FLOOR = -200.0
 
 
-@inner_loop
-def softmax_rows(probabilities: Matrix, logits: Matrix) -> None:
-    """Write each row's probabilities."""
-    for i in range(len(logits)):
-        row, top, total = probabilities[i], -np.inf, 0.0
-        for logit in logits[i]:
-            top = max(top, logit)
-        for j in range(len(row)):
-            row[j] = exp(max(logits[i, j] - top, _LOG_FLOOR))
-            total += row[j]
-        set_scaled(row, 1.0 / total, row)
-
-
-@inner_loop
-def _likelihoods(relative: Matrix, squares: Matrix, shares: Matrix, top: Vector) -> None:
-    """The (regime, time) likelihoods over each date's largest, which no outlier can underflow."""
-    regimes = len(relative)
-    top[:] = -np.inf
+@routine
+def _likelihoods(path: IntVector, squares: Matrix, shares: Matrix) -> Matrix:
+    """The (time, regime) likelihoods over those of `path`, which no outlier can underflow."""
+    (size, regimes), periods = shares.shape, len(path)
+    # The log likelihood is linear in each date's terms: its squares, 1, and what is subtracted.
+    terms, slopes = np.empty((periods, size + 2)), np.zeros((size + 2, regimes))
     for m in range(regimes):
-        row, level = relative[m], 0.0
-        for n in range(len(shares)):
-            level -= 0.5 * math.log(shares[n, m])
-        row[:] = level
-        for n in range(len(shares)):
-            add_scaled(row, -0.5 / (regimes * shares[n, m]), squares[n])
-        for t in range(len(row)):
-            top[t] = row[t] if row[t] > top[t] else top[t]
-    for m in range(regimes):
-        row = relative[m]
-        for t in range(len(row)):
-            gap = row[t] - top[t]
-            row[t] = exp(gap if gap > _LOG_FLOOR else _LOG_FLOOR)
-
-
-@inner_loop
-def _filter(filtered: Matrix, relative: Matrix, probabilities: Matrix) -> None:
-    """Write the filtered probabilities, each date's up to a factor."""
-    periods, regimes = filtered.shape
-    start, transition = probabilities[0], probabilities[1:]
+        for n in range(size):
+            slopes[n, m] = -0.5 / (regimes * shares[n, m])
+            slopes[size, m] -= 0.5 * math.log(shares[n, m])
+        slopes[size + 1, m] = -1.0
     for t in range(periods):
-        row, total = filtered[t], 0.0
+        own = slopes[size, path[t]]
+        for n in range(size):
+            terms[t, n] = squares[n, t]
+            own += squares[n, t] * slopes[n, path[t]]
+        terms[t, size], terms[t, size + 1] = 1.0, own
+    relative = product(terms, slopes)
+    entries = flat(relative)
+    for k in range(len(entries)):
+        gap = LOG_FLOOR if entries[k] < LOG_FLOOR else entries[k]
+        entries[k] = exp(-LOG_FLOOR if gap > -LOG_FLOOR else gap)
+    return relative
+
+
+@inner_loop
+def _filter(filtered: Matrix, predicted: Matrix, probabilities: Matrix) -> None:
+    """Turn the likelihoods in `filtered` into probabilities, each date's up to a factor."""
+    start, transition = probabilities[0], probabilities[1:]
+    for t in range(len(filtered)):
+        row, ahead = filtered[t], predicted[t] if len(transition) else start
         if len(transition):
-            set_combination(row, filtered[t - 1] if t else start, transition)
-        else:
-            set_scaled(row, 1.0, start)
-        for m in range(regimes):
-            row[m] *= relative[m, t]
-            total += row[m]
-        if not 0.0 < total < np.inf:
-            raise NumericalError("The probabilities of the regimes are not finite.")
+            set_combination(ahead, filtered[t - 1] if t else start, transition)
+        total = dot(row, ahead)
+        multiply(row, ahead)
         if not 1e-20 < total < 1e20:
+            if not 0.0 < total < np.inf:
+                raise NumericalError("The probabilities of the regimes are not finite.")
             set_scaled(row, 1.0 / total, row)
 
 
 @inner_loop
-def _sample_backward(rng: RandomState, path: IntVector, filtered: Matrix, arrivals: Matrix) -> None:
+def _sample_backward(
+    rng: RandomState, path: IntVector, filtered: Matrix, predicted: Matrix, arrivals: Matrix
+) -> None:
     """Each search begins at the state that `path` holds, where it most often ends."""
-    regimes = filtered.shape[1]
+    regimes, is_markov = filtered.shape[1], len(arrivals) > 1
     for t in range(len(path) - 1, -1, -1):
-        row, onward = filtered[t], arrivals[path[t + 1] if t + 1 < len(path) else regimes]
-        level, state = uniform(rng) * dot(row, onward), np.uintp(path[t])
+        row, state = filtered[t], np.uintp(path[t])
+        if is_markov and t + 1 < len(path):
+            onward, total = arrivals[1 + path[t + 1]], predicted[t + 1, path[t + 1]]
+        else:
+            onward, total = arrivals[0], dot(row, arrivals[0])
+        level = uniform(rng) * total
         for _ in range(regimes - 1):
             level -= row[state] * onward[state]
             if level < 0.0:
@@ -114,22 +105,21 @@ def draw_regime_paths(
     """Update the (time, chains) paths: one chain for all shocks, or one for each."""
     (periods, chains), (_, rows, regimes) = paths.shape, logits.shape
     paths, path, counts = paths.copy(), np.empty(periods, np.int64), np.empty(regimes, np.int64)
-    probabilities, arrivals = np.empty((rows, regimes)), np.ones((regimes + 1, regimes))
-    relative, filtered = np.empty((regimes, periods)), np.empty((periods, regimes))
-    top = np.empty(periods)
+    probabilities, arrivals = np.empty((rows, regimes)), np.ones((rows, regimes))
+    predicted = np.empty((periods, regimes))
     for chain in range(chains):
         first, stop = (0, len(shares)) if chains == 1 else (chain, chain + 1)
         softmax_rows(probabilities, logits[chain])
-        # `arrivals[j, i]` weighs state i by the next state j. Its last row serves the last date.
+        # `arrivals[1 + j, i]` weighs state i by the next state j. Row 0 serves where none follows.
         for j in range(rows - 1):
             for i in range(regimes):
-                arrivals[j, i] = probabilities[1 + i, j]
-        _likelihoods(relative, squares[first:stop], shares[first:stop], top)
-        _filter(filtered, relative, probabilities)
+                arrivals[1 + j, i] = probabilities[1 + i, j]
         for t in range(periods):
             path[t] = paths[t, chain]
+        filtered = _likelihoods(path, squares[first:stop], shares[first:stop])
+        _filter(filtered, predicted, probabilities)
         for _ in range(_TRIES):
-            _sample_backward(rng, path, filtered, arrivals)
+            _sample_backward(rng, path, filtered, predicted, arrivals)
             counts[:] = 0
             for state in path:
                 counts[state] += 1
@@ -155,7 +145,8 @@ def regime_factors(graph: ModelGraph, path: Tensor) -> Iterator[tuple[Factor, Te
             yield factor, shares
 
 
-def _update(chain: Chain, path: Tensor, *given: Tensor) -> Tensor:
+def update_path(chain: Chain, path: Tensor, *given: Tensor) -> Tensor:
+    """Apply `draw_regime_paths` to a path with or without an axis of chains."""
     paths = chain.draw(draw_regime_paths, with_chains(path), *given)
     return paths[:, 0] if path.ndim == 1 else paths
 
@@ -171,4 +162,4 @@ class RegimePathStep(GibbsStep):
             for factor, shares in regime_factors(graph, path):
                 minimum = MINIMUM_OCCUPANCY if rules else 0
                 given = [factor.squares(), shares, pt.atleast_Nd(logits, n=3), minimum]
-                yield Block([path], [factor.system.y, *rules], given, _update, reversible=True)
+                yield Block([path], [factor.system.y, *rules], given, update_path, reversible=True)

@@ -11,52 +11,58 @@ from collections.abc import Iterator
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor.random.basic import DirichletRV
 
 from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Cube, IntMatrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.regimes import LogGammaLaw, PathLaw
 from custom_steps.distributions.scales import InvertedGamma2Law
 from custom_steps.model_graph import ModelGraph, is_same, parameters, unwrap
-from custom_steps.numerics.random import choose, log_gamma
 from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.numerics.vector_math import log
 from custom_steps.step import GibbsStep
-from custom_steps.steps.regime_path import softmax_rows, with_chains
+from custom_steps.steps.regime_path import regime_factors, update_path, with_chains
+from custom_steps.steps.regime_probabilities import count_moves, draw_logits, draw_presample_state
+from custom_steps.steps.regime_variances import draw_regime_variances
+
+_FURTHER_ROUNDS = 3
+
+
+@inner_loop
+def _count_exceeding(exceeding: Matrix, counts: Matrix) -> int:
+    """Write how many cells, and rows, have a count above 0, 1, ... Return the largest count."""
+    exceeding[:], largest = 0.0, 0
+    for row in counts:
+        visits = 0
+        for count in row:
+            if count > 0.0:
+                exceeding[0, int(count) - 1] += 1.0
+                visits += int(count)
+        if visits:
+            exceeding[1, visits - 1] += 1.0
+        largest = max(largest, visits)
+    for k in range(largest - 1, 0, -1):
+        exceeding[0, k - 1] += exceeding[0, k]
+        exceeding[1, k - 1] += exceeding[1, k]
+    return largest
 
 
 @inner_loop
 def _concentration_density(log_concentration: float, given: tuple) -> float:
-    counts, scale, degrees = given
-    e, regimes = math.exp(log_concentration), counts.shape[1]
-    total, base = -0.5 * (degrees * log_concentration + scale / e), math.lgamma(e)
-    for i in range(len(counts)):
-        visits = 0.0
-        for count in counts[i]:
-            if count > 0.0:
-                total += math.lgamma(e + count) - base
-                visits += count
-        if visits > 0.0:
-            total += math.lgamma(regimes * e) - math.lgamma(regimes * e + visits)
+    """Each ratio `Γ(e + n) / Γ(e)` is the product of `e + k` for k below n."""
+    cells, rows, regimes, scale, degrees = given
+    if not abs(log_concentration) < 600.0:
+        return -np.inf
+    e = math.exp(log_concentration)
+    total = -0.5 * (degrees * log_concentration + scale / e)
+    for k in range(len(cells)):
+        total += cells[k] * log(e + k) - rows[k] * log(regimes * e + k)
     return total
 
 
 _draw_concentration = slice_sampler(_concentration_density)
-
-
-@inner_loop
-def _draw_logits(rng: RandomState, row: Vector, counts: Vector, concentration: float) -> None:
-    """Dirichlet probabilities times a total, which the data do not inform, from its prior."""
-    top, total, visits = -np.inf, 0.0, 0.0
-    for j in range(len(row)):
-        row[j] = log_gamma(rng, concentration + counts[j])
-        top, visits = max(top, row[j]), visits + counts[j]
-    if visits > 0.0:
-        for j in range(len(row)):
-            total += math.exp(row[j] - top)
-        shift = log_gamma(rng, len(row) * concentration) - top - math.log(total)
-        for j in range(len(row)):
-            row[j] += shift
 
 
 @kernel
@@ -67,43 +73,80 @@ def draw_transitions(
     paths: IntMatrix,
     scale: float,
     degrees: float,
+    mirror: int,
 ) -> tuple[Cube, Vector]:
     """Draw the logits, and the concentration under `IG2(scale, degrees)` if `degrees` > 0."""
     chains, rows, regimes = logits.shape
     logits, concentration = logits.copy(), concentration.copy()
-    counts, probabilities = np.empty((rows, regimes)), np.empty((rows, regimes))
+    counts, exceeding = np.empty((rows, regimes)), np.empty((2, len(paths)))
     for chain in range(chains):
-        counts[:], previous = 0.0, -1  # a mixture counts all its states in row 0
-        if rows > 1:
-            softmax_rows(probabilities, logits[chain])
-            for m in range(regimes):
-                probabilities[0, m] *= probabilities[1 + m, paths[0, chain]]
-            previous = choose(rng, probabilities[0])
-            counts[0, previous] = 1.0
-        for t in range(len(paths)):
-            counts[1 + previous, paths[t, chain]] += 1.0
-            previous = paths[t, chain] if rows > 1 else -1
+        presample = draw_presample_state(rng, logits[chain], paths[0, chain], counts)
+        count_moves(counts, presample, paths[:, chain])
         if degrees > 0.0:
-            start, given = math.log(concentration[chain]), (counts, scale, degrees)
+            largest = _count_exceeding(exceeding, counts)
+            given = exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees
+            start = math.log(concentration[chain])
             concentration[chain] = math.exp(_draw_concentration(rng, start, 1.0, given))
-        for i in range(rows):
-            _draw_logits(rng, logits[chain, i], counts[i], concentration[chain])
+        draw_logits(rng, logits[chain], counts, concentration[chain], mirror)
     return logits, concentration
 
 
+def concentration_of(graph: ModelGraph, path: Tensor) -> Tensor | None:
+    """That of the Dirichlet prior of the path's probabilities, if each chain has a single one."""
+    logits, start = parameters(path)
+    if not graph.is_free(logits, LogGammaLaw):
+        return None
+    (shape,) = logits.owner.op.dist_params(logits.owner)
+    if not all(shape.type.broadcastable[-2:]):
+        return None
+    return shape[..., 0, 0] * (1 if logits.ndim == 2 else pt.ones((start.shape[1],)))
+
+
 def _update(
-    chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor, *prior: Tensor
+    chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor, *options: Tensor
 ) -> Tensor:
     if logits.ndim == 3:
-        return chain.draw(draw_transitions, logits, concentration, path, *prior)
+        return chain.draw(draw_transitions, logits, concentration, path, *options)
     drawn = chain.draw(
-        draw_transitions, logits[None], concentration[None], with_chains(path), *prior
+        draw_transitions, logits[None], concentration[None], with_chains(path), *options
     )
     return [values[0] for values in drawn]
 
 
 def _update_logits(chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor) -> Tensor:
-    return _update(chain, logits, concentration, path, 0.0, 0.0)[0]
+    return _update(chain, logits, concentration, path, 0.0, 0.0, 0)[0]
+
+
+def _further_round(
+    chain: Chain,
+    squares: Tensor,
+    ridge: Tensor,
+    logits: Tensor,
+    path: Tensor,
+    shares: Tensor,
+    concentration: Tensor,
+    prior: Tensor,
+) -> list[Tensor]:
+    path = update_path(chain, path, squares, shares, pt.atleast_Nd(logits, n=3), 0)
+    moved = chain.draw(draw_regime_variances, shares, squares, ridge, with_chains(path), prior, 1)
+    return [_update(chain, logits, concentration, path, 0.0, 0.0, 1)[0], path, *moved]
+
+
+def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> Iterator[Block]:
+    """Repeat the updates of the path, the variances and the probabilities.
+
+    A sparse chain's pattern of transitions changes far more slowly than the rest of the model, and
+    a round costs less than the rest of a draw. The rounds overrelax: variances and probabilities
+    jump to the far side of their conditional modes, which the next path follows.
+
+    These blocks do not cover a finite model's rule on occupancy, which keeps them out of it.
+    """
+    logits, _ = parameters(path)
+    for factor, shares in regime_factors(graph, path):
+        if not logits.type.broadcastable[-2] and graph.is_free(shares, DirichletRV):
+            given, moved = [concentration, *parameters(shares)], [logits, path, shares]
+            for _ in range(_FURTHER_ROUNDS):
+                yield from factor.ridge_blocks([], given, _further_round, also_moves=moved)
 
 
 class RegimeTransitionStep(GibbsStep):
@@ -112,7 +155,7 @@ class RegimeTransitionStep(GibbsStep):
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for path in graph.variables_of(PathLaw):
-            logits, start = parameters(path)
+            logits, _ = parameters(path)
             if not graph.is_free(logits, LogGammaLaw):
                 continue
             (shape,) = logits.owner.op.dist_params(logits.owner)
@@ -123,7 +166,7 @@ class RegimeTransitionStep(GibbsStep):
                     and is_same(unwrap(shape), unwrap(concentration[..., None, None]))
                     and all(constant.ndim == 0 for constant in prior)
                 ):
-                    yield Block([logits, concentration], [path], [path, *prior], _update)
-            if all(shape.type.broadcastable[-2:]):
-                each = shape[..., 0, 0] * (1 if logits.ndim == 2 else pt.ones((start.shape[1],)))
+                    yield Block([logits, concentration], [path], [path, *prior, 0], _update)
+            if (each := concentration_of(graph, path)) is not None:
                 yield Block([logits], [path], [each, path], _update_logits)
+                yield from _further_rounds(graph, path, each)

@@ -3,7 +3,8 @@
 The step works with free variances `τ` whose shares are the model's. If the row of `B0` can move,
 it takes up their sum: it is multiplied by `c = sqrt(M / Σ τ)`, so each `τ_m` follows its own
 regime's data, and the scale ridge costs nothing. Otherwise the sum is an auxiliary gamma
-variable. Each `log τ_m` is then slice sampled, at a cost that does not depend on T.
+variable. Each `log τ_m` is then slice sampled, at a cost that does not depend on T. Among
+many regimes, each moves the sum so little that one Metropolis proposal does as well.
 """
 
 import math
@@ -19,12 +20,14 @@ from custom_steps.compiling.jit import IntMatrix, Matrix, RandomState, Vector, i
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.regimes import regime_sd
 from custom_steps.model_graph import ModelGraph, parameters
-from custom_steps.numerics.random import gamma
+from custom_steps.numerics.random import gamma, uniform
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.step import GibbsStep
 from custom_steps.steps.regime_path import with_chains
 from custom_steps.steps.system import System
 from custom_steps.steps.volatility_factor import Factor
+
+_MANY_REGIMES = 8
 
 
 @inner_loop
@@ -41,6 +44,30 @@ def _log_density(log_variance: float, given: tuple) -> float:
 _draw_variance = slice_sampler(_log_density)
 
 
+@inner_loop
+def _jump(rng: RandomState, variance: float, rate: float, mirror: bool, given: tuple) -> float:
+    """One Metropolis step: to the mirror image in the mode, or to a t(2) draw around it.
+
+    The mode is that of the density with the sum's terms taken as `exp(−rate τ)`.
+    """
+    power, squares = given[0], rate * given[1] + 1e-100
+    curvature = math.sqrt(power * power + 2.0 * squares)
+    mode = 0.5 * (power + curvature) if power > 0.0 else squares / (curvature - power)
+    centre, current = math.log(mode / rate), math.log(variance)
+    if mirror:
+        skew = -power / (3.0 * curvature * curvature)  # towards the median, so that more pass
+        proposal, hastings = 2.0 * (centre + skew) - current, 1.0
+    else:
+        level, width = uniform(rng), 0.85 / math.sqrt(curvature + 0.05)
+        new, old = (
+            (2.0 * level - 1.0) / math.sqrt(2.0 * level * (1.0 - level)),
+            (current - centre) / width,
+        )
+        proposal, hastings = centre + width * new, (2.0 + new * new) / (2.0 + old * old)
+    ratio = math.exp(_log_density(proposal, given) - _log_density(current, given))
+    return math.exp(proposal) if uniform(rng) < ratio * hastings * math.sqrt(hastings) else variance
+
+
 @kernel
 def draw_regime_variances(
     rng: RandomState,
@@ -49,8 +76,9 @@ def draw_regime_variances(
     ridge: Matrix,
     paths: IntMatrix,
     prior: Matrix,
+    mirror: int,
 ) -> tuple[Matrix, Vector]:
-    """Return the shares, and the factors for the rows of `B0`."""
+    """Return the shares, and the factors for the rows of `B0`. `mirror` asks to overrelax."""
     (size, regimes), periods = shares.shape, len(paths)
     shares, factors, sums = shares.copy(), np.ones(size), np.empty((2, regimes))
     for n in range(size):
@@ -71,10 +99,14 @@ def draw_regime_variances(
             for k in range(regimes):
                 if k != m:
                     other_total += tau[k]
-                    other_fit += own_squares[k] / tau[k]
+                    other_fit += 0.0 if moves else own_squares[k] / tau[k]
             power, width = prior[n, m] - 0.5 * counts[m], 4.0 / math.sqrt(1.0 + 0.5 * counts[m])
             given = power, own_squares[m], other_total, other_fit, sum_power, ridge[n, 1], regimes
-            tau[m] = math.exp(_draw_variance(rng, math.log(tau[m]), width, given))
+            if moves and regimes >= _MANY_REGIMES:
+                rate = concentration / (other_total + own_squares[m] / max(counts[m], 1.0))
+                tau[m] = _jump(rng, tau[m], rate, mirror > 0 and counts[m] >= 2.0, given)
+            else:
+                tau[m] = math.exp(_draw_variance(rng, math.log(tau[m]), width, given))
             total = other_total + tau[m]
         for m in range(regimes):
             tau[m] /= total
@@ -84,7 +116,7 @@ def draw_regime_variances(
 
 
 def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor) -> Tensor:
-    return chain.draw(draw_regime_variances, shares, squares, ridge, *given)
+    return chain.draw(draw_regime_variances, shares, squares, ridge, *given, 0)
 
 
 class RegimeVarianceStep(GibbsStep):

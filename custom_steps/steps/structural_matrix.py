@@ -19,6 +19,7 @@ from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, IntVector, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
+from custom_steps.distributions.entries import is_triangular
 from custom_steps.model_graph import ModelGraph, is_constant
 from custom_steps.numerics.linalg import (
     add_scaled,
@@ -152,11 +153,7 @@ def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Te
     free = given[-1]
     B0 = chain.draw(draw_structural_matrix, rows.to_matrix(value, free), chain.step_size, *given)
     pattern = getattr(rows.prior.free, "data", np.ones((2, 2)))
-    if (
-        not is_constant(chain.step_size, 1.0)
-        and np.triu(pattern, 1).any()
-        and np.tril(pattern, -1).any()
-    ):
+    if not is_constant(chain.step_size, 1.0) and not is_triangular(pattern):
         B0 = chain.draw(flip_a_row, B0)
     return rows.from_matrix(B0, free)
 

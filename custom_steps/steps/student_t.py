@@ -4,7 +4,7 @@ The variable is `tail = 1/(ν − 1)`, uniform on (0, 1). With the latent scales
 step draws `tail`, then the scale of the row of `B0`, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
 
 The row moves with `tail`, so as to hold `(ν + 1) / ν` times the t distribution's scale. That
-product is orthogonal to `ν` in the Fisher information, so the two draws hardly constrain each other.
+product is orthogonal to `ν` in the Fisher information, so the two draws hardly interact.
 """
 
 import math

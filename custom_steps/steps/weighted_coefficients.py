@@ -44,7 +44,11 @@ def draw_weighted_coefficients(
 ) -> Matrix:
     """Update each structural equation, or each row. `regressors` is `(U S)'`."""
     (size, count), periods = A.shape, errors.shape[1]
-    shocks, precision, impact = product(B0, errors), shock_precisions(shock_sd, periods), inverse(B0)
+    shocks, precision, impact = (
+        product(B0, errors),
+        shock_precisions(shock_sd, periods),
+        inverse(B0),
+    )
     A = A.copy()
     for n in range(size):
         add_scaled(A[n], -1.0, mean[n])
@@ -97,4 +101,3 @@ class WeightedCoefficients(GibbsStep):
                 given = [X, y, system.B0, system.shock_sd, prior.shrinkage, prior.mean]
                 given += [(left * singular).T, *bases]
                 yield Block([rows.variable], [system.y], given, _update)
-

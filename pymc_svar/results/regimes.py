@@ -1,15 +1,19 @@
 """The regimes of a result in one form, whichever process made them, and their labels."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from pymc_svar.results.groups import SAMPLE_DIMS
 from pymc_svar.results.matching import MAX_ROUNDS, SUBSAMPLE, match
 
 if TYPE_CHECKING:
     from pymc_svar.results.fit import Fit
+
+_CHUNK_ENTRIES = 2**16
 
 
 class Regimes:
@@ -79,22 +83,35 @@ def order_regimes(draws: xr.Dataset, *, match_draws: bool) -> xr.Dataset:
     order = order.reshape(*variance.shape[: len(dims)], -1)
     rows = np.concatenate([np.zeros_like(order[..., :1]), order + 1], axis=-1)
     orders = {"regime": order, "next_regime": order, "regime_row": rows}
-    changed = {}
-    for name, values in draws.data_vars.items():
-        for dim in (dim for dim in values.dims if dim in orders and values.sizes[dim] > 1):
-            index = xr.Variable((*dims, dim), orders[str(dim)])
-            changed[name] = values = _gathered(values, index, str(dim))
-    path = draws["regime_path"].transpose(*dims, "time")
-    renumbered = np.take_along_axis(order.argsort(axis=-1), path.to_numpy(), axis=-1)
-    changed["regime_path"] = path.copy(data=renumbered).transpose(*draws["regime_path"].dims)
+    indices = {dim: xr.Variable((*dims, dim), index) for dim, index in orders.items()}
+    changed = {
+        name: _gathered(values.variable, indices)
+        for name, values in draws.data_vars.items()
+        if not indices.keys().isdisjoint(values.dims)
+    }
+    path = draws["regime_path"].variable
+    numbers = xr.Variable((*dims, "time"), order.argsort(axis=-1))
+    changed["regime_path"] = _gathered(numbers, {"time": path}).transpose(*path.dims)
     return draws.assign(changed)
 
 
-def _gathered(values: xr.DataArray, index: xr.Variable, dim: str) -> xr.DataArray:
-    positions = index.set_dims(values.dims).to_numpy()
-    return values.copy(
-        data=np.take_along_axis(values.to_numpy(), positions, values.get_axis_num(dim))
-    )
+def _gathered(values: xr.Variable, indices: dict[str, xr.Variable]) -> xr.Variable:
+    """Index several dimensions draw by draw, in one pass. A dimension of length 1 stays."""
+    values = values.transpose(*SAMPLE_DIMS, ...)
+    source, offsets = np.ascontiguousarray(values), []
+    for axis, (dim, size) in enumerate(zip(values.dims, values.shape, strict=True)):
+        moves = dim in indices and size > 1
+        index = indices[str(dim)] if moves else xr.Variable((dim,), np.arange(size))
+        stride = math.prod(values.shape[axis + 1 :])
+        offsets.append((index.set_dims(values.dims).to_numpy(), stride))
+    result = np.empty(np.broadcast_shapes(*(index.shape for index, _ in offsets)), values.dtype)
+    step = max(1, _CHUNK_ENTRIES // result[:, 0].size)
+    for part in (slice(start, start + step) for start in range(0, result.shape[1], step)):
+        terms = (
+            (index[:, part] if index.shape[1] > 1 else index) * stride for index, stride in offsets
+        )
+        result[:, part] = source.take(sum(terms))
+    return xr.Variable(values.dims, result, values.attrs)
 
 
 def _matched(logs: np.ndarray, sorted_order: np.ndarray) -> np.ndarray:

@@ -21,7 +21,23 @@ def absorbed(upper: Matrix, rows: Matrix, triangular: int) -> Matrix:
     return upper
 
 
-@pytest.mark.parametrize("size", [1, 3, 30])
+@kernel
+def moments(rows: Matrix) -> Matrix:
+    gram = np.full((len(rows) + 1, len(rows) + 1), 7.0)
+    linalg.set_gram(gram, rows)
+    return gram
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 14])
+def test_the_gram_matrix_matches_numpy_and_stays_in_its_corner(count):
+    for length in range(12):
+        rows = np.random.default_rng(length).standard_normal((count, length))
+        gram = moments.run(rows)
+        np.testing.assert_allclose(np.triu(gram[:-1, :-1]), np.triu(rows @ rows.T), atol=1e-13)
+        assert {*gram[-1], *gram[:, -1]} == {7}
+
+
+@pytest.mark.parametrize("size", [1, 3, 30, 70])
 def test_solvers_match_numpy(size):
     rng = np.random.default_rng(size)
     root, vector = rng.standard_normal((size + 3, size)), rng.standard_normal(size)

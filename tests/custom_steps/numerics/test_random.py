@@ -3,13 +3,26 @@ import pytest
 from scipy import stats
 
 from custom_steps import NumericalError, RandomState, Vector, kernel
-from custom_steps.numerics.random import bits, gamma, log_gamma, new_state, normal, uniform
+from custom_steps.numerics.random import (
+    bits,
+    fill_gamma,
+    fill_log_gamma,
+    gamma,
+    log_gamma,
+    new_state,
+    normal,
+    uniform,
+)
 
 
 @kernel
 def variates(rng: RandomState, kind: int, shape: float, count: int) -> Vector:
     values = np.empty(count)
-    for i in range(count):
+    if kind == 5:
+        fill_gamma(rng, values, shape, np.empty(count))
+    if kind == 6:
+        fill_log_gamma(rng, values, shape, np.empty(count))
+    for i in range(count if kind < 5 else 0):
         if kind == 0:
             values[i] = uniform(rng)
         elif kind == 1:
@@ -30,6 +43,8 @@ def variates(rng: RandomState, kind: int, shape: float, count: int) -> Vector:
         (1, 0, stats.norm()),
         *[(2, shape, stats.gamma(shape)) for shape in (0.3, 1.0, 2.5, 400.0)],
         *[(3, shape, stats.loggamma(shape)) for shape in (0.001, 0.04, 0.9, 3.0)],
+        *[(5, shape, stats.gamma(shape)) for shape in (1.0, 2.5, 1e6)],
+        *[(6, shape, stats.loggamma(shape)) for shape in (0.001, 0.04, 0.45, 3.0)],
     ],
 )
 def test_tail_probabilities_match_scipy(kind, shape, law):
@@ -57,6 +72,7 @@ def test_the_generator_is_xoshiro256_plus_plus():
 
 
 @pytest.mark.parametrize("shape", [np.nan, np.inf, 0.0, -1.0])
-def test_a_bad_shape_is_an_error_and_no_endless_loop(shape):
+@pytest.mark.parametrize("kind", [2, 5, 6])
+def test_a_bad_shape_is_an_error_and_no_endless_loop(kind, shape):
     with pytest.raises(NumericalError, match="shape"):
-        variates.run(new_state(np.random.default_rng(0)), 2, shape, 1)
+        variates.run(new_state(np.random.default_rng(0)), kind, shape, 1)

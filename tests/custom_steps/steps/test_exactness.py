@@ -1,4 +1,4 @@
-"""Each step of the homoskedastic model alone, and all together, against forward sampling."""
+"""Each step for `A`, `B0` and their priors alone, and all together, against forward sampling."""
 
 from dataclasses import replace
 
@@ -6,7 +6,13 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from custom_steps import CoefficientRows, JointCoefficients, ShrinkageHierarchy, WaggonerZha
+from custom_steps import (
+    CoefficientRows,
+    JointCoefficients,
+    ShrinkageHierarchy,
+    WaggonerZha,
+    WeightedCoefficients,
+)
 from custom_steps.testing import check_step
 from tests.small import correlated, noise, small_svar
 
@@ -33,6 +39,10 @@ MODELS = {
             "B0_degrees": 3,
         }
     ),
+    "weighted": lambda: small_svar(
+        shocks="t", B0_free="all", prior={"A_scale": correlated(3), "A_mean": np.full((2, 3), 0.3)}
+    ),
+    "weighted, fewer dates than regressors": lambda: small_svar(rows=5, lags=2, shocks="t"),
     "full scales and zeros": lambda: small_svar(
         size=3, A_free=ZEROS, prior={"A_scale": correlated(4)}
     ),
@@ -51,6 +61,9 @@ MODELS = {
         ("restricted", WaggonerZha),
         ("restricted", CoefficientRows),
         ("restricted", ShrinkageHierarchy),
+        ("weighted", WeightedCoefficients),
+        ("weighted", CoefficientRows),
+        ("weighted, fewer dates than regressors", WeightedCoefficients),
         ("full scales", None),
         ("full scales and zeros", None),
     ],

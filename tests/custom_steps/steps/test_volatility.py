@@ -18,6 +18,8 @@ from custom_steps.distributions.regimes import CommonPath
 from custom_steps.numerics.random import new_state
 from custom_steps.steps import log_volatility_path
 from custom_steps.steps.regime_path import draw_regime_paths
+from custom_steps.steps.regime_transitions import draw_transitions
+from custom_steps.steps.regime_variances import draw_regime_variances
 from custom_steps.testing import check_step
 from tests.small import small_svar
 
@@ -37,6 +39,10 @@ CASES = {
         {"volatility": ps.MarkovSwitching(2, per_shock=True), "rows": 12},
     ),
     "markov sparse": (REGIME_STEPS, {"volatility": ps.MarkovSwitching(4, sparse=True)}),
+    "markov sparse with many regimes": (
+        REGIME_STEPS,
+        {"volatility": ps.MarkovSwitching(8, sparse=True), "rows": 12, "prior": {"B0_degrees": 5}},
+    ),
     "markov sparse per shock and t": (
         [*REGIME_STEPS, StudentTStep],
         {"volatility": ps.MarkovSwitching(3, sparse=True, per_shock=True), "shocks": "t"},
@@ -109,6 +115,43 @@ def test_regime_paths_match_enumeration(regimes, rows, minimum):
     ]
     assert (paths != starts).any(axis=1).mean() > 0.3
     assert_frequencies(paths, target, everything)
+
+
+@pytest.mark.parametrize("mirror", [0, 1])
+def test_probabilities_keep_their_dirichlet_conditional(mirror):
+    rng, path = np.random.default_rng(0), np.repeat([0, 1, 2], [40, 3, 1])[:, None]
+    shapes = 0.2 + np.array([40, 3, 1, 0])
+    before = np.log(rng.dirichlet(shapes, 20_000) * rng.gamma(0.8, size=(20_000, 1)) + 1e-300)
+    state, prior = new_state(rng), (np.array([0.2]), path, 0.0, 0.0, mirror)
+    after = np.array([draw_transitions.run(state, b[None, None], *prior)[0][0, 0] for b in before])
+    for shape, drawn in zip(shapes, softmax(after, axis=1).T, strict=True):
+        assert stats.kstest(drawn, stats.beta(shape, shapes.sum() - shape).cdf).pvalue > 1e-6
+    assert stats.kstest(np.exp(after).sum(axis=1), stats.gamma(0.8).cdf).pvalue > 1e-6
+    correlation = np.corrcoef(*(softmax(logits, axis=1)[:, 0] for logits in (before, after)))[0, 1]
+    assert correlation < -0.3 if mirror else abs(correlation) < 4.5 / np.sqrt(len(before))
+
+
+@pytest.mark.parametrize("mirror", [0, 1])
+def test_many_variances_keep_their_conditional(mirror):
+    """Variances, data and the scale of `B0` come from the prior, so the update must keep it."""
+    rng, count = np.random.default_rng(0), 40_000
+    path = np.repeat(np.arange(6), [30, 5, 3, 2, 1, 1])[:, None]
+    shares, row_squares = rng.dirichlet(np.ones(8), count), rng.chisquare(3, count)
+    squares = 8 * shares[:, path[:, 0]] * rng.chisquare(1, (count, len(path)))
+    state = new_state(rng)
+    for _ in range(5):
+        ridge = np.column_stack([np.full(count, 3.0), row_squares])
+        given = np.ascontiguousarray(squares), ridge, path, np.ones((count, 8)), mirror
+        before, (shares, factors) = shares, draw_regime_variances.run(state, shares, *given)
+        squares, row_squares = squares * factors[:, None] ** 2, row_squares * factors**2
+    assert stats.kstest(row_squares, stats.chi2(3).cdf).pvalue > 1e-6
+    for m, dates in enumerate(np.bincount(path[:, 0], minlength=8)):
+        assert stats.kstest(shares[:, m], stats.beta(1, 7).cdf).pvalue > 1e-6
+        fit = squares[:, path[:, 0] == m].sum(axis=1) / (8 * shares[:, m])
+        assert not dates or stats.kstest(fit, stats.chi2(dates).cdf).pvalue > 1e-6
+    assert (
+        abs(np.log(shares[:, 1] / shares[:, 0] * before[:, 0] / before[:, 1])) > 0.1
+    ).mean() > 0.5
 
 
 def test_the_mixture_is_close_to_log_chi_square():
