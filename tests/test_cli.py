@@ -25,11 +25,15 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def sampling_raises(monkeypatch, error):
-    def sample(*args, **kwargs):
+def fail_with(error):
+    def fail(*args, **kwargs):
         raise error
 
-    monkeypatch.setattr(ps, "sample", sample)
+    return fail
+
+
+def sampling_raises(monkeypatch, error):
+    monkeypatch.setattr(ps, "sample", fail_with(error))
 
 
 def only_line(capsys):
@@ -133,6 +137,40 @@ def test_a_failure_in_sampling_gets_one_line(error, volatility, monkeypatch, cap
     sampling_raises(monkeypatch, error("no\nluck"))
     assert main(f"{SMALL} --volatility {volatility}".split()) > 0
     assert only_line(capsys).endswith(("no luck", "interrupted"))
+
+
+@pytest.mark.parametrize(
+    ("broken", "error", "missing"),
+    [
+        ("plot_impulse_responses", RuntimeError, ["impulse_responses.png"]),
+        ("structural_shocks", MemoryError, ["structural_shocks.csv", "structural_shocks.png"]),
+        ("summary", ValueError, [name for name in FILES if name.endswith(".csv")]),
+    ],
+)
+def test_a_failed_table_or_figure_costs_no_other_file(
+    broken, error, missing, folder, monkeypatch, capsys
+):
+    (folder / "results").mkdir()
+    for name in (*FILES, "notes.txt"):
+        (folder / "results" / name).write_text("earlier")
+    monkeypatch.setattr(ps, broken, fail_with(error("no\nluck")))
+    assert main(f"{SMALL} --overwrite".split()) == 1
+    (line,) = [text for text in capsys.readouterr().err.splitlines() if ": warning: " not in text]
+    assert all(part in line for part in ("fit is saved", "no luck", *missing))
+    assert set(os.listdir("results")) == {*FILES, "notes.txt"} - set(missing)
+    old = [path.name for path in folder.glob("results/*") if path.read_bytes() == b"earlier"]
+    assert old == ["notes.txt"]
+    assert ps.load("results/fit.nc").posterior.sizes["draw"] == 50
+
+
+def test_an_interruption_keeps_what_was_made_and_a_failed_save_the_earlier_run(monkeypatch):
+    made = ["fit.nc", "impulse_responses.csv", "parameters.csv"]
+    monkeypatch.setattr(ps, "plot_impulse_responses", fail_with(KeyboardInterrupt))
+    assert main(SMALL.split()) == 130
+    assert sorted(os.listdir("results")) == made
+    monkeypatch.setattr(ps, "save", fail_with(OSError("disk full")))
+    assert main(f"{SMALL} --overwrite".split()) == 1
+    assert sorted(os.listdir("results")) == made
 
 
 def test_a_closed_pipe_gets_one_line(monkeypatch, capsys):

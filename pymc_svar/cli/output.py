@@ -28,6 +28,10 @@ FILES = (
 )
 
 
+class IncompleteError(ValueError):
+    """The fit is saved, but some of the tables or figures are not."""
+
+
 def check_folder(
     folder: Path, names: Sequence[str], overwrite: bool, source: Path | None = None
 ) -> None:
@@ -47,36 +51,65 @@ def check_folder(
 
 
 def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: bool) -> None:
-    """Write all of `FILES`."""
-
-    def write(name: str, result: xr.DataArray, plot: Callable[..., Any]) -> None:
-        write_table(ps.summary(result), stage / f"{name}.csv")
-        write_figure(plot(result), stage / f"{name}.png")
-
-    with staged(folder, overwrite) as stage:
+    """Write all of `FILES` that can be made, then raise `IncompleteError` if any could not."""
+    # The fit is in place before anything else is tried, so even a killed process keeps it.
+    with staged(folder, overwrite, replaces=FILES) as stage:
         ps.save(idata, stage / "fit.nc")
-        write_table(ps.summary(idata), stage / "parameters.csv")
-        write("impulse_responses", ps.impulse_responses(idata, horizon), ps.plot_impulse_responses)
-        write(
-            "variance_decomposition",
-            ps.variance_decomposition(idata, horizon),
-            ps.plot_variance_decomposition,
+    failures: dict[str, str] = {}
+
+    @contextlib.contextmanager
+    def attempt(*names: str) -> Iterator[Path]:
+        try:
+            with staged(folder, overwrite) as stage:
+                yield stage / names[0]
+        except Exception as error:  # of any kind: it must not cost the other files
+            failures.update(dict.fromkeys(names, _cause(error)))
+
+    def write(name: str, *arguments: Any) -> None:
+        table, figure = f"{name}.csv", f"{name}.png"
+        with attempt(table, figure):
+            result = getattr(ps, name)(idata, *arguments)
+            with attempt(table) as path:
+                write_table(ps.summary(result), path)
+            with attempt(figure) as path:
+                write_figure(getattr(ps, f"plot_{name}")(result), path)
+
+    with attempt("parameters.csv") as path:
+        write_table(ps.summary(idata), path)
+    write("impulse_responses", horizon)
+    write("variance_decomposition", horizon)
+    write("structural_shocks")
+    write("conditional_sd")
+    if failures:
+        causes = "; ".join(dict.fromkeys(failures.values()))
+        raise IncompleteError(
+            f"The fit is saved in {folder / 'fit.nc'}, but {', '.join(failures)} could not be "
+            f"made: {causes}"
         )
-        write("structural_shocks", ps.structural_shocks(idata), ps.plot_structural_shocks)
-        write("conditional_sd", ps.conditional_sd(idata), ps.plot_conditional_sd)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    return f"{type(error).__name__}: {error}"
 
 
 @contextlib.contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A scratch folder whose files move to `folder` once all are written, so runs never mix."""
+def staged(folder: Path, overwrite: bool, replaces: Sequence[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move to `folder` once they are whole.
+
+    An earlier run's files that `replaces` names are removed just before, so runs never mix.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".unfinished-") as stage:
         yield Path(stage)
-        paths = list(Path(stage).iterdir())
-        for path in paths:
-            _check_free(folder / path.name, overwrite)
-        for path in paths:
-            path.replace(folder / path.name)
+        names = {path.name for path in Path(stage).iterdir()}
+        for name in sorted(names.union(replaces)):
+            _check_free(folder / name, overwrite)
+        for name in set(replaces) - names:
+            (folder / name).unlink(missing_ok=True)
+        for name in names:
+            Path(stage, name).replace(folder / name)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -90,8 +123,10 @@ def write_figure(figure: Any, path: Path) -> None:
     """Save a figure and free its memory."""
     import matplotlib.pyplot as plt
 
-    figure.savefig(path, dpi=min(200, 6000 / max(figure.get_size_inches())))
-    plt.close(figure)
+    try:
+        figure.savefig(path, dpi=min(200, 6000 / max(figure.get_size_inches())))
+    finally:
+        plt.close(figure)
 
 
 def use_files_for_figures() -> None:
