@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS, assemble
+from pymc_svar.analysis.fingerprint import with_fingerprint
 from pymc_svar.analysis.future import as_future_frame, future_of, future_sd
 from pymc_svar.analysis.recursion import accumulate, propagate
 from pymc_svar.analysis.responses import Names
@@ -96,7 +97,7 @@ def forecast(
         result.coords["condition"] = ("time", "variable"), wanted
     # Flat attributes, which survive selection and netCDF.
     time = fit.time[-_HISTORY:]
-    return result.assign_attrs(
+    return with_fingerprint(result).assign_attrs(
         history=fit.y[-_HISTORY:].flatten(),
         history_time=time.tolist() if time.dtype.kind == "i" else time.astype(str).tolist(),
         history_variables=fit.variables,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.fingerprint import with_fingerprint
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.results.fit import Fit
 
@@ -18,7 +19,7 @@ def sd_at(fit: Fit, dates: slice) -> np.ndarray:
 
 def with_data(fit: Fit, result: xr.DataArray) -> xr.DataArray:
     """Attach the data as the coordinate `observed`."""
-    return result.assign_coords(observed=(("time", "variable"), fit.y.copy()))
+    return with_fingerprint(result).assign_coords(observed=(("time", "variable"), fit.y.copy()))
 
 
 def structural_shocks(

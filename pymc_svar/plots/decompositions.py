@@ -9,7 +9,16 @@ import numpy as np
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
-from pymc_svar.plots.overlay import Names, Overlay, Results, choose, gather, is_cumulative, names_in
+from pymc_svar.plots.overlay import (
+    Names,
+    Overlay,
+    Results,
+    choose,
+    gather,
+    is_cumulative,
+    names_in,
+    without_stale_data,
+)
 from pymc_svar.plots.stacks import Parts, indexes_of, is_drawable, means_of, source_title
 
 if TYPE_CHECKING:
@@ -122,6 +131,7 @@ def plot_historical_decomposition(
     names, overlay = choose(gather(result, "historical_decomposition"), "variable", variables)
     if any({"observed", "is_shock"} - set(each.coords) for each in overlay.values()):
         raise TypeError("This plot needs the coordinates `observed` and `is_shock` of the result.")
+    overlay = without_stale_data(overlay)
     parts = Parts(overlay, "source", shocks)
     axis = Axis(indexes_of(overlay, "time"), next(iter(overlay.values())).attrs.get("frequency"))
     means = [means_of(contributions) for contributions in overlay.values()]
@@ -129,26 +139,28 @@ def plot_historical_decomposition(
         raise ValueError("No shock is among the sources. Pass `all_sources=True` to show the rest.")
     figure, axes = _panels(overlay, names, names, figsize)
     removed: list[str] = []
+    handle = None
     for panels, name in zip(axes, names, strict=True):
         drawn = []
         for panel, contributions, mean in zip(panels, overlay.values(), means, strict=True):
             if name not in names_in(mean, "variable"):
                 continue
             mean = mean.sel(variable=name).transpose("source", "time")
-            observed = contributions["observed"].sel(variable=name).to_numpy()
             stacked, complete = mean["is_shock"].to_numpy() | all_sources, is_drawable(mean)
             removed += [source_title(source) for source in mean["source"].values[~stacked]]
             mean = mean.copy(data=np.where(complete, mean, np.nan))
-            line = observed - mean.to_numpy()[~stacked].sum(axis=0)
             x = axis.positions(mean.get_index("time"))
-            ends = parts.draw(panel, x, mean.isel(source=stacked))
-            width = float(np.clip(14 / np.sqrt(len(x)), 0.3, 1.4))
-            marker = "o" if len(x) == 1 else ""
-            (handle,) = panel.plot(x, line, color="black", linewidth=width, marker=marker)
+            shown, size = parts.draw(panel, x, mean.isel(source=stacked)), 0.0
+            if "observed" in contributions.coords:
+                observed = contributions["observed"].sel(variable=name).to_numpy()
+                line = observed - mean.to_numpy()[~stacked].sum(axis=0)
+                width = float(np.clip(14 / np.sqrt(len(x)), 0.3, 1.4))
+                marker = "o" if len(x) == 1 else ""
+                (handle,) = panel.plot(x, line, color="black", linewidth=width, marker=marker)
+                shown, size = np.append(shown, line[np.isfinite(line)]), np.abs(observed).max()
             panel.axhline(0, color=style.INK, linewidth=0.7)
             axis.apply(panel)
-            shown = np.append(ends, line[np.isfinite(line)])
-            drawn.append((panel, shown.min(), shown.max(), np.abs(observed).max(), complete.all()))
+            drawn.append((panel, shown.min(), shown.max(), size, complete.all()))
         # Results share a scale, which an explosive one must not set.
         size = max(size for *_, size, _ in drawn) or np.inf
         tame = [(low, high) for _, low, high, *_ in drawn if 0 < high - low <= _EXPLOSIVE * size]
@@ -159,8 +171,10 @@ def plot_historical_decomposition(
             style.add_note(panel, cut=low < bottom or high > top, missing=not whole)
     title = "Bars: mean contributions."
     if removed:
-        title += f" Line: the data net of {', '.join(dict.fromkeys(removed))}."
-    style.add_legend(figure, [("Net data" if removed else "Data", handle), *parts.entries()], title)
+        others = ", ".join(dict.fromkeys(removed))
+        title += f" Line: the data net of {others}." if handle else f" Not shown: {others}."
+    lines = [("Net data" if removed else "Data", handle)] if handle else []
+    style.add_legend(figure, [*lines, *parts.entries()], title)
     return figure
 
 

@@ -1,9 +1,11 @@
 """Check the results that a plot is given, and match them by name."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
+from pymc_svar.analysis.fingerprint import is_as_computed
 from pymc_svar.analysis.selection import select_names
 
 type Results = xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray]
@@ -63,6 +65,32 @@ def _restore(result: object, analysis: str) -> xr.DataArray:
     index = result.get_index(dims[-1])
     in_order = index.dtype.kind not in "iufM" or index.is_monotonic_increasing
     return result if in_order else result.sortby(dims[-1])
+
+
+def without_stale_data(
+    overlay: Overlay,
+    advice: str = "To show them, transform the data before fitting.",
+    history: bool = True,
+) -> Overlay:
+    """Strip the data and conditions from results whose values may be in other units by now.
+
+    `history` says whether the plot would show a forecast's own history.
+    """
+    kept = dict(overlay)
+    for label, result in overlay.items():
+        carried = {"data": "observed" in result.coords or (history and "history" in result.attrs)}
+        carried["conditions"] = "condition" in result.coords
+        if not any(carried.values()) or is_as_computed(result):
+            continue
+        kept[label] = result.drop_vars(["observed", "condition"], errors="ignore")
+        kept[label].attrs = {key: value for key, value in result.attrs.items() if key != "history"}
+        warnings.warn(
+            f"The values of {repr(label) if label else 'this result'} were changed after the "
+            f"analysis, so its {' and '.join(name for name in carried if carried[name])} may be in "
+            f"other units, and are left out of the plot. {advice}",
+            stacklevel=3,
+        )
+    return kept
 
 
 def names_in(result: xr.DataArray, dim: str, flag: str | None = None) -> list[str]:

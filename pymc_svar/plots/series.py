@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pymc_svar.analysis.forecasting import recent_history
+from pymc_svar.inputs.dates import standardise_index
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
 from pymc_svar.plots.fans import Bands, fans_over_time
-from pymc_svar.plots.overlay import Names, Results, gather
+from pymc_svar.plots.overlay import Names, Overlay, Results, gather, names_in, without_stale_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ def plot_forecast(
     result: Results,
     *,
     variables: Names = None,
-    history: int = 20,
+    history: int | pd.DataFrame = 20,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
 ) -> Figure:
@@ -33,8 +34,9 @@ def plot_forecast(
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
-    history : int
-        How many rows of data to show before the forecast, of the 120 at most that it carries.
+    history : int or DataFrame
+        How many rows of data to show before the forecast, of the 120 at most that it carries; or
+        the rows themselves. A forecast that was rescaled or transformed shows none of its own.
     bands : float or sequence of float
         The probability of each credible band.
     figsize : (float, float), optional
@@ -55,10 +57,32 @@ def plot_forecast(
     >>> len(ps.plot_forecast(ps.forecast(idata, 8)).axes)
     2
     """
-    check_count("history", history, minimum=0)
     overlay = gather(result, "forecast")
-    data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
+    if isinstance(history, pd.DataFrame):
+        data = {"": _given_history(history, overlay)}
+        overlay = without_stale_data(overlay, history=False)
+    else:
+        check_count("history", history, minimum=0)
+        advice = "`history=` takes a DataFrame of the data in the new units."
+        overlay = without_stale_data(overlay, advice, history=history > 0)
+        data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
     return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
+
+
+def _given_history(history: pd.DataFrame, overlay: Overlay) -> pd.DataFrame:
+    """The columns that name a variable, dated as results are."""
+    names = list(
+        dict.fromkeys(n for paths in overlay.values() for n in names_in(paths, "variable"))
+    )
+    table = history.rename(columns=str)
+    table = table.loc[:, table.columns.isin(names)]
+    if table.empty or table.columns.has_duplicates:
+        raise ValueError(f"`history` needs rows, and one column each for some of {names}.")
+    try:
+        table = table.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError("`history` must hold numbers.") from None
+    return table.set_axis(standardise_index(table.index)[0])
 
 
 def plot_structural_shocks(
@@ -177,7 +201,7 @@ def plot_fitted_values(
     >>> len(ps.plot_fitted_values(ps.fitted_values(idata)).axes)
     2
     """
-    overlay = gather(result, "fitted_values")
+    overlay = without_stale_data(gather(result, "fitted_values"))
     data = {
         label: pd.DataFrame(fitted["observed"].transpose("time", "variable").to_pandas())
         for label, fitted in overlay.items()

@@ -3,6 +3,7 @@ import pytest
 from matplotlib.dates import date2num
 
 import pymc_svar as ps
+from pymc_svar.analysis.fingerprint import with_fingerprint
 from pymc_svar.plots.style import fill
 from tests.synthetic import random_fit
 
@@ -66,7 +67,7 @@ def test_results_go_side_by_side_matched_by_name():
 
 def test_an_explosive_result_does_not_set_the_scale():
     result = ps.historical_decomposition(random_fit(1))
-    wild = result * np.append(np.full(36, 1e30), [np.inf, np.nan])[:, None, None]
+    wild = with_fingerprint(result * np.append(np.full(36, 1e30), [np.inf, np.nan])[:, None, None])
     figure = ps.plot_historical_decomposition([wild, result])
     figure.canvas.draw()
     alone = ps.plot_historical_decomposition(result).axes[0].get_ylim()
