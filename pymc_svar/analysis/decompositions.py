@@ -48,6 +48,7 @@ def variance_decomposition(
     -------
     xarray.DataArray
         Dimensions (chain, draw, variable, shock, horizon); shares that sum to 1 over `shock`.
+        Where a variance is beyond the range of floating point they are NaN, with a warning.
 
     Examples
     --------
@@ -60,6 +61,7 @@ def variance_decomposition(
     check_count("horizon", horizon, minimum=0)
     fit = Fit(idata, group)
     summed, size = summed_variables(fit, cumulative), len(fit.shocks)
+    lost = np.zeros(len(fit.B0), bool)
 
     @cache
     def variances() -> np.ndarray:
@@ -78,11 +80,24 @@ def variance_decomposition(
         shares = np.empty((len(fit.B0), size, part.stop - part.start, horizon + 1))
         for column, shock in enumerate(range(size)[part]):
             shares[:, :, column] = contribution(shock)
-        shares /= (shares.sum(axis=2) if shares.shape[2] == size else total())[:, :, None]
+        sums = shares.sum(axis=2) if shares.shape[2] == size else total()
+        # Beside a variance out of range, even the finite ones give no shares that sum to 1.
+        usable = np.isfinite(sums) & (sums >= np.finfo(float).tiny)
+        lost[...] |= ~usable.all(axis=(1, 2))
+        shares /= np.where(usable, sums, np.nan)[:, :, None]
         return shares
 
     coords = {"variable": fit.variables, "shock": fit.shocks, "horizon": range(horizon + 1)}
-    result = assemble(fit, "variance_share", coords, compute, quantiles, along="shock")
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = assemble(fit, "variance_share", coords, compute, quantiles, along="shock")
+    if lost.any():
+        warnings.warn(
+            f"In {lost.sum()} of {len(lost)} draws a forecast-error variance is too large or too "
+            "small for floating point, so its shares are NaN, and so are their means and "
+            "quantiles. Explosive draws do this, and so do diffuse priors on volatility. Tighten "
+            "the prior, or shorten the horizon.",
+            stacklevel=2,
+        )
     return result.assign_coords(cumulative=("variable", summed)) if summed.any() else result
 
 

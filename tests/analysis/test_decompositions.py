@@ -69,6 +69,34 @@ def test_variance_shares_weigh_each_response_by_its_dates_variance(origin, posit
         np.testing.assert_allclose(shares.sel(horizon=h), parts / parts.sum(axis=1, keepdims=True))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("piece", [2**23, 1], ids=["whole", "shock by shock"])
+def test_variances_out_of_range_give_no_shares_and_a_warning(piece, monkeypatch):
+    monkeypatch.setattr("pymc_svar.analysis.assemble.PIECE_NUMBERS", piece)
+    sd = np.ones((1, 3, 12, 2))
+    sd[0, 1, :, 0], sd[0, 2] = 1e200, 1e-200
+    idata = make_fit(np.tile(A[:, :5], (1, 3, 1, 1)), np.tile(B0, (1, 3, 1, 1)), Y, 2, shock_sd=sd)
+    idata = with_process(idata, "Doubling")
+    with pytest.warns(UserWarning, match="In 2 of 3 draws"):
+        shares = ps.variance_decomposition(idata, 3)[0]
+    np.testing.assert_allclose(shares[0].sum("shock"), 1)
+    assert shares[1:].isnull().all()
+    with pytest.warns(UserWarning, match="In 1 of 2 draws"):
+        assert ps.variance_decomposition(idata.isel(draw=[0, 1]), 3, quantiles=[0.5]).isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_prior_shares_under_centred_volatility_are_whole_or_reported():
+    model = ps.svar(Y, 1, volatility=ps.StochasticVolatility(centred=True))
+    prior = ps.sample_prior(model, 500, random_seed=0)
+    with pytest.warns(UserWarning, match="floating point") as caught:
+        shares = ps.variance_decomposition(prior, 8, group="prior")
+    lost = shares.isnull().all("shock")
+    np.testing.assert_allclose(shares.sum("shock").where(~lost, 1), 1)
+    count = lost.any(["variable", "horizon"]).sum().item()
+    assert any(f"In {count} of 500 draws" in str(warning.message) for warning in caught)
+
+
 def test_volatility_that_cannot_be_continued_is_an_error():
     idata = make_fit(A[:, :5], B0, Y, 2, shock_sd=np.ones((12, 2)))
     with pytest.raises(ValueError, match="names no process"):
