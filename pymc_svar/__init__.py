@@ -6,6 +6,7 @@ from pymc_svar.analysis.decompositions import historical_decomposition, variance
 from pymc_svar.analysis.forecasting import forecast
 from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
 from pymc_svar.analysis.likelihood import log_likelihood
+from pymc_svar.analysis.marginal_likelihood import marginal_likelihood_trace
 from pymc_svar.analysis.overview import overview
 from pymc_svar.analysis.regimes import regime_probabilities
 from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
@@ -21,10 +22,11 @@ from pymc_svar.inputs.tables.reader import read_table
 from pymc_svar.models.bh_prior import BHPrior, LongRunBelief
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
+from pymc_svar.models.dummies import DummyObservations
 from pymc_svar.models.first_rotation import RestrictionError
 from pymc_svar.models.hierarchical import Hierarchical
 from pymc_svar.models.hyperparameters import gamma_by_mode
-from pymc_svar.models.minnesota import DummyObservations, Minnesota
+from pymc_svar.models.minnesota import Minnesota
 from pymc_svar.models.restrictions import (
     Contribution,
     ShockSign,
@@ -105,6 +107,7 @@ __all__ = [
     "load",
     "log_likelihood",
     "log_marginal_likelihood",
+    "marginal_likelihood_trace",
     "normalise",
     "overview",
     "plot_backtest",

@@ -5,6 +5,8 @@ Wasserman 1995). The prior density with `tightness` integrated out would be infi
 mean, for any two entries under the default hyperprior.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import logsumexp, multigammaln
 
@@ -24,18 +26,13 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
             "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
             "Fit the same model without `restrictions`."
         )
-    size, rng = len(fit.variables), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     data, is_block = np.hstack([fit.X, fit.y]), _is_block(np.isfinite(values))
-    compressed = np.linalg.qr(data, mode="r")
+    rows_of = least_squares_rows(fit)
 
     def ordinates(part: slice) -> np.ndarray:
-        rows = _prior_rows(fit, part)
-        sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
-        sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
-        degrees = size + 2 + rows.shape[1] - rows.shape[2]
-        posterior = _log_density(
-            np.concatenate([rows, sample], axis=1), degrees + len(data), values, rng
-        )
+        rows, joint, degrees = rows_of(part)
+        posterior = _log_density(joint, degrees + len(data), values, rng)
         return np.column_stack([posterior, _log_density(rows, degrees, values, rng)])
 
     if is_block and not estimated:
@@ -46,6 +43,21 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     posterior, prior = in_batches(ordinates, len(fit.B0), numbers).T
     # Where all draws simulate one prior density, pooling them removes the reciprocal's bias.
     return posterior - (prior if estimated else logsumexp(prior) - np.log(len(prior)))
+
+
+def least_squares_rows(fit: Fit) -> Callable[[slice], tuple[np.ndarray, np.ndarray, int]]:
+    """For a slice of draws: the prior's rows, those with the data's, and the prior's degrees."""
+    data = np.hstack([fit.X, fit.y])
+    compressed = np.linalg.qr(data, mode="r")
+
+    def rows_of(part: slice) -> tuple[np.ndarray, np.ndarray, int]:
+        rows = _prior_rows(fit, part)
+        sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
+        sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
+        degrees = len(fit.variables) + 2 + rows.shape[1] - rows.shape[2]
+        return rows, np.concatenate([rows, sample], axis=1), degrees
+
+    return rows_of
 
 
 def _dummy_names(fit: Fit) -> list[str]:
@@ -73,8 +85,12 @@ def _prior_rows(fit: Fit, part: slice) -> np.ndarray:
     pattern = np.eye(count + size)
     pattern[:count, count:] = fit.constants["A_prior_mean"].to_numpy().T
     rows = diagonal[:, :, None] * pattern
-    if "dummy_observations" not in fit.constants:
+    if "dummy_rows" in fit.constants or "dummy_rows" in fit.draws:
+        return np.concatenate([rows, fit.parameter("dummy_rows")[part]], axis=1)
+    if not _dummy_names(fit):
         return rows
+    if "dummy_observations" not in fit.constants:
+        raise ValueError("This fit has no `dummy_rows`; do not leave them out of var_names.")
     weights = np.column_stack([fit.parameter(name)[part] for name in _dummy_names(fit)])
     return np.concatenate(
         [rows, fit.constants["dummy_observations"].to_numpy() / weights[:, :, None]], axis=1

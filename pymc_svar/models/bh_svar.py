@@ -19,7 +19,7 @@ from custom_steps.model_graph import ModelGraph
 from pymc_svar.inputs.design import Design, prepare, resolve_shock_names
 from pymc_svar.inputs.labelled import as_vector
 from pymc_svar.models.bh_prior import BHPrior, LongRunBelief, row_priors
-from pymc_svar.models.frame import new_model, observe
+from pymc_svar.models.frame import as_symbolic, new_model, observe
 from pymc_svar.models.least_squares import autoregression_covariance, starting_coefficients
 from pymc_svar.models.minnesota import prior_mean
 
@@ -100,24 +100,13 @@ def bh_svar(
 
 def _as_matrix(returned: Any, size: int) -> Tensor:
     wanted = f"`structure` must return a matrix of the shape ({size}, {size}), a row for each shock"
-    if isinstance(returned, np.ndarray) and returned.dtype == object:
-        returned = returned.tolist()
     try:
-        if isinstance(returned, list | tuple):
-            returned = pt.stack([_as_row(row) for row in returned])
-        matrix = pt.as_tensor(returned).astype("float64")
+        matrix = as_symbolic(returned)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise ValueError(f"{wanted}, but returned {returned!r}.") from error
     if matrix.ndim != 2 or any(length not in (None, size) for length in matrix.type.shape):
         raise ValueError(f"{wanted}, not of the shape {matrix.type.shape}.")
     return matrix
-
-
-def _as_row(row: Any) -> Tensor:
-    if not isinstance(row, list | tuple):
-        return row
-    # Through NumPy, since PyTensor would store a plain number in single precision.
-    return pt.stack([x if isinstance(x, pt.Variable) else np.float64(x) for x in row])
 
 
 def _declare_beliefs(prior: BHPrior, design: Design, shocks: Sequence[str], B0: Tensor) -> None:

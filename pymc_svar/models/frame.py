@@ -73,6 +73,22 @@ def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
     return constant
 
 
+def as_symbolic(matrix: Any) -> Tensor:
+    """A tensor from what a user's function returned: rows may mix numbers and variables."""
+    if isinstance(matrix, np.ndarray) and matrix.dtype == object:
+        matrix = matrix.tolist()
+    if isinstance(matrix, list | tuple):
+        matrix = pt.stack([_as_row(row) for row in matrix])
+    return pt.as_tensor(matrix).astype("float64")
+
+
+def _as_row(row: Any) -> Tensor:
+    if not isinstance(row, list | tuple):
+        return row
+    # Through NumPy, since PyTensor would store a plain number in single precision.
+    return pt.stack([x if isinstance(x, pt.Variable) else np.float64(x) for x in row])
+
+
 def add_entry_labels(matrix: str, free: np.ndarray, dims: tuple[str, str]) -> str:
     """Add the dimension of a matrix's free entries to the current model, and return its name."""
     model = pm.modelcontext(None)

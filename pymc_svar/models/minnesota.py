@@ -4,13 +4,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.distributions.conjugate import ConjugatePrior
 from pymc_svar.inputs.design import Design, as_matrix
 from pymc_svar.inputs.labelled import as_vector
 from pymc_svar.inputs.numbers import check_positive
+from pymc_svar.models.dummies import DummyObservations, declare_dummies
 from pymc_svar.models.frame import Specification, record
 from pymc_svar.models.hyperparameters import (
     check_hyperparameter,
@@ -21,38 +21,6 @@ from pymc_svar.models.hyperparameters import (
 from pymc_svar.models.least_squares import autoregression_covariance
 
 _TIGHTNESS, _DUMMY_TIGHTNESS = gamma_by_mode(0.2, 0.4), gamma_by_mode(1, 1)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DummyObservations(Specification):
-    """A prior of your own, as artificial rows of data. They are divided by `tightness`.
-
-    Parameters
-    ----------
-    name : str
-        The name of the hyperparameter in results.
-    y : (rows, variable) matrix
-    x : (rows, regressor) matrix
-    tightness : float or PyMC distribution
-
-    Examples
-    --------
-    The two own lags of one series sum to about 0.9:
-
-    >>> prior = Minnesota(dummies=[DummyObservations("persistence", [[0.9]], [[1, 1, 0]], 0.1)])
-    """
-
-    name: str
-    y: Any
-    x: Any
-    tightness: Any = 1.0
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name:
-            raise TypeError(f"`name` must be a name, not {self.name!r}.")
-        if np.ndim(self.y) != 2 or np.ndim(self.x) != 2 or not len(self.x) == len(self.y) > 0:
-            raise ValueError(f"`y` and `x` of {self.name!r} must be matrices with the same rows.")
-        check_hyperparameter("tightness", self.tightness)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,28 +110,8 @@ def declare_prior(prior: Minnesota, design: Design, stationary: Any) -> Conjugat
 
     mean = prior_mean(design, stationary, prior.mean)
     dummies = [*_standard_dummies(prior, design, stationary), *prior.dummies]
-    rows: Any = pt.constant(np.zeros((0, len(lag) + size)))
-    if dummies:
-        blocks = [_stacked(item, design) for item in dummies]
-        weights = [declare_hyperparameter(item.name, item.tightness) for item in dummies]
-        rows = pt.concatenate([block / weight for block, weight in zip(blocks, weights)])
-        names = [f"{item.name}[{i}]" for item in dummies for i in range(len(item.y))]
-        columns = [*design.regressors, *design.variables]
-        pm.modelcontext(None).add_coords({"dummy": names, "dummy_column": columns})
-        record("dummy_observations", np.concatenate(blocks), ["dummy", "dummy_column"])
+    rows = declare_dummies(dummies, design)
     return ConjugatePrior(root, record("A_prior_mean", mean, ("variable", "regressor")), psi, rows)
-
-
-def _stacked(item: DummyObservations, design: Design) -> np.ndarray:
-    def matrix(values: Any, columns: Any, side: str) -> np.ndarray:
-        values = values.reset_index(drop=True) if hasattr(values, "reset_index") else values
-        return as_matrix(
-            values, [str(i) for i in range(len(values))], columns, f"{item.name}.{side}"
-        )
-
-    return np.hstack(
-        [matrix(item.x, design.regressors, "x"), matrix(item.y, design.variables, "y")]
-    )
 
 
 def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list[DummyObservations]:

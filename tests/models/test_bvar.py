@@ -10,6 +10,7 @@ from custom_steps.model_graph import ModelGraph
 from pymc_svar.inputs.design import prepare
 from tests.simulated import shock_sd, simulate
 from tests.small import macro, noise, small_bvar
+from tests.synthetic import random_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -181,6 +182,88 @@ def test_prior_mean_and_dummy_rows(options, own_lags, dummies):
     np.testing.assert_array_equal(model["A_prior_mean"].data, np.eye(3, 7) * np.c_[own_lags])
     assert len(model.coords.get("dummy", ())) == dummies
     assert ("single_unit_root" in model.named_vars) == (dummies > 0)
+
+
+def curved(tightness):
+    """Rows that no division by the hyperparameter gives."""
+    return ps.DummyObservations(
+        "curve",
+        y=lambda h: [[3 * h, 0.1], [0, pm.math.exp(-h)]],
+        x=lambda h: np.array([[3, 0, 3, 0, 0], [0, 1, 0, 0, 0.5]]) * pm.math.sqrt(h),
+        tightness=tightness,
+    )
+
+
+def marginal_with_curve(h):
+    prior, design = pieces()
+    x = np.sqrt(h) * np.array([[3, 0, 3, 0, 0], [0, 1, 0, 0, 0.5]])
+    return marginal(
+        updated(prior, x, np.array([[3 * h, 0.1], [0, np.exp(-h)]])), design.X, design.y
+    )
+
+
+@pytest.mark.filterwarnings("ignore:A few draws dominate")
+def test_rows_that_are_functions_give_the_textbook_posterior(tmp_path):
+    fixed = both_dummies(prior={"dummies": curved(0.8)})
+    expected = pytest.approx(marginal_with_curve(0.8))
+    assert ps.log_marginal_likelihood(fixed)["log_marginal_likelihood"].item() == expected
+    assert ps.marginal_likelihood_trace(fit(fixed, 10))[0, 0].item() == expected
+
+    ps.save(
+        fit(both_dummies(prior={"dummies": curved(pm.Uniform.dist(0.1, 4))})), tmp_path / "f.nc"
+    )
+    idata = ps.load(tmp_path / "f.nc")
+    draws = idata.posterior["curve"].values
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    nodes = 2.05 + 1.95 * nodes
+    mean = np.average(nodes, weights=weights * np.exp(list(map(marginal_with_curve, nodes))))
+    assert abs(draws.mean() - mean) < 4.5 * array_stats.mcse(draws) < abs(mean - 2.05) / 2
+    trace = ps.marginal_likelihood_trace(idata)
+    np.testing.assert_allclose(trace[1, :5], list(map(marginal_with_curve, draws[1, :5])))
+    hypothesis = {("a", "b.L1"): 0}
+    # A block's ratio is exact in each draw, so it must be that of the model fixed at the draw.
+    given = [
+        ps.verify_autoregression(fit(both_dummies(prior={"dummies": curved(h)}), 10), hypothesis)
+        for h in draws[0, ::100]
+    ]
+    found = ps.verify_autoregression(idata.isel(chain=[0], draw=slice(0, None, 100)), hypothesis)
+    assert np.exp(found["log_sddr"].item()) == pytest.approx(
+        np.mean([np.exp(result["log_sddr"].item()) for result in given])
+    )
+    del idata["posterior"]["dummy_rows"]
+    with pytest.raises(ValueError, match="no `dummy_rows`"):
+        ps.verify_autoregression(idata, hypothesis)
+
+
+def test_the_trace_is_the_marginal_likelihood_at_each_draw():
+    model = both_dummies(
+        prior={"tightness": pm.Gamma.dist(3, 4), "single_unit_root": pm.Gamma.dist(3, 4)},
+        volatility=ps.PandemicScaling("2001Q1", scales=[4, 9, 3], decay=0.5),
+    )
+    idata = fit(model, 20)
+    at = {name: idata.posterior[name][2, 7].item() for name in ("tightness", "single_unit_root")}
+    expected = ps.log_marginal_likelihood(model, at)["log_marginal_likelihood"].item()
+    assert ps.marginal_likelihood_trace(idata)[2, 7].item() == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"ps\.bvar"):
+        ps.marginal_likelihood_trace(random_fit())
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        ([[1, 0]], "both functions"),
+        (lambda h: [h, 0], r"columns \['a', 'b'\]"),
+        (lambda h: [[h, 0, 0]], "columns"),
+        (lambda h: [[h, 0], [0, h]], "same rows"),
+        (lambda h: [[1 if h > 1 else 0, 0]], "PyTensor scalar"),
+        (lambda h: pd.DataFrame({"b": [1.0], "a": [0.0]}), "labels"),
+        (lambda h: [[pm.math.log(h - 2), 0]], "not finite at 1"),
+        (lambda h: [[pm.Normal.dist(h), 0]], "no variable but"),
+    ],
+)
+def test_mistakes_in_functions_for_rows_are_explained(y, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        small_bvar(prior={"dummies": ps.DummyObservations("d", y, lambda h: [[h, 0, 0]])})
 
 
 def test_gamma_by_mode():
