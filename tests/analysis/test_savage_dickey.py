@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import pymc_svar as ps
+from pymc_svar.analysis.hierarchical_ordinates import hierarchical_log_ratios
+from pymc_svar.results.fit import Fit
 from tests.simulated import shock_sd, simulate
 from tests.small import TAME, correlated, macro
 
@@ -151,6 +153,35 @@ def test_autoregression_ratio_across_equations(breaks):
     table = pd.DataFrame({"y2.L1": {"y1": 0.0}, "y1.L1": {"y2": 0.2}})
     for same in (table, [[np.nan, 0, np.nan], [0.2, np.nan, np.nan]]):
         assert ps.verify_autoregression(idata, same)["log_sddr"] == result["log_sddr"]
+
+
+def test_each_draws_ordinate_is_that_of_the_stacked_regression():
+    """The integrals above need calm data, in which `B0` is too near diagonal to show its role."""
+    rng, scale = np.random.default_rng(0), correlated(4, 0.4)
+    model = ps.svar(
+        simulate(shock_sd("none", 30, rng), rng),
+        1,
+        B0_free="all",
+        prior=ps.Hierarchical(A_scale=scale),
+        volatility=ps.KnownBreaks(15),
+    )
+    with pytest.warns(ps.ConvergenceWarning):
+        fit = Fit(ps.sample(model, 10, tune=20, chains=1, random_seed=0, progressbar=False))
+    values = np.full((3, 4), np.nan)
+    values[0, 1], values[2, 0], values[2, 3] = 0.0, 0.2, -0.1
+    tested, expected = np.isfinite(values).ravel(), []
+    for B0, sd, gamma in zip(fit.B0, fit.shock_sd, fit.array("A_shrinkage")):
+        precision = np.kron(np.diag(1 / gamma), np.linalg.inv(scale))
+        pull = precision @ np.eye(3, 4).ravel()
+        for x, y, own in zip(fit.X, fit.y, sd):
+            weight = B0.T @ np.diag(own**-2.0) @ B0
+            precision += np.kron(weight, np.outer(x, x))
+            pull += np.kron(weight @ y, x)
+        covariance = np.linalg.inv(precision)
+        law = stats.multivariate_normal((covariance @ pull)[tested], covariance[tested][:, tested])
+        expected.append(law.logpdf(values.ravel()[tested]))
+    # The prior's ordinate is the same in all draws.
+    assert np.ptp(hierarchical_log_ratios(fit, values) - expected) < 1e-6 < np.ptp(expected)
 
 
 def test_granger_tests_favour_the_truth_both_ways():

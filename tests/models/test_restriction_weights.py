@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -18,6 +19,7 @@ from custom_steps.numerics.linalg import inverse
 from custom_steps.steps.restriction_table import LONG_RUN, ZERO, new_responses, set_impulses
 from custom_steps.steps.restriction_weights import log_zero_weight
 from custom_steps.steps.rotations import arranged
+from pymc_svar.results.fit import Fit
 
 LIMIT = 4.5  # combined Monte Carlo errors
 VARIABLES, SHOCKS = ["x", "y", "z"], ["a", "b", "c"]
@@ -219,11 +221,11 @@ def accepted_draws(rng, restrictions, zeros, draws):
     return [np.concatenate(arrays)[:draws] for arrays in zip(*kept)]
 
 
-def narrative_probability(rng, narrative, B, impact):
+def narrative_probability(rng, narrative, B, impact, scales=(1.0,) * 10):
     """Simulated to at least 100 successes, so that its reciprocal is biased by under 1%."""
     dates, met = sorted({t for item in narrative for t in window(item)}), []
     while np.sum(met) < 100:
-        shocks = {t: rng.normal(size=(2000, 3)) for t in dates}
+        shocks = {t: scales[t] * rng.normal(size=(2000, 3)) for t in dates}
         met.append(np.all([holds(item, B, impact, shocks) for item in narrative], axis=0))
     return np.mean(met)
 
@@ -236,15 +238,15 @@ def features(B, impact):
     return np.where(abs(values) < 1e-10, 0.0, values)  # the restricted zeros
 
 
-def weighted_estimate(B, impact, weights):
+def weighted_estimate(values, weights):
     """The means by importance sampling, and their variances by the delta method."""
-    values, weights = features(B, impact), weights / weights.sum()
+    weights = weights / weights.sum()
     mean = weights @ values
     return mean, weights**2 @ (values - mean) ** 2
 
 
 def library_estimate(restrictions, seed):
-    """The means from `ps.sample`, and their variances from long batches."""
+    """The means from `ps.sample`, and their variances."""
     prior = ps.Minnesota(**PRIOR, sum_of_coefficients=None, single_unit_root=None)
     model = ps.bvar(short_sample(), 1, stationary=True, prior=prior, restrictions=restrictions)
     fit = ps.sample(model, 10_000, tune=200, chains=2, random_seed=seed, progressbar=False)
@@ -252,6 +254,11 @@ def library_estimate(restrictions, seed):
     assert list(fit.posterior["shock"].values) == named
     B0 = fit.posterior["B0"].sel(shock=SHOCKS).values.reshape(-1, 3, 3)
     values = features(transposed(fit.posterior["A"].values.reshape(-1, 3, 4)), np.linalg.inv(B0))
+    return batch_estimate(values)
+
+
+def batch_estimate(values):
+    """The means of a chain's draws, and their variances from long batches."""
     batches = values.reshape(100, -1, values.shape[1]).mean(axis=1)
     return batches.mean(axis=0), batches.var(axis=0, ddof=1) / len(batches)
 
@@ -277,7 +284,9 @@ def zero_oracles():
     B, impact = accepted_draws(np.random.default_rng(3), WITH_ZEROS, zeros, 8000)
     log_weights = numerical_log_weight(B, impact, zeros)
     weights = np.exp(log_weights - log_weights.max())
-    return weighted_estimate(B, impact, weights), weighted_estimate(B, impact, np.ones(len(B)))
+    return weighted_estimate(features(B, impact), weights), weighted_estimate(
+        features(B, impact), np.ones(len(B))
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
@@ -311,5 +320,72 @@ def test_posterior_with_a_narrative_matches_importance_sampling(name):
     B, impact = accepted_draws(rng, SIGNS + narrative, [[], [], []], 1500)
     weights = 1 / np.array([narrative_probability(rng, narrative, *d) for d in zip(B, impact)])
     found = library_estimate(SIGNS + narrative, seed=6)
-    assert distance(found, weighted_estimate(B, impact, weights)) < LIMIT
-    assert distance(found, weighted_estimate(B, impact, np.ones(len(B)))) > LIMIT
+    assert distance(found, weighted_estimate(features(B, impact), weights)) < LIMIT
+    assert distance(found, weighted_estimate(features(B, impact), np.ones(len(B)))) > LIMIT
+
+
+def draw_with_hyperparameters(rng, proposals):
+    """Tightness and three pandemic scales by rejection from their priors; then the rest."""
+    (X, y), psi = regression(), np.array(PRIOR["psi"])
+    tightness, scales = rng.uniform(0.05, 2, proposals), np.ones((proposals, len(y)))
+    scales[:, 2:5] = rng.uniform(0.3, 3, (proposals, 3))
+    scales[:, 5:] += (scales[:, [4]] - 1) * 0.5 ** np.arange(1, 6)
+    X, y = X / scales[..., None], y / scales[..., None]
+    diagonal = np.c_[psi / tightness[:, None] ** 2, np.full(proposals, 1 / 4.0)]
+    spread = np.linalg.inv(diagonal[..., None] * np.eye(4) + X.mT @ X)
+    mean = spread @ X.mT @ y
+    scale, degrees = np.diag(psi) + y.mT @ (y - X @ mean), 10 + 3 + 2
+    log_marginal = 1.5 * (np.log(diagonal).sum(axis=1) + np.linalg.slogdet(spread)[1])
+    log_marginal -= degrees / 2 * np.linalg.slogdet(scale)[1] + 3 * np.log(scales).sum(axis=1)
+    kept = np.log(rng.random(proposals)) < log_marginal - log_marginal.max()
+    white = rng.normal(size=(kept.sum(), degrees, 3))
+    root = np.linalg.cholesky(scale[kept])
+    covariance = root @ np.linalg.inv(white.mT @ white) @ root.mT
+    noise = rng.normal(size=mean[kept].shape)
+    B = mean[kept] + np.linalg.cholesky(spread[kept]) @ noise @ np.linalg.cholesky(covariance).mT
+    return B, draw_impact(rng, B, covariance, [[], [], []]), tightness[kept], scales[kept]
+
+
+def joint_features(B, impact, tightness, scales):
+    """Also what ties the hyperparameters to the draw that was made with them."""
+    X, y = regression()
+    logs = np.log(np.c_[tightness, scales[:, 2:5]])
+    shocks = np.linalg.solve(impact, (y - X @ B).mT) / scales[:, None]
+    ties = np.c_[(B[:, :3] ** 2).sum(axis=(1, 2)) / tightness**2, (shocks**2).sum(axis=1)[:, 2:5]]
+    return np.c_[features(B, impact), logs, np.log(ties), np.log(ties) ** 2]
+
+
+@pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
+def test_a_narrative_with_estimated_hyperparameters_matches_importance_sampling():
+    rng, narrative, (X, y) = (
+        np.random.default_rng(7),
+        NARRATIVES["most and negligible"],
+        regression(),
+    )
+    kept = []
+    while sum(len(B) for B, *_ in kept) < 3000:
+        B, impact, *_ = draws = draw_with_hyperparameters(rng, 100_000)
+        # Each column's sign is free, so the signs on impact can be met by flipping.
+        impact *= np.sign(np.diagonal(impact, axis1=1, axis2=2))[:, None]
+        shocks = np.linalg.solve(impact, (y - X @ B).mT).transpose(2, 0, 1)
+        met = np.all([holds(item, B, impact, shocks) for item in SIGNS + narrative], axis=0)
+        kept.append([array[met] for array in draws])
+    B, impact, tightness, scales = map(np.concatenate, zip(*kept))
+    values = joint_features(B, impact, tightness, scales)
+    weights = [1 / narrative_probability(rng, narrative, *d) for d in zip(B, impact, scales)]
+
+    prior = PRIOR | {"tightness": pm.Uniform.dist(0.05, 2)}
+    model = ps.bvar(
+        short_sample(),
+        1,
+        stationary=True,
+        prior=ps.Minnesota(**prior, sum_of_coefficients=None, single_unit_root=None),
+        restrictions=SIGNS + narrative,
+        volatility=ps.PandemicScaling("2000Q4", scales=pm.Uniform.dist(0.3, 3), decay=0.5),
+    )
+    fit = Fit(ps.sample(model, 15_000, tune=500, chains=2, random_seed=8, progressbar=False))
+    found = batch_estimate(
+        joint_features(fit.A.mT, fit.impact, fit.array("tightness"), fit.shock_sd[..., 0])
+    )
+    assert distance(found, weighted_estimate(values, np.array(weights))) < LIMIT
+    assert distance(found, weighted_estimate(values, np.ones(len(B)))) > LIMIT
