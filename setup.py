@@ -3,4 +3,8 @@
 from setuptools import find_namespace_packages, setup
 
 packages = find_namespace_packages(include=["pymc_svar*", "custom_steps*"])
-setup(packages=[*packages, "pymc_svar.data"], package_dir={"pymc_svar.data": "data"})
+setup(
+    packages=[*packages, "pymc_svar.data"],
+    py_modules=["_pymc_svar_command"],
+    package_dir={"pymc_svar.data": "data"},
+)

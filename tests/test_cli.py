@@ -1,7 +1,9 @@
 import csv
 import os
+import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -186,3 +188,27 @@ def test_a_warning_is_one_plain_line(monkeypatch, capsys):
     monkeypatch.setattr("pymc_svar.cli.estimate", lambda _: warnings.warn("a\nb", stacklevel=1))
     assert main(["data.csv"]) == 0
     assert capsys.readouterr().err == "pymc-svar: warning: a b\n"
+
+
+INTERRUPT = """
+import signal, sys, _pymc_svar_command
+
+def interrupt(event, arguments):
+    if event == "{event}" and str(arguments[0]).endswith("{name}"):
+        signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(interrupt)
+sys.exit(_pymc_svar_command.main())
+"""
+
+
+@pytest.mark.parametrize(("event", "name"), [("import", "numpy"), ("open", "data.csv")])
+def test_ctrl_c_gets_one_line_during_and_after_the_imports(event, name):
+    done = subprocess.run(
+        [sys.executable, "-c", INTERRUPT.format(event=event, name=name), "data.csv"],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (130, "pymc-svar: error: interrupted\n")

@@ -1,0 +1,25 @@
+"""The entry point of ``pymc-svar``.
+
+It is outside the package because importing any part of that takes seconds, in which Ctrl-C would
+give a traceback.
+"""
+
+import os
+import signal
+
+
+def main() -> int:
+    """Import the library and run the command."""
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is signal.default_int_handler:  # a background job ignores the signal
+        signal.signal(signal.SIGINT, _stop)
+    from pymc_svar import cli
+
+    signal.signal(signal.SIGINT, usual)
+    return cli.main()
+
+
+def _stop(*_: object) -> None:
+    # Not by an exception, which a half-imported library may swallow or turn into an ImportError.
+    os.write(2, b"pymc-svar: error: interrupted\n")
+    os._exit(130)
