@@ -31,6 +31,12 @@ CASES = {
         volatility=ps.PandemicScaling("2001Q1", scales=pm.Pareto.dist(3, 1)),
     ),
     "signs, estimated": lambda: small_bvar(size=3, prior=ESTIMATED, restrictions=SIGNS),
+    # A tight random walk seldom reverses a response, so these signs favour a loose prior.
+    "signs that move the tightness": lambda: small_bvar(
+        rows=4,
+        prior={"tightness": pm.Uniform.dist(0.2, 1.5), "sum_of_coefficients": None},
+        restrictions=[SIGNS[0], ps.Sign("demand", "a", -1, horizons=1)],
+    ),
     "shock signs": lambda: small_bvar(
         restrictions=[ps.ShockSign("demand", "2000Q3", -1), SIGNS[0]]
     ),
