@@ -20,6 +20,7 @@ CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
 _RAW_FORMS = ("A_entries", "B0_entries", "regime_logits", "regime_shares", "dummy_rows")
+_MAY_BE_FIXED = ("determinant",)  # a triangular structure makes it a constant
 
 
 class ConvergenceWarning(UserWarning):
@@ -189,7 +190,8 @@ def _screen(entries: _Entries, exact: bool) -> _Screen:
         if array.dtype.kind == "f":  # a discrete state may rightly stay put
             part = slice(start, stop)
             # A variable with no moving entry at all is stuck, not restricted.
-            free = varies[part] if varies[part].any() else high[0, part] != 0
+            may_rest = varies[part].any() or array.name in _MAY_BE_FIXED
+            free = varies[part] if may_rest else high[0, part] != 0
             broken[part] |= free & (low[:, part] == high[:, part]).any(axis=0)
     varying = np.flatnonzero(varies)
     if exact or broken.any() or not varying.size:

@@ -34,6 +34,13 @@ def test_step_is_exact(long_run):
     assert abs(check_step(model, BaumeisterHamiltonStep, rounds=3).worst[1]) < 4.75
 
 
+@pytest.mark.filterwarnings("error:A chain is stuck")
+def test_a_constant_determinant_is_no_stuck_chain():
+    model = small(lambda: [[1, 0], [-pm.Uniform("response", 0, 1), 1]])
+    idata = ps.sample(model, 200, chains=2, random_seed=0, progressbar=False)
+    assert (idata.posterior["determinant"] == 1).all()
+
+
 @pytest.mark.parametrize("full", [False, True])
 def test_logp_matches_scipy(full):
     rng, design = np.random.default_rng(0), prepare(noise(8, 2), 2)
