@@ -40,8 +40,10 @@ def main() -> int:
     all_met = True
     for name in options.cases or CASES:
         case = CASES[name]
-        ours = measure_ours(case, options.shared)
-        print(f"\n{name}\n{HEADER}\n{row('pymc-svar', ours)}", flush=True)
+        runs = measure_ours(case, options.shared)
+        ours = runs[len(runs) // 2]
+        shown = {"worst seed": runs[0], "best seed": runs[-1], "median seed": ours}
+        print(f"\n{name}", HEADER, *map(row, shown, shown.values()), sep="\n", flush=True)
         try:
             peer = measure_peer(name, case, options.shared)
         except PeerUnavailableError as reason:

@@ -1,9 +1,12 @@
 """Two cores against one, `pm.sample` and NUTS: ``python -m benchmarks.drivers``."""
 
+import multiprocessing
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pymc as pm
 
 import pymc_svar as ps
@@ -11,17 +14,34 @@ from benchmarks.analyses import best_time
 from benchmarks.cases import CASES, shared_folder
 from benchmarks.measure import smallest_ess
 
-DRAWS = {"fiscal": 150_000, "fiscal_sv": 7000, "uhlig": 30_000}
+DRAWS = {"fiscal": 200_000, "fiscal_sv": 7000, "uhlig": 40_000}
+TURNS = 12
+
+
+def in_two_processes(function: Callable[[], object]) -> None:
+    """Run two copies that share nothing, which shows what the machine's two cores can give."""
+    processes = [multiprocessing.get_context("fork").Process(target=function) for _ in range(2)]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
 
 
 def two_cores(shared: Path) -> None:
     """The throughput of two chains on two cores, over that of one chain."""
     for name, draws in DRAWS.items():
         run = partial(ps.sample, CASES[name].build(shared), draws, random_seed=1, progressbar=False)
+        single = partial(run, chains=1)
+        single()  # compiles
+        calls = [single, partial(run, chains=2, cores=2), partial(in_two_processes, single)]
         # In turns, since the machine's speed drifts.
-        pairs = [[best_time(partial(run, chains=n, cores=n), 1) for n in (1, 2)] for _ in range(4)]
-        one, two = map(min, zip(*pairs))
-        print(f"{name}: two chains give {2 * one / two:.2f} times the throughput", flush=True)
+        times = np.array([[best_time(call, 1) for call in calls] for _ in range(TURNS)])
+        for label, (one, threads, apart) in {"mean": times.mean(0), "best": times.min(0)}.items():
+            print(
+                f"{name}, {label} times: two chains give {2 * one / threads:.2f} times the "
+                f"throughput, and two separate processes {2 * one / apart:.2f}",
+                flush=True,
+            )
 
 
 def baselines(shared: Path) -> None:

@@ -22,6 +22,7 @@ from pymc_svar.results.diagnostics import ConvergenceWarning
 
 TUNE = 1000
 MIN_SECONDS = 2.0
+SEEDS = range(1, 6)
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -54,25 +55,31 @@ class Measurement:
         return self.ess / self.seconds
 
 
-def measure_ours(case: Case, shared: Path) -> Measurement:
-    """Time a repeated ``ps.sample`` call on one model, lengthened until it takes two seconds."""
+def measure_ours(case: Case, shared: Path) -> list[Measurement]:
+    """Time repeated ``ps.sample`` calls of two seconds or more, from the least efficient up.
+
+    One short chain's ESS can be far off, so there is a call for each of several seeds.
+    """
     model = case.build(shared)
 
-    def run(draws: int) -> tuple[float, xr.DataTree]:
+    def run(draws: int, seed: int) -> tuple[float, xr.DataTree]:
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             start = time.perf_counter()
-            idata = ps.sample(model, draws, tune=TUNE, chains=1, random_seed=1, progressbar=False)
+            idata = ps.sample(
+                model, draws, tune=TUNE, chains=1, random_seed=seed, progressbar=False
+            )
             return time.perf_counter() - start, idata
 
-    draws = 1000
-    run(draws)  # compiles
-    smallest_ess(case, run(draws)[1])  # imports ArviZ
-    seconds, idata = run(draws)
-    while seconds < MIN_SECONDS:
-        draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
-        seconds, idata = run(draws)
-    return Measurement(seconds, draws + TUNE, draws, smallest_ess(case, idata))
+    draws, runs = 1000, []
+    smallest_ess(case, run(draws, 0)[1])  # compiles, and imports ArviZ
+    for seed in SEEDS:
+        seconds, idata = run(draws, seed)
+        while seconds < MIN_SECONDS:
+            draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
+            seconds, idata = run(draws, seed)
+        runs.append(Measurement(seconds, draws + TUNE, draws, smallest_ess(case, idata)))
+    return sorted(runs, key=lambda measurement: measurement.ess_per_second)
 
 
 def smallest_ess(case: Case, idata: xr.DataTree) -> float:
