@@ -80,7 +80,7 @@ def non_centred(model):
 def test_a_volatility_process_which_forecasts():
     scope = run(VOLATILITY)
     steps = steps_of(scope["driven"])
-    assert (steps["NUTS"], steps["CoefficientRows"], steps["WaggonerZha"]) == (
+    assert (steps["NUTS"], steps["WeightedCoefficients"], steps["WaggonerZha"]) == (
         {"loading"},
         {"A"},
         {"B0_entries"},
@@ -103,6 +103,10 @@ def long_run_effect(posterior):
     return np.linalg.inv(posterior["B0"].values @ persistence)[..., 1, 0]
 
 
+def is_explosive(posterior):
+    return 1.0 * (np.linalg.det(np.eye(2) - posterior["A"].values[..., :2]) < 0)
+
+
 def test_a_posterior_cut_in_two_by_a_unit_root_gets_both_parts_right():
     """NUTS cannot cross the cut, so the oracle is the plain posterior, weighted by the belief."""
     y, options = run("")["y"], {"random_seed": 0, "progressbar": False}
@@ -111,14 +115,13 @@ def test_a_posterior_cut_in_two_by_a_unit_root_gets_both_parts_right():
         pm.Potential("belief", -2 * effect**2)
     ours = ps.sample(model, 5000, thin=5, chains=2, **options).posterior
     plain = ps.sample(ps.svar(y, 1), 100_000, chains=2, **options).posterior
-    found, proposed = (
-        1.0 * (np.linalg.det(np.eye(2) - fit["A"].values[..., :2]) < 0) for fit in (ours, plain)
-    )
     weights = np.exp(-2 * long_run_effect(plain) ** 2)
-    expected = np.average(proposed, weights=weights)
-    errors = array_stats.mcse(found), array_stats.mcse(weights * (proposed - expected))
-    error = np.hypot(errors[0], errors[1] / weights.mean())
-    assert abs(found.mean() - expected) < 4.5 * error < expected / 2
+    for statistic in (is_explosive, lambda fit: np.minimum(long_run_effect(fit) ** 2, 4)):
+        found, proposed = statistic(ours), statistic(plain)
+        expected = np.average(proposed, weights=weights)
+        errors = array_stats.mcse(found), array_stats.mcse(weights * (proposed - expected))
+        error = np.hypot(errors[0], errors[1] / weights.mean())
+        assert abs(found.mean() - expected) < 4.5 * error < expected / 2
 
 
 def test_an_extra_term_moves_the_posterior():
