@@ -1,4 +1,5 @@
 import _thread
+import signal
 import warnings
 
 import arviz as az
@@ -68,6 +69,15 @@ def test_new_data_and_new_terms_reach_a_model_that_was_sampled_before():
     assert abs(fit(model, 200, tune=200).posterior["A"][..., 0, 0].mean() - 0.3) < 0.03
 
 
+@pytest.fixture
+def ctrl_c_works():
+    """A test run in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
     advance, sent = Chains._advance, []
 
