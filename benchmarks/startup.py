@@ -16,7 +16,7 @@ from benchmarks.processes import run_python
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise_draws
 
-FAMILIES = ["fiscal", "fiscal_sv", "glp", "uhlig", "labour"]
+FAMILIES = ["fiscal", "fiscal_sv", "fiscal_sparse", "glp", "uhlig", "labour"]
 OTHER_SIZE = "ps.svar(cases.fred(shared, cases.SIX, 100), 2)"
 
 
