@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from pymc_svar.analysis.selection import select_names
+from pymc_svar.plots.overlay import label_results
 from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap
 
 if TYPE_CHECKING:
@@ -89,14 +90,7 @@ def plot_backtest(
 
 
 def _labelled(result: object) -> dict[str, xr.Dataset]:
-    if isinstance(result, list | tuple):
-        given = {f"Result {number}": each for number, each in enumerate(result, 1)}
-    elif isinstance(result, Mapping) and not isinstance(result, xr.Dataset | xr.DataTree):
-        given = {str(label): each for label, each in result.items()}
-    else:
-        given = {"Model": result}
-    if not given:
-        raise ValueError("There are no results to plot.")
+    given = label_results(result, alone="Model")
     for label, each in given.items():
         needed = {*_COLUMNS, "variable", "horizon"}
         if not isinstance(each, xr.Dataset) or needed - set(each.variables):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -27,17 +28,22 @@ _KINDS = {
 }
 
 
-def gather(results: Results, analysis: str) -> Overlay:
-    """Label the results of `analysis`, and restore dimensions that a selection has dropped."""
+def label_results(results: object, alone: str = "") -> dict[str, Any]:
+    """Label a list by position and a dict by its keys. A single result gets the label `alone`."""
     if isinstance(results, list | tuple):
         labelled = {f"Result {number}": result for number, result in enumerate(results, 1)}
     elif isinstance(results, Mapping) and not isinstance(results, xr.Dataset | xr.DataTree):
         labelled = {str(label): result for label, result in results.items()}
     else:
-        labelled = {"": results}
+        labelled = {alone: results}
     if not labelled:
         raise ValueError("There are no results to plot.")
-    return {label: _restore(result, analysis) for label, result in labelled.items()}
+    return labelled
+
+
+def gather(results: Results, analysis: str) -> Overlay:
+    """Label the results of `analysis`, and restore dimensions that a selection has dropped."""
+    return {label: _restore(result, analysis) for label, result in label_results(results).items()}
 
 
 def _restore(result: object, analysis: str) -> xr.DataArray:
