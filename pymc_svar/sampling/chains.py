@@ -2,9 +2,9 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,24 @@ class Position(NamedTuple):
         return max(self.sweeps - self.tune, 0) // self.thin
 
 
+class _Round(NamedTuple):
+    """The work of each chain: `thin` sweeps for each of the `rows` of its traces."""
+
+    rows: range
+    thin: int
+    tuning: bool
+    end: int  # the chain's sweeps after it
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.rows) * self.thin
+
+
 class Chains:
     """Several chains and their new draws. How the work is cut and shared never changes a draw.
 
-    All chains make the same sweeps in a round, so `position` can always be resumed from.
+    All chains make the same rounds, but none waits for another. `position` is the end of the last
+    round that all have made, so it can always be resumed from.
     """
 
     def __init__(
@@ -52,33 +66,55 @@ class Chains:
 
     def run(self, cores: int, after_round: Callable[[Position], None] = lambda _: None) -> None:
         """Make all the draws."""
-        wanted = 1
-        with threadpool_limits(limits=1), ThreadPoolExecutor(cores) as pool:
-            while (before := self.position).sweeps < self.last_sweep:
-                rows, thin = self._next_rows(wanted)
-                began = time.perf_counter()
-                states = list(
-                    pool.map(partial(self._advance, rows, thin), range(len(before.states)))
-                )
-                seconds, done = max(time.perf_counter() - began, 1e-6), len(rows) * thin
-                self.position = before._replace(states=states, sweeps=before.sweeps + done)
-                wanted = min(8 * wanted, math.ceil(done * _ROUND_SECONDS / seconds))
-                after_round(self.position)
+        count = len(self.position.states)
+        # The rounds beyond `position`, and each chain's states after those that it has made.
+        rounds: deque[_Round] = deque()
+        ahead: list[deque[State]] = [deque() for _ in range(count)]
+        running: dict[Future[tuple[State, float]], int] = {}
 
-    def _next_rows(self, wanted: int) -> tuple[range, int]:
-        """The rows to fill with about `wanted` sweeps, and the sweeps for each."""
-        _, done, tune, thin = self.position
-        row, begun = self.position.draws - self.first_draw, max(done - tune, 0) % thin
+        def go_on(chain: int, state: State, wanted: int) -> None:
+            if (made := len(ahead[chain])) == len(rounds):
+                done = rounds[-1].end if rounds else self.position.sweeps
+                if done >= self.last_sweep:
+                    return
+                rounds.append(self._next_round(done, wanted))
+            running[pool.submit(self._advance, chain, state, rounds[made])] = chain
+
+        with threadpool_limits(limits=1), ThreadPoolExecutor(cores) as pool:
+            for chain, state in enumerate(self.position.states):
+                go_on(chain, state, 1)
+            while running:
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    chain, (state, seconds) = running.pop(future), future.result()
+                    sweeps = rounds[len(ahead[chain])].sweeps
+                    ahead[chain].append(state)
+                    growth = min(8, _ROUND_SECONDS * cores / count / max(seconds, 1e-6))
+                    go_on(chain, state, math.ceil(growth * sweeps))
+                if all(ahead):
+                    self.position = self.position._replace(
+                        states=[states.popleft() for states in ahead], sweeps=rounds.popleft().end
+                    )
+                    after_round(self.position)
+
+    def _next_round(self, done: int, wanted: int) -> _Round:
+        """The round of about `wanted` sweeps that follows the first `done`."""
+        *_, tune, thin = self.position
+        kept, begun = divmod(max(done - tune, 0), thin)
         # Sweeps that are not kept write to the next row, which a kept one then overwrites.
         if done < tune:
-            return range(row, row + 1), min(wanted, tune - done)
-        if begun or wanted < thin:
-            return range(row, row + 1), min(wanted, thin - begun)
-        return range(row, row + min(wanted, self.last_sweep - done) // thin), thin
+            rows, thin = 1, min(wanted, tune - done)
+        elif begun or wanted < thin:
+            rows, thin = 1, min(wanted, thin - begun)
+        else:
+            rows = min(wanted, self.last_sweep - done) // thin
+        row = kept - self.first_draw
+        return _Round(range(row, row + rows), thin, done < tune, done + rows * thin)
 
-    def _advance(self, rows: range, thin: int, chain: int) -> State:
-        states, done, tune, _ = self.position
+    def _advance(self, chain: int, state: State, work: _Round) -> tuple[State, float]:
+        """The chain's state after the round, and the seconds that it took."""
+        began = time.perf_counter()
         traces = [trace[chain].reshape(trace.shape[1], -1) for trace in self._traces.values()]
-        return self.sweep.run(
-            states[chain], self.prepared, traces, rows, thin=thin, tuning=done < tune
+        state = self.sweep.run(
+            state, self.prepared, traces, work.rows, thin=work.thin, tuning=work.tuning
         )
+        return state, time.perf_counter() - began

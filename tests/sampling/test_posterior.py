@@ -1,5 +1,6 @@
 import _thread
 import signal
+import threading
 import warnings
 
 import arviz as az
@@ -192,3 +193,19 @@ def test_a_term_that_fixes_a_sign_is_not_undone_by_normalisation():
 def test_bad_arguments_are_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         fit(ps.svar(macro(), 1), **options)
+
+
+def test_a_slow_chain_holds_no_other_back_and_changes_no_draw(monkeypatch):
+    model, advance, finished = ps.svar(macro(), 1), Chains._advance, threading.Event()
+    expected = fit(model, 300, chains=2, cores=1, thin=3)
+
+    def first_waits(self, chain, state, work):
+        assert chain == 1 or finished.wait(60)
+        result = advance(self, chain, state, work)
+        if work.end == self.last_sweep:
+            finished.set()
+        return result
+
+    monkeypatch.setattr(Chains, "_advance", first_waits)
+    found = fit(model, 300, chains=2, cores=2, thin=3)
+    xr.testing.assert_equal(found.posterior.to_dataset(), expected.posterior.to_dataset())
