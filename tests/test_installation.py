@@ -65,3 +65,15 @@ def test_from_a_git_url(tmp_path):
     if not (ROOT / ".git").exists() or shutil.which("git") is None:
         pytest.skip("needs git and a git checkout")
     install_and_run(f"git+{ROOT.as_uri()}", tmp_path)
+
+
+def test_a_fit_that_warns_imports_none_of_the_slow_libraries():
+    """Together they take longer than the rest of a small model's run."""
+    script = """
+import sys, pytest, pymc_svar as ps
+y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]]
+with pytest.warns(ps.ConvergenceWarning, match="not mixed"):
+    ps.sample(ps.svar(y, 1, volatility=ps.MarkovSwitching(20, sparse=True)), 100, tune=0)
+assert not {"scipy.stats", "arviz_stats", "matplotlib"} & set(sys.modules)
+"""
+    python("-c", script, cwd=ROOT)

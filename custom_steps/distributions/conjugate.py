@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy import stats
+import scipy
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.base import Law, LawDistribution
@@ -69,7 +69,7 @@ class WishartRootLaw(Law):
         whitened_root = np.linalg.cholesky(np.linalg.inv(white.T @ white))
         B0 = np.linalg.inv(upper.T * np.sign(upper.diagonal()) @ whitened_root)
         if size > 1 and free.all():
-            B0 = stats.ortho_group.rvs(size, random_state=rng) @ B0
+            B0 = scipy.stats.ortho_group.rvs(size, random_state=rng) @ B0
         return B0[free != 0]
 
     @staticmethod

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 Density = Callable[[np.ndarray], float]
 
@@ -16,7 +16,7 @@ def find_maximum(density: Density, start: np.ndarray, *, precise: bool = False) 
         return min(at_start - density(point), 1e3 + 10 * abs(at_start))
 
     options = {"jac": "3-point"} if precise else {"options": {"gtol": 0.01, "eps": 1e-6}}
-    return minimize(loss, start, method="BFGS", **options).x
+    return scipy.optimize.minimize(loss, start, method="BFGS", **options).x
 
 
 def curvature_covariance(density: Density, mode: np.ndarray) -> np.ndarray:

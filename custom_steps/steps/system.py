@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,7 @@ class System:
             if not graph.inputs_of([y, system.presample, system.exogenous]):
                 yield system
 
-    @property
+    @cached_property
     def X(self) -> Tensor:
         """The regressors, a row for each date."""
         return regressors(self.y, self.presample, self.exogenous)

@@ -1,8 +1,8 @@
 """The densities of a Baumeister-Hamilton model's structural quantities."""
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.ndimage import gaussian_filter1d
 
 from pymc_svar.results.fit import Fit
 
@@ -48,7 +48,7 @@ def densities(
         inside = (edges[1:] > draws.min()) & (edges[:-1] < draws.max())
         spread = np.ptp(np.quantile(draws, [0.25, 0.75])) * 0.5 * len(draws) ** -0.2
         if inside.any():
-            curve[inside] = gaussian_filter1d(
+            curve[inside] = scipy.ndimage.gaussian_filter1d(
                 curve[inside], np.clip(spread / (edges[1] - edges[0]), 0.1, 8)
             )
         curves.append(curve)

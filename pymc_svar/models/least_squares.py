@@ -1,7 +1,7 @@
 """Least-squares estimates: the scales of priors, and the points where chains start."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from pymc_svar.inputs.design import Design
 
@@ -48,8 +48,9 @@ def starting_structure(design: Design, A: np.ndarray, free: np.ndarray) -> np.nd
     errors = design.y - design.X @ A.T
     sd = np.sqrt(np.mean(errors**2, axis=0)) + 1e-12 * design.y.std(axis=0)
     correlation = (errors / sd).T @ (errors / sd) / len(errors) + 1e-3 * np.eye(len(sd))
-    B0 = np.zeros(free.shape)
-    B0[linear_sum_assignment(np.where(free, 1 - np.eye(len(sd)), np.inf))] = 1.0
+    B0 = np.eye(len(sd))
+    if not free.diagonal().all():
+        B0 = B0[scipy.optimize.linear_sum_assignment(np.where(free, 1 - B0, np.inf))[1]]
     for _ in range(5):
         for n, columns in enumerate(free):
             gradient = np.linalg.inv(B0)[columns, n]

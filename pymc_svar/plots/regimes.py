@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from pymc_svar.analysis.summary import draw_mean
 from pymc_svar.plots import style
@@ -80,7 +80,9 @@ def plot_regime_probabilities(
 def _number_areas(panel: Axes, x: np.ndarray, names: np.ndarray, values: np.ndarray) -> None:
     """Write each regime's number where its area is broadest, if there is room."""
     middles = values.cumsum(axis=0) - values / 2
-    room = np.minimum(values, uniform_filter1d(values, max(1, len(x) // 15), mode="constant"))
+    room = np.minimum(
+        values, scipy.ndimage.uniform_filter1d(values, max(1, len(x) // 15), mode="constant")
+    )
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
     for name, middle, own in zip(names, middles, room, strict=True):
         if own[at := own.argmax()] > 0.15:

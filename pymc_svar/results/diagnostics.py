@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.special import chdtri, ndtri
 
 from pymc_svar.results.groups import SAMPLE_DIMS, with_sample_dims
+from pymc_svar.results.rank_statistics import bulk_ess, rank_rhat
 
 RHAT_LIMIT = 1.01
 ESS_PER_CHAIN = 100
@@ -142,7 +143,6 @@ def warn_if_poor(draws: xr.Dataset, names: Iterable[str]) -> None:
     if not screen.varying.size:
         return
     rhat_limit, ess_limit = _limits(entries.chains, entries.draws, screen.varying.size)
-    # A run that passes the screen is spared the seconds that importing ArviZ takes.
     if screen.rhat.max() <= 1 + 0.8 * (rhat_limit - 1) and screen.ess.min() >= 1.25 * ess_limit:
         return
     worst = _look_closely(entries, screen, exact=False)
@@ -247,21 +247,23 @@ def _look_closely(entries: _Entries, screen: _Screen, exact: bool) -> Diagnostic
     if not screen.varying.size:
         return Diagnostics(math.nan, "", math.nan, "")
 
-    from arviz_stats.base import array_stats
+    suspects, step, ess_of, rhat_of = screen.varying, 1, bulk_ess, rank_rhat
+    if exact:
+        from arviz_stats.base import array_stats
 
-    suspects, step = screen.varying, 1
-    if not exact:
+        ess_of, rhat_of = array_stats.ess, array_stats.rhat
+    else:
         ranks = np.argsort(np.vstack([-screen.rhat, screen.ess]), axis=1)
         suspects = suspects[np.unique(ranks[:, :SUSPECTS])]
         step = math.ceil(entries.draws / CLOSE_LOOK_DRAWS)
     rhat, ess = np.empty((2, len(suspects)))
     for i, entry in enumerate(suspects):
         series = entries.series(entry, step)
-        ess[i] = array_stats.ess(series, method="bulk")
+        ess[i] = ess_of(series)
         if entries.chains == 1:
             series = _blocks(series[:, :, None], 2)[:, :, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            rhat[i] = array_stats.rhat(series, method="rank")
+            rhat[i] = rhat_of(series)
     largest, smallest = np.nan_to_num(rhat).argmax(), ess.argmin()
     return Diagnostics(
         rhat=float(rhat[largest]),

@@ -5,6 +5,7 @@ A choice is a pair ``(order, signs)``, each (draws, shock): row n of the new mat
 """
 
 import numpy as np
+import scipy
 
 type Choice = tuple[np.ndarray, np.ndarray]
 
@@ -95,7 +96,4 @@ def _canonical(B0: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
 
 
 def _assign(cost: np.ndarray) -> np.ndarray:
-    # Imported here because it is slow to load and recursive models never need it.
-    from scipy.optimize import linear_sum_assignment
-
-    return linear_sum_assignment(cost)[1]
+    return scipy.optimize.linear_sum_assignment(cost)[1]

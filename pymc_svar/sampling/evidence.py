@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import scipy
 import xarray as xr
-from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from custom_steps.model_graph import ModelGraph
@@ -98,7 +98,7 @@ def log_marginal_likelihood(
         value, error = conjugate.graph.evaluate_at([conjugate.log_marginal], values)[0], 0.0
     else:
         collapsed = conjugate.collapsed()
-        proposal = stats.multivariate_t(*collapsed.laplace()[0], df=DEGREES)
+        proposal = scipy.stats.multivariate_t(*collapsed.laplace()[0], df=DEGREES)
         points = proposal.rvs(draws, np.random.default_rng(random_seed)).reshape(draws, -1)
         log_weights = list(map(collapsed.function(jacobian=True), points)) - proposal.logpdf(points)
         value = logsumexp(log_weights) - np.log(draws)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 import xarray as xr
-from scipy.ndimage import uniform_filter1d
 
 from custom_steps.distributions.regimes import (
     MINIMUM_OCCUPANCY,
@@ -124,7 +124,9 @@ class _RandomRegimes(Specification, Volatility):
 def _starting_path(design: Design, count: int, window: int, per_shock: bool) -> np.ndarray:
     """Equal groups of dates, from calm to turbulent."""
     squares = autoregression_residuals(design) ** 2
-    squares = uniform_filter1d(squares / (squares.mean(axis=0) + 1e-300), window, axis=0)
+    squares = scipy.ndimage.uniform_filter1d(
+        squares / (squares.mean(axis=0) + 1e-300), window, axis=0
+    )
     ranks = (squares if per_shock else squares.mean(axis=1)).argsort(axis=0).argsort(axis=0)
     return ranks.astype("int64") * count // len(ranks)
 
