@@ -21,6 +21,7 @@ from pymc_svar.models.hyperparameters import (
 from pymc_svar.models.least_squares import autoregression_covariance
 
 _TIGHTNESS, _DUMMY_TIGHTNESS = gamma_by_mode(0.2, 0.4), gamma_by_mode(1, 1)
+_DUMMY_TIGHTNESS.tag.is_default = True  # unlike its identity, this survives copying and pickling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,14 +115,18 @@ def declare_prior(prior: Minnesota, design: Design, stationary: Any) -> Conjugat
     return ConjugatePrior(root, record("A_prior_mean", mean, ("variable", "regressor")), psi, rows)
 
 
+def _was_chosen(tightness: Any) -> bool:
+    """Whether the user asked for a dummy prior, which is then used even for stationary data."""
+    is_default = is_distribution(tightness) and hasattr(tightness.tag, "is_default")
+    return tightness is not None and not is_default
+
+
 def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list[DummyObservations]:
     level = design.presample.mean(axis=0)
     if prior.level is not None:
         level = as_vector(prior.level, design.variables, "level")
     trending = design.own_lag_mean(stationary).diagonal() != 0
-    if not trending.any() and not (
-        prior.sum_of_coefficients is None or prior.sum_of_coefficients is _DUMMY_TIGHTNESS
-    ):
+    if not trending.any() and _was_chosen(prior.sum_of_coefficients):
         raise ValueError("`sum_of_coefficients` applies to no variable, as all are stationary.")
     dummies = []
     for name, y, constant in [
@@ -129,7 +134,7 @@ def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list
         ("single_unit_root", level[None], 1.0),
     ]:
         tightness = getattr(prior, name)
-        if tightness is not None and (trending.any() or tightness is not _DUMMY_TIGHTNESS):
+        if _was_chosen(tightness) or (tightness is not None and trending.any()):
             x = np.zeros((len(y), len(design.regressors)))
             x[:, : y.shape[1] * design.lags + 1] = np.c_[
                 np.tile(y, design.lags), [constant] * len(y)

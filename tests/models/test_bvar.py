@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -370,3 +372,12 @@ def test_the_ratio_with_estimated_tightness_averages_the_ratios_given_it():
 def test_mistakes_are_explained(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize("options", [{}, {"sum_of_coefficients": None}, {"single_unit_root": 1}])
+def test_a_prior_sent_to_another_process_gives_the_same_model(options):
+    prior = ps.Minnesota(**options)
+    sent = pickle.loads(pickle.dumps(prior))
+    here, there = (ps.bvar(macro(), 1, stationary=True, prior=each) for each in (prior, sent))
+    assert list(there.named_vars) == list(here.named_vars)
+    assert ("single_unit_root" in there.named_vars) == ("single_unit_root" in options)
