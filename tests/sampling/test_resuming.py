@@ -33,6 +33,18 @@ def test_500_and_500_more_equal_1000(name, tmp_path):
     assert_same_draws(resumed, ps.sample(model, 1000, **OPTIONS))
 
 
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [("svar", "sv and t"), ("markov", "markov"), ("bvar_signs", "bvar signs"), ("bh_svar",) * 2],
+)
+def test_fits_of_format_1_still_resume(file, name):
+    """A change to a model's graph or to the steps' state would strand users' checkpoints."""
+    saved = ps.load(Path(__file__).parents[1] / "fixtures" / f"format_1_{file}.nc")
+    longer = ps.sample(ZOO[name](zoo_data().iloc[:60]), 5, resume=saved, progressbar=False)
+    assert longer.posterior.sizes["draw"] == 15
+    assert_same_draws(longer.sel(draw=range(10)), saved)
+
+
 def with_term():
     with ps.svar(macro(), 1) as model:
         pm.Potential("belief", -(model["A"][0, 0] ** 2))
