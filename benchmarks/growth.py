@@ -102,7 +102,7 @@ def large_bvar(shared: Path) -> None:
     began = time.perf_counter()
     idata = ps.sample(ps.bvar(data, 13), random_seed=1, progressbar=False)
     seconds = time.perf_counter() - began
-    worst = worst_diagnostics(idata["posterior"].to_dataset(), HYPERPARAMETERS, exact=True)
+    worst = worst_diagnostics(idata["posterior"].to_dataset(), HYPERPARAMETERS)
     print(f"FRED-MD {data.shape}, 13 lags: {seconds:.0f} s, hyperparameters' ESS {worst.ess:.0f}")
 
 

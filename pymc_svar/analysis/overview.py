@@ -33,7 +33,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     """
     fit = Fit(idata, group)
     first, last = (format_date(fit.time[end], fit.frequency) for end in (0, -1))
-    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), exact=True)
+    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws))
     sizes = fit.draws.sizes
     lines = {
         "Model": f"{fit.settings['family']}, {fit.lags} lag{'s' * (fit.lags > 1)}",

@@ -13,9 +13,10 @@ from scipy.special import ndtri
 def rank_rhat(series: np.ndarray) -> float:
     """The larger of the split R-hats of the draws and of their distances from the median."""
     halves = _halves(series)
-    variances = [_variances(_normal_scores(x)) for x in (halves, abs(halves - np.median(halves)))]
+    folded = abs(halves - np.median(halves))
+    within, total = np.transpose([_variances(_normal_scores(x)) for x in (halves, folded)])
     with np.errstate(divide="ignore", invalid="ignore"):  # either may be constant
-        return float(np.sqrt(np.fmax(*(total / within for within, total in variances))))
+        return float(np.sqrt(np.fmax.reduce(total / within)))
 
 
 def bulk_ess(series: np.ndarray) -> float:

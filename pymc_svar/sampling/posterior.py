@@ -135,7 +135,9 @@ def sample(
         save(idata, file)
     posterior = idata["posterior"].to_dataset()
     added = [variable.name for variable in model.deterministics if variable in additions(model)]
-    warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)))
+    # A Deterministic can be a constant, unless it only lays out a matrix's free entries.
+    derived = [v.name for v in model.deterministics if f"{v.name}_entries" not in model.named_vars]
+    warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)), may_rest=derived)
     return idata
 
 

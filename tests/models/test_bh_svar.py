@@ -35,9 +35,18 @@ def test_step_is_exact(long_run):
 
 
 @pytest.mark.filterwarnings("error:A chain is stuck")
-def test_a_constant_determinant_is_no_stuck_chain():
-    model = small(lambda: [[1, 0], [-pm.Uniform("response", 0, 1), 1]])
+@pytest.mark.parametrize(
+    "response",
+    [
+        lambda: pm.Uniform("response", 0, 1),
+        lambda: pm.Uniform("response", 0, pm.Deterministic("bound", pm.math.constant(1.0))),
+        lambda: 0.5,
+    ],
+)
+def test_a_constant_of_the_structure_is_no_stuck_chain(response):
+    model = small(lambda: [[1, 0], [-response(), 1]])
     idata = ps.sample(model, 200, chains=2, random_seed=0, progressbar=False)
+    assert "inf (" not in ps.overview(idata)
     assert (idata.posterior["determinant"] == 1).all()
 
 

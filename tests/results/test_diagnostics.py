@@ -41,12 +41,11 @@ def test_one_bad_entry_among_many_is_found(fault, draws):
     assert "x[e17]" in (worst.rhat_entry, worst.ess_entry)
 
 
-def test_exact_statistics_are_those_of_arviz():
+def test_reported_statistics_are_those_of_arviz():
     data, values = independent(2, 2500, 6)
-    worst = worst_diagnostics(data, ["x"], exact=True)
+    worst = worst_diagnostics(data, ["x"])
     assert worst.ess == pytest.approx(array_stats.ess(values[:, :, 1:], 0, 1).min())
     assert worst.rhat == pytest.approx(array_stats.rhat(values[:, :, 1:], 0, 1).max())
-    assert not worst.thinned
 
 
 def test_a_single_chain_that_drifts_or_never_moves_is_reported():
