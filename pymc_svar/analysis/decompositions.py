@@ -148,12 +148,13 @@ def historical_decomposition(
 
     def compute(dates: slice) -> np.ndarray:
         paths = np.empty((draws, dates.stop - dates.start, size, len(sources)))
-        deterministic = fit.X[dates, size * fit.lags :]
+        # Copies have one layout, and so one cache entry, which racing processes cannot mix up.
+        deterministic = fit.X[dates, size * fit.lags :].copy()
         step = max(1, _CACHE_NUMBERS // paths[0].size)
         for start in range(0, draws, step):
             batch = slice(start, start + step)
             shocks = fit.shocks_at(dates, batch)
-            loadings = fit.A[batch, :, size * fit.lags :]
+            loadings = fit.A[batch, :, size * fit.lags :].copy()
             _fill_inputs(paths[batch], fit.impact[batch], shocks, loadings, deterministic)
             accumulate(fit.A[batch], recent[batch], paths[batch])
         with np.errstate(invalid="ignore", over="ignore"):

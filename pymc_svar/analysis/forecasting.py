@@ -9,8 +9,8 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS, assemble
 from pymc_svar.analysis.fingerprint import with_fingerprint
-from pymc_svar.analysis.future import as_future_frame, future_of, future_sd
-from pymc_svar.analysis.recursion import accumulate, propagate
+from pymc_svar.analysis.future import as_future_frame, future_of, future_paths, future_sd
+from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates import format_date, locate
@@ -82,14 +82,12 @@ def forecast(
     if shocks is not None and conditions is None:
         raise ValueError("`shocks` names the shocks that deliver `conditions`, and there are none.")
 
-    known = np.column_stack([np.ones(horizon), *map(future.values, fit.exogenous_variables)])
-    drift = known @ fit.A[:, :, size * fit.lags :].mT
     sd = future_sd(fit, future)
     noise = future.rng.standard_normal(sd.shape) if predictive else np.zeros(sd.shape)
-    paths = _simulate(fit, drift, sd * noise)
+    paths = future_paths(fit, future, sd * noise)
     if np.isfinite(wanted).any():
         noise[:, :, drivers] += _smallest_change(fit, future, wanted, paths, sd, drivers)
-        paths = _simulate(fit, drift, sd * noise)
+        paths = future_paths(fit, future, sd * noise)
 
     coords = {"time": future.time, "variable": fit.variables}
     result = assemble(fit, "forecast", coords, lambda dates: paths[:, dates], quantiles)
@@ -112,13 +110,6 @@ def recent_history(result: xr.DataArray) -> pd.DataFrame:
     time = pd.DatetimeIndex(time) if result["time"].dtype.kind == "M" else time
     values = np.reshape(result.attrs["history"], (len(time), -1))
     return pd.DataFrame(values, time, np.atleast_1d(result.attrs["history_variables"]))
-
-
-def _simulate(fit: Fit, drift: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    paths = np.ascontiguousarray(drift + shocks @ fit.impact.mT)[..., None]
-    last = np.concatenate([fit.presample, fit.y])[-fit.lags :, :, None]
-    accumulate(fit.A, np.tile(last, (len(paths), 1, 1, 1)), paths)
-    return paths[..., 0]
 
 
 def _conditions(fit: Fit, future: Future, conditions: Any) -> np.ndarray:

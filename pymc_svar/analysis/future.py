@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates import future_index, locate
 from pymc_svar.results.fit import Fit
@@ -53,6 +54,18 @@ def as_future_frame(values: Any, time: pd.Index, columns: list[str], name: str) 
             )
         frame = frame.set_axis(time[: len(frame)])
     return frame
+
+
+def future_paths(fit: Fit, future: Future, shocks: np.ndarray | None = None) -> np.ndarray:
+    """The (draws, horizon, variable) paths from the sample's end, under these shocks or none."""
+    known = np.column_stack([np.ones(future.horizon), *map(future.values, fit.exogenous_variables)])
+    inputs = known @ fit.A[:, :, -known.shape[1] :].mT
+    if shocks is not None:
+        inputs += shocks @ fit.impact.mT
+    paths = np.ascontiguousarray(inputs)[..., None]
+    last = np.concatenate([fit.presample, fit.y])[-fit.lags :, :, None]
+    accumulate(fit.A, np.tile(last, (len(paths), 1, 1, 1)), paths)
+    return paths[..., 0]
 
 
 def future_sd(fit: Fit, future: Future) -> np.ndarray:

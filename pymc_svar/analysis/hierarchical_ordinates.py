@@ -7,9 +7,8 @@ from scipy.special import gammaln
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches, log_integral
 
-_JOINT_UP_TO = (
-    80  # coefficients; beyond it, equations without a tested entry are held at their draws
-)
+# Beyond this many coefficients, equations without a tested entry are held at their draws.
+_JOINT_UP_TO = 80
 
 
 def normal_log_density(gap: np.ndarray, covariance: np.ndarray) -> np.ndarray:

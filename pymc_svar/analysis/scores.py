@@ -5,8 +5,8 @@ import xarray as xr
 from scipy.special import erf, logsumexp
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
-from pymc_svar.analysis.future import future_sd
-from pymc_svar.analysis.recursion import accumulate, propagate
+from pymc_svar.analysis.future import future_paths, future_sd
+from pymc_svar.analysis.recursion import propagate
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.volatility import Future
 
@@ -18,13 +18,10 @@ _PARTNERS = 32  # the draws that each draw is paired with, for the spread term o
 def predictive_moments(fit: Fit, future: Future) -> tuple[np.ndarray, np.ndarray]:
     """The mean and sd, (draws, horizon, variable), given each draw and its volatility path."""
     horizon, size = future.horizon, len(fit.variables)
-    known = np.column_stack([np.ones(horizon), *map(future.values, fit.exogenous_variables)])
-    mean = np.ascontiguousarray(known @ fit.A[:, :, size * fit.lags :].mT)[..., None]
-    last = np.concatenate([fit.presample, fit.y])[-fit.lags :, :, None]
-    accumulate(fit.A, np.tile(last, (len(mean), 1, 1, 1)), mean)
+    mean = future_paths(fit, future)
 
     shock_variance = np.square(future_sd(fit, future))
-    variance = np.zeros(mean.shape[:3])
+    variance = np.zeros(mean.shape)
     batch = max(1, PIECE_NUMBERS // (size * size * horizon))
     for start in range(0, len(mean), batch):
         part = slice(start, start + batch)
@@ -33,7 +30,7 @@ def predictive_moments(fit: Fit, future: Future) -> tuple[np.ndarray, np.ndarray
             variance[part, delay:] += (
                 shock_variance[part, : horizon - delay] @ squares[..., delay].mT
             )
-    return mean[..., 0], np.sqrt(variance)
+    return mean, np.sqrt(variance)
 
 
 def random_walk_moments(train: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray]:

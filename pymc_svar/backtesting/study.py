@@ -14,8 +14,9 @@ import xarray as xr
 from pymc_svar.analysis.scores import FORECASTERS, SCORES, with_averages
 from pymc_svar.backtesting.origin import Outcome, Task
 from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
-from pymc_svar.inputs.dates import align, format_date, locate, standardise_index
+from pymc_svar.inputs.dates import align, format_date, locate
 from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count, check_flag
 
 _FEWEST_ROWS = 3  # what a model with one lag needs

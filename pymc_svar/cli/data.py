@@ -6,8 +6,8 @@ from argparse import Namespace
 import pandas as pd
 
 import pymc_svar as ps
-from pymc_svar.inputs.dates import locate, standardise_index
-from pymc_svar.inputs.frequency import parse_date
+from pymc_svar.inputs.dates import locate
+from pymc_svar.inputs.frequency import parse_date, standardise_index
 
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")

@@ -13,8 +13,6 @@ from pandas.tseries.frequencies import to_offset
 
 from pymc_svar.inputs.frequency import first_gap, parse_date, standardise_index
 
-__all__ = ["align", "format_date", "future_index", "in_order", "locate", "standardise_index"]
-
 
 def format_date(value: Any, frequency: str | None) -> str:
     """Write a date as an economist would.

@@ -9,9 +9,7 @@ import xarray as xr
 
 from pymc_svar.inputs.collinearity import check_not_collinear
 from pymc_svar.inputs.dates import align, format_date, in_order
-from pymc_svar.inputs.labelled import as_mask, as_matrix, duplicates, resolve_shock_names
-
-__all__ = ["Design", "as_mask", "as_matrix", "prepare", "regressor_matrix", "resolve_shock_names"]
+from pymc_svar.inputs.labelled import duplicates
 
 _LABELLED = (pd.DataFrame, pd.Series, xr.DataArray)
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")

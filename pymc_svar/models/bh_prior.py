@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pymc_svar.inputs.design import Design, as_matrix
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix
 from pymc_svar.inputs.numbers import check_positive, check_positive_definite
 from pymc_svar.models.frame import Specification
 from pymc_svar.models.hyperparameters import is_distribution

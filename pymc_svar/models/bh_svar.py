@@ -16,8 +16,8 @@ from custom_steps.distributions.structural_rows import (
 )
 from custom_steps.forward import Forward
 from custom_steps.model_graph import ModelGraph
-from pymc_svar.inputs.design import Design, prepare, resolve_shock_names
-from pymc_svar.inputs.labelled import as_vector
+from pymc_svar.inputs.design import Design, prepare
+from pymc_svar.inputs.labelled import as_vector, resolve_shock_names
 from pymc_svar.models.bh_prior import BHPrior, LongRunBelief, row_priors
 from pymc_svar.models.frame import as_symbolic, new_model, observe
 from pymc_svar.models.least_squares import autoregression_covariance, starting_coefficients

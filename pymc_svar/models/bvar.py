@@ -16,7 +16,8 @@ from custom_steps.model_graph import ModelGraph
 from custom_steps.steps.conjugate_posterior import implied_covariance
 from custom_steps.steps.restriction_table import LONG_RUN, WHEN
 from custom_steps.steps.restriction_weights import restriction_term
-from pymc_svar.inputs.design import Design, prepare, resolve_shock_names
+from pymc_svar.inputs.design import Design, prepare
+from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.first_rotation import first_rotation
 from pymc_svar.models.frame import add_entry_labels, data_of, new_model, observe, record

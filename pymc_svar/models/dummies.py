@@ -13,7 +13,8 @@ from pytensor.graph.traversal import graph_inputs
 
 from custom_steps.compiling.graphs import Tensor, substitute
 from custom_steps.compiling.interpreter import Interpreted
-from pymc_svar.inputs.design import Design, as_matrix
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix
 from pymc_svar.models.frame import Specification, as_symbolic, record
 from pymc_svar.models.hyperparameters import (
     check_hyperparameter,

@@ -12,8 +12,8 @@ from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.entries import place_entries
 from custom_steps.distributions.rows import RowPrior, ShrunkEntries, ShrunkRows, precision_roots
 from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
-from pymc_svar.inputs.design import Design, as_matrix
-from pymc_svar.inputs.labelled import as_vector
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix, as_vector
 from pymc_svar.inputs.numbers import check_positive, check_positive_definite
 from pymc_svar.models.frame import Specification, add_entry_labels, check_broadcasts, record
 

@@ -12,7 +12,8 @@ import pandas as pd
 from custom_steps.steps import restriction_table as codes
 from custom_steps.steps.rotations import arranged
 from pymc_svar.inputs.dates import format_date, locate
-from pymc_svar.inputs.design import Design, resolve_shock_names
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.models.restrictions import (
     CONTRIBUTIONS,
     Contribution,

@@ -7,8 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from custom_steps.distributions.conjugate import ConjugatePrior
-from pymc_svar.inputs.design import Design, as_matrix
-from pymc_svar.inputs.labelled import as_vector
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix, as_vector
 from pymc_svar.inputs.numbers import check_positive
 from pymc_svar.models.dummies import DummyObservations, declare_dummies
 from pymc_svar.models.frame import Specification, record

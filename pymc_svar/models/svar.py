@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_svar.inputs.design import as_mask, as_matrix, prepare, resolve_shock_names
+from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.identification import check_identified, structural_mask
+from pymc_svar.inputs.labelled import as_mask, as_matrix, resolve_shock_names
 from pymc_svar.models.frame import declare_shock_sd, new_model, observe
 from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure

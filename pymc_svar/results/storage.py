@@ -65,7 +65,13 @@ def check_writable(path: PathLike) -> Path:
 
 
 def load(path: PathLike) -> xr.DataTree:
-    """Read a file that `save` wrote, whole, into memory. It holds data only, and runs no code."""
+    """Read a file that `save` wrote, whole, into memory. It holds data only, and runs no code.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> print(ps.overview(ps.load("fit.nc")))  # doctest: +SKIP
+    """
     source = Path(path).expanduser()
     with source.open("rb") as file:
         start = file.read(len(_HDF5_SIGNATURE))

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from pymc_svar.inputs.design import as_mask, as_matrix, prepare, resolve_shock_names
+from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.labelled import as_mask, as_matrix, resolve_shock_names
 
 
 @pytest.fixture

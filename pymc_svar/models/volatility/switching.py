@@ -31,9 +31,7 @@ from pymc_svar.results.regimes import Regimes, order_regimes
 from pymc_svar.results.volatility import Future, Volatility
 
 _SPARSE_REGIMES = 20
-_STARTING_REGIMES = (
-    3  # of a sparse model, which fills empty regimes faster than it merges full ones
-)
+_STARTING_REGIMES = 3  # a sparse chain fills empty regimes faster than it merges full ones
 
 
 class _RandomRegimes(Specification, Volatility):
