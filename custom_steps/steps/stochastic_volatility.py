@@ -3,7 +3,8 @@
 Both forms have the log variance `x_t = ρ x_{t-1} + ω N(0, 1)`, and differ in the prior of `ω` and
 in whether the model's variable is `x` or `x / ω`. `ω` is drawn given the one and then given the
 other, which mixes well for strong and weak volatility alike (Kastner and Frühwirth-Schnatter
-2014). Its sign, in which the posterior is symmetric, is kept.
+2014). Its sign, in which the posterior is symmetric, is kept. `collapsed_volatility` moves much
+further, but all or nothing, so these small moves stay for data that its mixture fits badly.
 
 Each prior and conditional of a variance v has the log density `a log v − b/v − c v` in `log v`.
 """
@@ -27,6 +28,7 @@ from custom_steps.numerics.random import chi_square
 from custom_steps.numerics.slicing import draw_log_scale, log_scale_density, slice_sampler
 from custom_steps.numerics.vector_math import exp
 from custom_steps.step import GibbsStep
+from custom_steps.steps.collapsed_volatility import draw_collapsed_volatility, variance_prior
 from custom_steps.steps.log_volatility_path import draw_log_volatility
 from custom_steps.steps.volatility_factor import Factor
 
@@ -61,14 +63,11 @@ def draw_volatility_parameters(
     parent: Vector,
     degrees: float,
 ) -> tuple[Vector, Vector, Matrix]:
-    """Update `ρ` and the scale. `degrees` is 0 for the non-centred form.
-
-    Non-centred, the scale is `ω ~ N(0, parent)`. Centred, it is `ω² ~ IG2(parent, degrees)`.
-    """
+    """Update `ρ` and the scale, which is `ω`, or `ω²` if centred: see `variance_prior`."""
     (periods, size), centred = paths.shape, degrees > 0.0
     scale, rho, updated, x = scale.copy(), rho.copy(), np.empty(paths.shape), np.empty(periods)
     for n in range(size):
-        a, b, c = (-0.5 * degrees, 0.5 * parent[n], 0.0) if centred else (0.5, 0.0, 0.5 / parent[n])
+        a, b, c = variance_prior(parent[n], degrees)
         loading = 1.0 if centred else scale[n]
         variance = scale[n] if centred else loading * loading
         for t in range(periods):
@@ -186,14 +185,10 @@ def _parameter_blocks(
     if parent.ndim != 1 or degrees.ndim != 0:
         return
     if graph.is_free(rho, UniformRV) and all(map(is_constant, parameters(rho), (-1.0, 1.0))):
-        given = [factor.squares(), parent, degrees]
-        yield Block(
-            [scale, rho],
-            [factor.system.y],
-            given,
-            drawing(draw_volatility_parameters),
-            also_moves=[path],
-        )
+        covers, given = [factor.system.y], [factor.squares(), parent, degrees]
+        interweave, collapse = map(drawing, (draw_volatility_parameters, draw_collapsed_volatility))
+        yield Block([scale, rho], covers, given, interweave, also_moves=[path])
+        yield Block([], covers, given, collapse, also_moves=[scale, rho, path])
     if graph.is_free(parent, ScaledGammaLaw):
         top, shape = parameters(parent)
         if graph.is_free(top, InvertedGamma2Law) and top.ndim == 1:

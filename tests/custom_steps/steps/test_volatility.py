@@ -16,7 +16,7 @@ from custom_steps import (
 )
 from custom_steps.distributions.regimes import CommonPath
 from custom_steps.numerics.random import new_state
-from custom_steps.steps import log_volatility_path
+from custom_steps.steps import log_square_mixture, log_volatility_path
 from custom_steps.steps.regime_path import draw_regime_paths
 from custom_steps.steps.regime_transitions import draw_transitions
 from custom_steps.steps.regime_variances import draw_regime_variances
@@ -156,7 +156,7 @@ def test_many_variances_keep_their_conditional(mirror):
 
 def test_the_mixture_is_close_to_log_chi_square():
     weights, means, variances = (
-        getattr(log_volatility_path, n) for n in ("PROBABILITIES", "MEANS", "VARIANCES")
+        getattr(log_square_mixture, n) for n in ("PROBABILITIES", "MEANS", "VARIANCES")
     )
     x = np.linspace(-15, 3, 200)[:, None]
     mixture = stats.norm.pdf(x, means, np.sqrt(variances)) @ weights
