@@ -1,7 +1,13 @@
 """Compare speed and mixing with the R packages: ``python -m benchmarks [CASE ...]``."""
 
 from benchmarks.cases import CASES, Case, argument_parser
-from benchmarks.measure import Measurement, PeerUnavailableError, measure_ours, measure_peer
+from benchmarks.measure import (
+    Measurement,
+    PeerUnavailableError,
+    measure_ours,
+    measure_peer,
+    peer_ceiling,
+)
 
 HEADER = f"{'':12}{'draws':>10}{'µs/iteration':>14}{'ESS/1,000':>12}{'ESS/second':>12}"
 
@@ -51,6 +57,13 @@ def main() -> int:
             continue
         text, met = compare(case, ours, peer)
         print(f"{row('peer', peer)}\n{text}", flush=True)
+        if case.peer_case:
+            ceiling = peer_ceiling(name, options.shared)
+            print(
+                f"that peer ran {case.peer_case}. In {name} it makes at most {ceiling:.1f} draws a "
+                f"second, and our ESS a second is {ours.ess_per_second / ceiling:,.0f} times that",
+                flush=True,
+            )
         all_met &= met
     return 0 if all_met else 1
 

@@ -14,8 +14,8 @@ from benchmarks.analyses import best_time
 from benchmarks.cases import CASES, shared_folder
 from benchmarks.measure import smallest_ess
 
-DRAWS = {"fiscal": 200_000, "fiscal_sv": 7000, "uhlig": 40_000}
-TURNS = 12
+DRAWS = {"fiscal": 200_000, "fiscal_sv": 5000, "uhlig": 40_000}
+TURNS = 30
 
 
 def in_two_processes(function: Callable[[], object]) -> None:
@@ -27,6 +27,13 @@ def in_two_processes(function: Callable[[], object]) -> None:
         process.join()
 
 
+def throughput(one: np.ndarray, two: np.ndarray) -> str:
+    """From the paired times of one chain and of two: the ratio of means, and its standard error."""
+    ratio = 2 * one.mean() / two.mean()
+    error = (2 * one - ratio * two).std(ddof=1) / two.mean() / np.sqrt(len(one))
+    return f"{ratio:.2f} ± {error:.2f}"
+
+
 def two_cores(shared: Path) -> None:
     """The throughput of two chains on two cores, over that of one chain."""
     for name, draws in DRAWS.items():
@@ -36,12 +43,12 @@ def two_cores(shared: Path) -> None:
         calls = [single, partial(run, chains=2, cores=2), partial(in_two_processes, single)]
         # In turns, since the machine's speed drifts.
         times = np.array([[best_time(call, 1) for call in calls] for _ in range(TURNS)])
-        for label, (one, threads, apart) in {"mean": times.mean(0), "best": times.min(0)}.items():
-            print(
-                f"{name}, {label} times: two chains give {2 * one / threads:.2f} times the "
-                f"throughput, and two separate processes {2 * one / apart:.2f}",
-                flush=True,
-            )
+        one, threads, apart = times.T
+        print(
+            f"{name}: two chains give {throughput(one, threads)} times the throughput, "
+            f"and two separate processes {throughput(one, apart)}",
+            flush=True,
+        )
 
 
 def baselines(shared: Path) -> None:

@@ -41,7 +41,6 @@ def megabytes(field):
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1.024e-3
 model = fred_model(shared, {size}, {repeats}, {process!r})
-import arviz_stats.base
 ps.sample(model, 2, tune=0, chains=1, progressbar=False)
 Path("/proc/self/clear_refs").write_text("5")
 before, start = megabytes("VmRSS"), time.perf_counter()

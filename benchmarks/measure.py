@@ -1,5 +1,6 @@
 """Timing one case, here and in R."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -102,7 +103,7 @@ def bulk_ess(table: np.ndarray) -> float:
     return float(array_stats.ess(columns[:, None], method="bulk").min())
 
 
-def run_r(script: Path, *arguments: object) -> str:
+def run_r(script: Path, *arguments: object, timeout: float | None = None) -> str:
     """Run an R script with one thread, and return what it prints."""
     if shutil.which("Rscript") is None:
         raise PeerUnavailableError("Rscript is not on the PATH")
@@ -114,12 +115,21 @@ def run_r(script: Path, *arguments: object) -> str:
         capture_output=True,
         text=True,
         check=False,
+        timeout=timeout,
     )
     if missing := re.search(r"there is no package called \S+", process.stderr):
         raise PeerUnavailableError(missing.group())
     if process.returncode:
         raise RuntimeError(f"The peer failed:\n{process.stderr}")
     return process.stdout
+
+
+def peer_ceiling(name: str, shared: Path, draws: int = 100, seconds: float = 60) -> float:
+    """The most draws a second that the peer can be making, in a case too slow to measure."""
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(subprocess.TimeoutExpired):
+        run_r(shared / "run_peer.R", name, draws, folder, timeout=seconds)
+    return draws / (time.perf_counter() - start)
 
 
 def measure_peer(name: str, case: Case, shared: Path) -> Measurement:

@@ -16,7 +16,8 @@ from benchmarks.processes import run_python
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalise import normalise_draws
 
-FAMILIES = ["fiscal", "fiscal_sv", "fiscal_sparse", "glp", "uhlig", "labour"]
+FAMILIES = ["fiscal", "fiscal_sv", "fiscal_sparse", "fiscal_t", "glp", "uhlig", "labour"]
+WARM_RUNS = 7
 OTHER_SIZE = "ps.svar(cases.fred(shared, cases.SIX, 100), 2)"
 
 
@@ -50,9 +51,10 @@ def main() -> None:
     for name in FAMILIES:
         with tempfile.TemporaryDirectory() as folder:
             cache, model = Path(folder), f"cases.CASES[{name!r}].build(shared)"
-            cold, warm = (time_process(model, shared, cache) for _ in range(2))
+            cold, *warm = (time_process(model, shared, cache) for _ in range(1 + WARM_RUNS))
             print(
-                f"{name}: {cold:.0f} s with an empty cache, {warm:.1f} s with a warm one",
+                f"{name}: {cold:.0f} s with an empty cache; with a warm one a median of "
+                f"{np.median(warm):.1f} s, and at most {max(warm):.1f} s",
                 flush=True,
             )
             if name == "fiscal":

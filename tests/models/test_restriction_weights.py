@@ -10,16 +10,21 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import custom_steps
 import pymc_svar as ps
+from custom_steps import Chain
+from custom_steps.compiling.graphs import Repeat
 from custom_steps.compiling.jit import IntMatrix, IntVector, Matrix
 from custom_steps.numerics.linalg import inverse
 from custom_steps.steps.restriction_table import LONG_RUN, ZERO, new_responses, set_impulses
-from custom_steps.steps.restriction_weights import log_zero_weight
+from custom_steps.steps.restriction_weights import accept_on_weights, log_zero_weight
 from custom_steps.steps.rotations import arranged
 from pymc_svar.results.fit import Fit
+from pymc_svar.sampling.plan import plan_for
+from tests.small import small_bvar
 
 LIMIT = 4.5  # combined Monte Carlo errors
 VARIABLES, SHOCKS = ["x", "y", "z"], ["a", "b", "c"]
@@ -389,3 +394,23 @@ def test_a_narrative_with_estimated_hyperparameters_matches_importance_sampling(
     )
     assert distance(found, weighted_estimate(values, np.array(weights))) < LIMIT
     assert distance(found, weighted_estimate(values, np.ones(len(B)))) > LIMIT
+
+
+def test_each_draw_is_weighted_under_its_own_pandemic_scales(monkeypatch):
+    """The scales barely change a weight, so no feasible comparison of posteriors would see this."""
+    model = small_bvar(
+        rows=12,
+        volatility=ps.PandemicScaling("2002Q1"),
+        restrictions=[ps.Contribution("first", "a", "2002Q1", "most", periods=2)],
+    )
+    seen, draw = [], Chain.draw
+
+    def noting(chain, random_kernel, *arguments):
+        if random_kernel is accept_on_weights:
+            seen.extend([set(ancestors([arguments[i]])) for i in (2, 5)])
+        return draw(chain, random_kernel, *arguments)
+
+    monkeypatch.setattr(Chain, "draw", noting)
+    plan_for(model)
+    searched = [any(v.owner and isinstance(v.owner.op, Repeat) for v in own) for own in seen]
+    assert searched == [True, False]
