@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import chdtri, ndtri
 
 from pymc_svar.results.rank_statistics import bulk_ess, rank_rhat
-from pymc_svar.results.screening import Entries, rough_statistics
+from pymc_svar.results.screening import Entries
 
 RHAT_LIMIT = 1.01
 ESS_PER_CHAIN = 100
@@ -50,7 +50,7 @@ def worst_diagnostics(draws: xr.Dataset, names: Iterable[str]) -> Diagnostics:
     if entries.draws < MIN_DRAWS or not entries.arrays:
         return Diagnostics()
     # Without the model, only A is known to vary. It moves in every sweep that works.
-    varying, broken = entries.moving(entries.table(1), set(map(str, draws)) - {"A"})
+    varying, broken = entries.moving(1, set(map(str, draws)) - {"A"})
     if broken.size:
         return Diagnostics(math.inf, entries.name(broken[0]), 0.0, entries.name(broken[0]))
     return _worst_of(entries, varying, 1, array_stats.rhat, array_stats.ess)
@@ -72,8 +72,8 @@ def warn_if_poor(draws: xr.Dataset, names: Iterable[str], may_rest: Collection[s
             "credible bands. Use at least 1,000 before relying on the results."
         )
         return
-    table = entries.table(math.ceil(entries.draws / SCREEN_DRAWS))
-    varying, broken = entries.moving(table, may_rest)
+    step = math.ceil(entries.draws / SCREEN_DRAWS)
+    varying, broken = entries.moving(step, may_rest)
     if broken.size:
         _warn(
             f"A chain is stuck or not finite at {entries.name(broken[0])}. Do not use these "
@@ -82,7 +82,7 @@ def warn_if_poor(draws: xr.Dataset, names: Iterable[str], may_rest: Collection[s
         return
     if not varying.size:
         return
-    rhat, ess = rough_statistics(table, varying)
+    rhat, ess = entries.rough_statistics(step, varying)
     rhat_limit, ess_limit = _limits(entries.chains, entries.draws, varying.size)
     if rhat.max() <= 1 + 0.8 * (rhat_limit - 1) and ess.min() >= 1.25 * ess_limit:
         return

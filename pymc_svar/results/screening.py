@@ -1,12 +1,14 @@
 """A rough look at all entries of a run, in a time that does not grow with its length."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
 from pymc_svar.results.groups import SAMPLE_DIMS, with_sample_dims
+
+_PIECE_NUMBERS = 2**16  # so that the working copies stay small beside the draws
 
 
 class Entries:
@@ -17,14 +19,6 @@ class Entries:
         self.chains, self.draws = draws.sizes["chain"], draws.sizes["draw"]
         self.arrays = [draws[name].transpose(*SAMPLE_DIMS, ...) for name in names]
         self.starts = np.cumsum([0, *(math.prod(array.shape[2:]) for array in self.arrays)])
-
-    def table(self, step: int) -> np.ndarray:
-        """Every `step`-th draw of all entries, (chain, draw, entry)."""
-        table = np.empty((self.chains, math.ceil(self.draws / step), self.starts[-1]))
-        for array, start, stop in zip(self.arrays, self.starts, self.starts[1:], strict=False):
-            for chain, draws in enumerate(array.to_numpy()):
-                table[chain, :, start:stop] = draws.reshape(self.draws, -1)[::step]
-        return table
 
     def _locate(self, entry: int) -> tuple[xr.DataArray, tuple[int, ...]]:
         which = np.searchsorted(self.starts, entry, side="right") - 1
@@ -43,36 +37,50 @@ class Entries:
         ]
         return f"{array.name}[{', '.join(labels)}]" if labels else str(array.name)
 
-    def moving(self, table: np.ndarray, may_rest: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of a `table` that vary, and those in which a chain is stuck or not finite.
+    def _tables(self, step: int) -> Iterator[np.ndarray]:
+        """Every `step`-th draw of each variable, (chain, draw, entry)."""
+        for array in self.arrays:
+            values = array.to_numpy()[:, ::step]
+            yield values.reshape(*values.shape[:2], -1)
+
+    def moving(self, step: int, may_rest: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The entries that vary, and those in which a chain is stuck or not finite.
 
         A variable with no moving entry at all is stuck, not restricted, unless it `may_rest`.
         """
-        low, high = table.min(axis=1), table.max(axis=1)
-        varies = low.min(axis=0) != high.max(axis=0)
-        broken = ~(np.isfinite(low) & np.isfinite(high)).all(axis=0)
-        for array, start, stop in zip(self.arrays, self.starts, self.starts[1:], strict=False):
-            if array.dtype.kind == "f":  # a discrete state may rightly stay put
-                part = slice(start, stop)
-                is_alive = varies[part].any() or array.name in may_rest
-                free = varies[part] if is_alive else high[0, part] != 0
-                broken[part] |= free & (low[:, part] == high[:, part]).any(axis=0)
-        return np.flatnonzero(varies), np.flatnonzero(broken)
+        varying, broken = [], []
+        for array, table in zip(self.arrays, self._tables(step), strict=True):
+            low, high = table.min(axis=1), table.max(axis=1)
+            varies = low.min(axis=0) != high.max(axis=0)
+            free = varies if varies.any() or array.name in may_rest else high[0] != 0
+            # A discrete state may rightly stay put.
+            stuck = free & (low == high).any(axis=0) & (array.dtype.kind == "f")
+            varying.append(varies)
+            broken.append(stuck | ~(np.isfinite(low) & np.isfinite(high)).all(axis=0))
+        return np.flatnonzero(np.concatenate(varying)), np.flatnonzero(np.concatenate(broken))
+
+    def rough_statistics(self, step: int, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The R-hat, and two estimates of the ESS, of some entries in ascending order."""
+        found, owned = [], np.split(chosen, np.searchsorted(chosen, self.starts[1:-1]))
+        for table, first, own in zip(self._tables(step), self.starts, owned, strict=False):
+            width = max(1, _PIECE_NUMBERS // math.prod(table.shape[:2]))
+            for start in range(0, len(own), width):
+                piece = table[:, :, own[start : start + width] - first]
+                found.append(_rough_statistics(np.ascontiguousarray(piece, dtype=float)))
+        rhat, *ess = np.hstack(found)
+        return rhat, np.array(ess)
 
 
-def rough_statistics(table: np.ndarray, varying: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The R-hat and two estimates of the ESS of the `varying` entries. It destroys `table`."""
+def _rough_statistics(table: np.ndarray) -> np.ndarray:
     # Clipping the tails stands in for ranking, at a fraction of its cost.
     pooled = table.reshape(-1, table.shape[2])
     sample = np.sort(pooled[:: max(1, len(pooled) // 100)], axis=0)
     bottom, centre, top = (sample[int(share * len(sample))] for share in (0.03, 0.5, 0.97))
     scale = np.where(top > bottom, top - bottom, 1.0)
-    table -= centre
-    table /= scale
-    values = table.clip(-1, 1, out=table).astype(np.float32).take(varying, axis=2)
+    values = ((table - centre) / scale).clip(-1, 1).astype(np.float32)
     splits = 2 if len(table) > 1 else 4
     rhat = np.maximum(_split_rhat(values, splits), _split_rhat(np.abs(values), splits))
-    return rhat, _rough_ess(values)
+    return np.vstack([rhat, _rough_ess(values)])
 
 
 def _blocks(values: np.ndarray, count: int) -> np.ndarray:

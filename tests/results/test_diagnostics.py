@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -64,3 +65,15 @@ def test_very_few_draws(chains, draws):
     assert np.isnan(worst_diagnostics(data, ["x"]).rhat) == (draws < 8)
     with pytest.warns(ConvergenceWarning, match="too few"):
         warn_if_poor(data, ["x"])
+
+
+def test_the_check_takes_little_memory_beside_the_draws():
+    data, values = independent(1, 400, 6000)
+    values[0, :, 5999] += np.linspace(0, 5, 400)
+    data["first"] = data["x"].isel(entry=slice(3)).rename(entry="other")
+    tracemalloc.start()
+    with pytest.warns(ConvergenceWarning, match=r"x\[e5999\]"):
+        warn_if_poor(data, ["first", "x"])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes / 4
