@@ -69,8 +69,13 @@ def load(path: PathLike) -> xr.DataTree:
 
     Examples
     --------
+    >>> import tempfile
     >>> import pymc_svar as ps
-    >>> print(ps.overview(ps.load("fit.nc")))  # doctest: +SKIP
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ps.sample(ps.svar(y, lags=2), checkpoint=f"{folder}/run.nc", progressbar=False)
+    ...     ps.load(f"{folder}/run.nc").posterior.sizes["draw"]
+    1000
     """
     source = Path(path).expanduser()
     with source.open("rb") as file:
