@@ -33,7 +33,10 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     """
     fit = Fit(idata, group)
     first, last = (format_date(fit.time[end], fit.frequency) for end in (0, -1))
-    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws))
+    # Whatever comes from the user's `structure` function can be a constant.
+    structure = fit.settings.get("structure")
+    may_rest = [] if structure is None else [*structure, "B0", "determinant", "impact"]
+    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), may_rest)
     sizes = fit.draws.sizes
     lines = {
         "Model": f"{fit.settings['family']}, {fit.lags} lag{'s' * (fit.lags > 1)}",

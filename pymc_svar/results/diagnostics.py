@@ -39,18 +39,20 @@ class Diagnostics(NamedTuple):
     ess_entry: str = ""
 
 
-def worst_diagnostics(draws: xr.Dataset, names: Iterable[str]) -> Diagnostics:
+def worst_diagnostics(
+    draws: xr.Dataset, names: Iterable[str], may_rest: Collection[str] = ()
+) -> Diagnostics:
     """ArviZ's statistics over all the normalised draws of some variables.
 
-    Entries that never vary are ignored. A single chain is compared with itself, in quarters.
+    Entries fixed by a restriction are ignored, and the variables that `may_rest` can be constant.
+    A single chain is compared with itself, in quarters.
     """
     from arviz_stats.base import array_stats
 
     entries = Entries(draws, names)
     if entries.draws < MIN_DRAWS or not entries.arrays:
         return Diagnostics()
-    # Without the model, only A is known to vary. It moves in every sweep that works.
-    varying, broken = entries.moving(1, set(map(str, draws)) - {"A"})
+    varying, broken = entries.moving(1, may_rest)
     if broken.size:
         return Diagnostics(math.inf, entries.name(broken[0]), 0.0, entries.name(broken[0]))
     return _worst_of(entries, varying, 1, array_stats.rhat, array_stats.ess)

@@ -7,7 +7,9 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
+import pymc_svar as ps
 from pymc_svar.results.diagnostics import ConvergenceWarning, warn_if_poor, worst_diagnostics
+from tests.zoo import zoo_fit
 
 
 def independent(chains, draws, entries=300):
@@ -77,3 +79,11 @@ def test_the_check_takes_little_memory_beside_the_draws():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 4
+
+
+@pytest.mark.parametrize("name", ["A", "B0", "A_shrinkage"])
+def test_the_overview_reports_a_variable_that_no_chain_moved(name):
+    idata = zoo_fit("svar")[1].copy(deep=True)
+    values = idata.posterior[name].values
+    values[:] = values[0, 0]
+    assert f"inf ({name}[" in ps.overview(idata)
