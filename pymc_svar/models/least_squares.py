@@ -1,9 +1,9 @@
 """Least-squares estimates: the scales of priors, and the points where chains start."""
 
 import numpy as np
-import scipy
 
 from pymc_svar.inputs.design import Design
+from pymc_svar.results.matching import paired_columns
 
 
 def autoregression_residuals(design: Design) -> np.ndarray:
@@ -48,9 +48,7 @@ def starting_structure(design: Design, A: np.ndarray, free: np.ndarray) -> np.nd
     errors = design.y - design.X @ A.T
     sd = np.sqrt(np.mean(errors**2, axis=0)) + 1e-12 * design.y.std(axis=0)
     correlation = (errors / sd).T @ (errors / sd) / len(errors) + 1e-3 * np.eye(len(sd))
-    B0 = np.eye(len(sd))
-    if not free.diagonal().all():
-        B0 = B0[scipy.optimize.linear_sum_assignment(np.where(free, 1 - B0, np.inf))[1]]
+    B0 = np.eye(len(sd))[paired_columns(free)]
     for _ in range(5):
         for n, columns in enumerate(free):
             gradient = np.linalg.inv(B0)[columns, n]

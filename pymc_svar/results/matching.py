@@ -67,16 +67,19 @@ def own_variables(free: np.ndarray) -> np.ndarray:
     left to the shock when shocks are paired with variables they move, own ones first.
     """
     moves = impact_pattern(free).T
-    own = np.arange(len(free))
-    if moves.diagonal().all():
-        return own
-    paired = _assign(np.where(moves, 1.0 - np.eye(len(free)), np.inf))
-    return np.where(moves.diagonal(), own, paired)
+    return np.where(moves.diagonal(), np.arange(len(free)), paired_columns(moves))
+
+
+def paired_columns(pattern: np.ndarray) -> np.ndarray:
+    """A different marked column for each row, as many as possible on the diagonal."""
+    if pattern.diagonal().all():  # the usual case, which is spared importing the solver
+        return np.arange(len(pattern))
+    return _assign(np.where(pattern, 1.0 - np.eye(len(pattern)), np.inf))
 
 
 def impact_pattern(free: np.ndarray) -> np.ndarray:
     """Mark the entries of the inverse of B0, (variable, shock), that its zeros leave non-zero."""
-    columns = np.arange(len(free)) if free.diagonal().all() else _assign(~free)
+    columns = paired_columns(free)
     # With no zero on the diagonal, the inverse's pattern is the graph's transitive closure.
     reach = free[:, columns]
     for _ in range(len(free).bit_length()):
