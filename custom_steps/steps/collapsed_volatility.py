@@ -52,6 +52,7 @@ def _is_tame(rho: float, variance: float) -> bool:
 @inner_loop
 def _add_likelihoods(table: Vector, data: Linearised) -> None:
     """Run the Kalman filter for each candidate."""
+    # This is `_CANDIDATES`, read at run time so that LLVM vectorises the loops, not unrolls them.
     count, periods = len(table) // (_END // _CANDIDATES), len(data.logs)
     for k in range(count):
         table[_MEAN + k], table[_SPREAD + k] = 0.0, table[_VARIANCE + k]
