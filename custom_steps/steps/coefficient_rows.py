@@ -36,13 +36,22 @@ from custom_steps.numerics.linalg import (
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
 from custom_steps.step import GibbsStep
-from custom_steps.steps.system import NormalRows, System, residual_rows
+from custom_steps.steps.system import NormalRows, System
 
 
 @precomputed(2, 2)
 def _orthogonalised(X: Any) -> tuple[Any, Any]:
     basis, triangle = np.linalg.qr(X)
     return basis.T, triangle
+
+
+def _regressor_factors(rows: NormalRows, X: Tensor) -> tuple[Tensor, Tensor]:
+    """`Q'`, and one `R` for all equations or, where they are centred differently, one for each."""
+    basis, triangle = _orthogonalised(rows.regressors(X))
+    if rows.centres is None or rows.shares_regressors:
+        return basis, triangle[None]
+    offsets = (rows.centres - rows.centres[0])[:, None, :]
+    return basis, triangle - triangle[:, rows.constant][:, None] * offsets
 
 
 @routine
@@ -150,7 +159,7 @@ def draw_coefficient_rows(
     B0: Matrix,
     shock_sd: Matrix,
     basis: Matrix,
-    triangle: Matrix,
+    triangles: Cube,
     mean: Matrix,
     root: Cube,
     shrinkage: Vector,
@@ -160,7 +169,7 @@ def draw_coefficient_rows(
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
     structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
-    structural = structural and uniform(rng) < 0.5
+    structural = structural and len(triangles) == 1 and uniform(rng) < 0.5
     impact = inverse(B0)
     backward, refresh = uniform(rng) < 0.5, 1.0 - math.sqrt(1.0 - step_size**2)
     direction, loading, change = np.empty(size), np.empty(size), np.empty(count)
@@ -168,6 +177,7 @@ def draw_coefficient_rows(
     for position in range(size):
         n = size - 1 - position if backward else position
         set_direction(direction, loading, n, structural, B0, impact)
+        triangle = triangles[min(n, len(triangles) - 1)]
 
         # Join the likelihood and the prior in one triangular factor.
         rows = _likelihood_rows(loading, shocks, precision, basis, triangle)
@@ -175,7 +185,7 @@ def draw_coefficient_rows(
             for k in range(count):
                 rows[i, k] *= free[n, k]
         factor = _prior_rows(direction, A, mean, root, shrinkage)
-        absorb_rows(factor, rows, True, work)
+        absorb_rows(factor, rows, len(triangles) == 1, work)
 
         # Draw the change, and carry it into A and the shocks.
         for k in range(count):
@@ -195,7 +205,7 @@ def _update(
 ) -> Tensor:
     free = given[-1]
     A = rows.to_matrix(value, free)
-    A = chain.draw(draw_coefficient_rows, A, residual_rows(A, X.T, y.T), chain.step_size, *given)
+    A = chain.draw(draw_coefficient_rows, A, rows.errors(A, X, y), chain.step_size, *given)
     return rows.from_matrix(A, free)
 
 
@@ -205,9 +215,10 @@ class CoefficientRows(GibbsStep):
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for system in System.all_in(graph):
-            rows = NormalRows.behind(graph, system.A)
+            rows = NormalRows.behind_coefficients(graph, system.A)
             if rows is not None and is_constant(rows.prior.power, 0.0):
                 X, y = system.sample()
-                given = [X, y, system.B0, system.shock_sd, *_orthogonalised(X), *rows.prior[:4]]
+                factors = _regressor_factors(rows, X)
+                given = [X, y, system.B0, system.shock_sd, *factors, *rows.prior[:4]]
                 update = partial(_update, rows)
                 yield Block([rows.variable], [system.y], given, update, reversible=True)

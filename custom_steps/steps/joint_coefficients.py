@@ -22,7 +22,7 @@ from custom_steps.numerics.linalg import add_scaled, product
 from custom_steps.numerics.random import normal
 from custom_steps.numerics.simd import multiply
 from custom_steps.step import GibbsStep
-from custom_steps.steps.shared_scale import diagonalised, rows_of_shared_scale
+from custom_steps.steps.shared_scale import diagonalised, row_variances, rows_of_shared_scale
 from custom_steps.steps.system import System
 
 
@@ -108,7 +108,9 @@ class JointCoefficients(GibbsStep):
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for system in System.all_in(graph):
             if system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
-                (X, y), (mean, root, shrinkage, *_) = system.sample(), rows.prior
-                left, singular, basis, _ = diagonalised(X, root)
-                given = [system.B0, shrinkage, mean, singular, (y - X @ mean.T).T @ left, basis]
+                (X, y), prior = system.sample(), rows.prior
+                X = rows.regressors(X)
+                left, singular, basis, _ = diagonalised(X, prior.root)
+                data = (y - X @ prior.mean.T).T @ left
+                given = [system.B0, row_variances(prior), prior.mean, singular, data, basis]
                 yield Block([rows.variable], [system.y], given, _update)

@@ -11,19 +11,27 @@ import numpy as np
 from pytensor.graph.basic import Constant
 from scipy.linalg import solve_triangular
 
-from custom_steps.compiling.graphs import precomputed
+from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.distributions.rows import RowPrior
 from custom_steps.model_graph import ModelGraph, is_constant
 from custom_steps.steps.system import NormalRows, System
 
 
 def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:
-    """The variable `A`, if it is unrestricted and its rows have one fixed scale matrix."""
-    rows = NormalRows.behind(graph, system.A)
-    if rows is None or rows.variable.ndim != 2:
+    """The variable behind `A`, if it is unrestricted and its rows' scales are proportional."""
+    rows = NormalRows.behind_coefficients(graph, system.A)
+    if rows is None or rows.variable.ndim != 2 or not rows.shares_regressors:
         return None
     mean, root, _, _, power, _ = rows.prior
-    shared = isinstance(root, Constant) and (root.data == root.data[0]).all()
-    return rows if shared and is_constant(power, 0.0) and not graph.inputs_of([mean]) else None
+    if not isinstance(root, Constant) or not is_constant(power, 0.0) or graph.inputs_of([mean]):
+        return None
+    shapes = root.data / root.data[:, :1, :1]
+    return rows if np.allclose(shapes, shapes[0], rtol=1e-12, atol=0) else None
+
+
+def row_variances(prior: RowPrior) -> Tensor:
+    """`γ_n`, times the ratio of the row's scale matrix to the first row's."""
+    return prior.shrinkage * (prior.root[0, 0, 0] / prior.root[:, 0, 0]) ** 2
 
 
 @precomputed(2, 1, 2, 2)

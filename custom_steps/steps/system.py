@@ -1,18 +1,20 @@
 """Read a structural VAR from a model's graph: its data, its matrices and their priors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
 from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Matrix
 from custom_steps.compiling.kernel import kernel
 from custom_steps.distributions.autoregression import AutoregressionLaw, regressors
+from custom_steps.distributions.centring import Uncentring, uncentred
 from custom_steps.distributions.entries import Placement, free_entries, place_entries
 from custom_steps.distributions.rows import RowLaw, RowPrior
 from custom_steps.model_graph import ModelGraph, is_constant, parameters, unwrap
@@ -38,10 +40,25 @@ def compressed(X: Any, y: Any) -> tuple[Any, Any]:
 
 @dataclass(frozen=True, eq=False)
 class NormalRows:
-    """A matrix with normal rows. `variable` is the matrix itself, or its free entries."""
+    """A matrix with normal rows. `variable` is the matrix itself, or its free entries.
+
+    With `centres`, the matrix is the centred form of the model's: see `centring`.
+    """
 
     variable: Tensor
     prior: RowPrior
+    centres: Tensor | None = None
+    constant: Tensor | None = None
+
+    @classmethod
+    def behind_coefficients(cls, graph: ModelGraph, A: Tensor) -> "NormalRows | None":
+        """As :meth:`behind`, where `A` may also be given by its centred form."""
+        if A.owner is None or not isinstance(A.owner.op, Uncentring):
+            return cls.behind(graph, A)
+        centred, centres, constant = map(unwrap, A.owner.inputs)
+        if not isinstance(centres, Constant) or (rows := cls.behind(graph, centred)) is None:
+            return None
+        return replace(rows, centres=centres, constant=constant)
 
     @classmethod
     def behind(cls, graph: ModelGraph, matrix: Tensor) -> "NormalRows | None":
@@ -76,6 +93,20 @@ class NormalRows:
     def from_matrix(self, matrix: Tensor, free: Tensor) -> Tensor:
         """The value of the variable for a matrix."""
         return matrix if self.variable.ndim == 2 else free_entries(matrix, free)
+
+    @property
+    def shares_regressors(self) -> bool:
+        """Whether all equations are centred alike."""
+        return self.centres is None or bool((self.centres.data == self.centres.data[0]).all())
+
+    def regressors(self, X: Tensor) -> Tensor:
+        """Those that the first row multiplies, from a sample that may be compressed."""
+        return X if self.centres is None else X - X[:, self.constant][:, None] * self.centres[0]
+
+    def errors(self, matrix: Tensor, X: Tensor, y: Tensor) -> Tensor:
+        """The errors for a value of the matrix, a row for each variable."""
+        A = matrix if self.centres is None else uncentred(matrix, self.centres, self.constant)
+        return residual_rows(A, X.T, y.T)
 
 
 @dataclass(frozen=True, eq=False)

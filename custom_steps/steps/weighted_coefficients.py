@@ -22,7 +22,7 @@ from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, set_combination
 from custom_steps.step import GibbsStep
 from custom_steps.steps.coefficient_rows import set_direction, shock_precisions, weighted_moments
-from custom_steps.steps.shared_scale import diagonalised, rows_of_shared_scale
+from custom_steps.steps.shared_scale import diagonalised, row_variances, rows_of_shared_scale
 from custom_steps.steps.system import System, residual_rows
 
 # A stronger one would slow the mixing of squares, and so of standard deviations and bands.
@@ -97,7 +97,8 @@ class WeightedCoefficients(GibbsStep):
         for system in System.all_in(graph):
             if not system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
                 (X, y), prior = system.sample(), rows.prior
+                X = rows.regressors(X)
                 left, singular, *bases = diagonalised(X, prior.root)
-                given = [X, y, system.B0, system.shock_sd, prior.shrinkage, prior.mean]
+                given = [X, y, system.B0, system.shock_sd, row_variances(prior), prior.mean]
                 given += [(left * singular).T, *bases]
                 yield Block([rows.variable], [system.y], given, _update)
