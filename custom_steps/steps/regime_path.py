@@ -141,7 +141,7 @@ def with_chains(path: Tensor) -> Tensor:
 def regime_factors(graph: ModelGraph, path: Tensor) -> Iterator[tuple[Factor, Tensor]]:
     """The factors of `shock_sd` that follow a path, with their variables of variance shares."""
     for shares in (rv for rv in graph.free if rv.ndim == 2 and rv.dtype == "float64"):
-        for factor in Factor.find(graph, regime_sd(shares, path)):
+        for factor in Factor.find(graph, regime_sd, shares, path):
             yield factor, shares
 
 

@@ -115,6 +115,44 @@ def draw_regime_variances(
     return shares, factors
 
 
+@kernel
+def draw_one_variance(
+    rng: RandomState,
+    shares: Matrix,
+    squares: Matrix,
+    ridge: Matrix,
+    paths: IntMatrix,
+    prior: Matrix,
+) -> tuple[Matrix, Vector]:
+    """A reversible move along the ridge: that of one regime, chosen at random, for each shock."""
+    (size, regimes), shares, factors = shares.shape, shares.copy(), np.ones(len(shares))
+    for n in range(size):
+        if ridge[n, 0] == 0.0:
+            continue
+        m, chain = int(regimes * uniform(rng)), min(n, paths.shape[1] - 1)
+        count = own_squares = concentration = others = 0.0
+        for t in range(len(paths)):
+            count += paths[t, chain] == m
+            own_squares += squares[n, t] * (paths[t, chain] == m)
+        for k in range(regimes):
+            concentration += prior[n, k]
+            others += regimes * shares[n, k] * (k != m)
+        power, sum_power = prior[n, m] - 0.5 * count, -concentration - 0.5 * ridge[n, 0]
+        given = power, own_squares, others, 0.0, sum_power, ridge[n, 1], regimes
+        start, width = math.log(regimes * shares[n, m]), 4.0 / math.sqrt(1.0 + 0.5 * count)
+        variance = math.exp(_draw_variance(rng, start, width, given))
+        for k in range(regimes):
+            shares[n, k] = (variance if k == m else regimes * shares[n, k]) / (others + variance)
+        factors[n] = math.sqrt(regimes / (others + variance))
+    return shares, factors
+
+
+def _update_one(
+    chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor
+) -> Tensor:
+    return chain.draw(draw_one_variance, shares, squares, ridge, *given)
+
+
 def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor) -> Tensor:
     return chain.draw(draw_regime_variances, shares, squares, ridge, *given, 0)
 
@@ -132,7 +170,7 @@ class RegimeVarianceStep(GibbsStep):
             sds = [system.sd_parameter for system in System.all_in(graph)]
             for path in ancestors(sds, blockers=graph.free):
                 if path.name and getattr(path, "dtype", None) == "int64" and path.ndim in (1, 2):
-                    for factor in Factor.find(graph, regime_sd(shares, path)):
-                        yield from factor.ridge_blocks(
-                            [shares], [with_chains(path), prior], _update
-                        )
+                    given = [with_chains(path), prior]
+                    for factor in Factor.find(graph, regime_sd, shares, path):
+                        yield from factor.ridge_blocks([shares], given, _update)
+                        yield from factor.corrected_ridge_blocks([shares], given, _update_one)

@@ -121,7 +121,7 @@ def draw_level(
     (periods, size), paths = paths.shape, paths.copy()
     factors = np.ones(size)
     for n in range(size):
-        if loading[n] == 0.0:
+        if loading[n] == 0.0 or ridge[n, 0] == 0.0:
             continue
         # The shift moves the first innovation by itself, and each later one by 1 − ρ of it.
         pull, damping = paths[0, n], 1.0 - rho[n]
@@ -154,7 +154,7 @@ class StochasticVolatilityStep(GibbsStep):
                 None,
                 *(rv for rv in graph.free if rv.ndim == 1 and rv.dtype == "float64"),
             ]:
-                for factor in Factor.find(graph, stochastic_sd(path, omega)):
+                for factor in Factor.find(graph, stochastic_sd, path, omega):
                     loading = pt.ones((factor.system.y.shape[1],)) if omega is None else omega
                     given = [loading, rho, variance]
                     yield Block(
@@ -165,6 +165,7 @@ class StochasticVolatilityStep(GibbsStep):
                     )
                     yield from _parameter_blocks(graph, factor, path, omega)
                     yield from factor.ridge_blocks([], given, _update_level, also_moves=[path])
+                    yield from factor.corrected_ridge_blocks([path], given, _update_level)
 
 
 def _parameter_blocks(

@@ -73,6 +73,25 @@ def _along_scale(log_factor: float, given: tuple) -> float:
 _draw_tail, _draw_scale = slice_sampler(_along_tail), slice_sampler(_along_scale)
 
 
+@inner_loop
+def _draw_latent(
+    rng: RandomState,
+    latent: Matrix,
+    n: int,
+    excess: float,
+    squares: Vector,
+    factor: float,
+    work: Matrix,
+) -> None:
+    """Write column n, given `ν − 2` and the factor on the shock."""
+    gammas, factor_squared = work[0], factor**2
+    fill_gamma(rng, gammas, 0.5 * (excess + 3.0), work[1])
+    for t in range(len(gammas)):
+        gammas[t] = 0.5 * (excess + factor_squared * squares[t]) / gammas[t]
+    for t in range(len(gammas)):
+        latent[t, n] = gammas[t]
+
+
 @kernel
 def draw_student_t(
     rng: RandomState, tail: Vector, squares: Matrix, ridge: Matrix
@@ -80,7 +99,7 @@ def draw_student_t(
     """Return `tail`, the latent variances and the factors for the rows of `B0`."""
     size, periods = squares.shape
     tail, latent, factors = tail.copy(), np.empty((periods, size)), np.ones(size)
-    gammas, work = np.empty(periods), np.empty(periods)
+    work = np.empty((2, periods))
     for n in range(size):
         data, follow = (squares[n], ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
         logit = math.log(tail[n] / (1.0 - tail[n]))
@@ -91,13 +110,30 @@ def draw_student_t(
             factors[n] = math.exp(_draw_scale(rng, log_factor, width, (data, logit)))
         excess = math.exp(-logit)
         tail[n] = 1.0 / (1.0 + excess)
-        fill_gamma(rng, gammas, 0.5 * (excess + 3.0), work)
-        own_squares, factor_squared = squares[n], factors[n] ** 2
-        for t in range(periods):
-            gammas[t] = 0.5 * (excess + factor_squared * own_squares[t]) / gammas[t]
-        for t in range(periods):
-            latent[t, n] = gammas[t]
+        _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
     return tail, latent, factors
+
+
+@kernel
+def draw_t_scale(
+    rng: RandomState, latent: Matrix, squares: Matrix, ridge: Matrix, tail: Vector
+) -> tuple[Matrix, Vector]:
+    """The reversible part of :func:`draw_student_t`: the rows' factors and the latent variances."""
+    size, periods = squares.shape
+    latent, factors, work = latent.copy(), np.ones(size), np.empty((2, periods))
+    for n in range(size):
+        if ridge[n, 0] > 0.0:
+            excess = (1.0 - tail[n]) / tail[n]
+            given = (squares[n], ridge[n, 0], ridge[n, 1]), -math.log(excess)
+            factors[n] = math.exp(_draw_scale(rng, 0.0, 3.0 / math.sqrt(periods), given))
+            _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
+    return latent, factors
+
+
+def _update_scale(
+    chain: Chain, squares: Tensor, ridge: Tensor, latent: Tensor, tail: Tensor
+) -> Tensor:
+    return chain.draw(draw_t_scale, latent, squares, ridge, tail)
 
 
 def _update(chain: Chain, squares: Tensor, ridge: Tensor, tail: Tensor, latent: Tensor) -> Tensor:
@@ -114,5 +150,6 @@ class StudentTStep(GibbsStep):
                 continue
             for latent in graph.variables_of(InvertedGamma2Law):
                 if latent.ndim == 2 and all(map(is_same, parameters(latent), latent_prior(tail))):
-                    for factor in Factor.find(graph, pt.sqrt(latent)):
+                    for factor in Factor.find(graph, pt.sqrt, latent):
                         yield from factor.ridge_blocks([tail, latent], [], _update)
+                        yield from factor.corrected_ridge_blocks([latent], [tail], _update_scale)

@@ -8,7 +8,7 @@ the row's prior and the Jacobian give `c^count · exp(−c² squares / 2)` with 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
 from typing import Any
@@ -19,10 +19,11 @@ from pytensor.scalar import Mul
 
 from custom_steps.block import Block, Chain
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Matrix, Vector
+from custom_steps.compiling.jit import Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
 from custom_steps.model_graph import ModelGraph, is_same, unwrap
 from custom_steps.numerics.linalg import product
+from custom_steps.numerics.random import uniform
 from custom_steps.steps.shrinkage import whitened_squares
 from custom_steps.steps.structural_matrix import structural_rows
 from custom_steps.steps.system import System
@@ -53,6 +54,16 @@ def ridge_prior(squares: Vector, shrinkage: Vector, counts: Vector) -> Matrix:
 
 
 @kernel
+def _choose_rows(rng: RandomState, ridge: Matrix, step_size: float) -> Matrix:
+    """A partial step moves one row only, so that a sharp term on another does not hold it back."""
+    ridge, chosen = ridge.copy(), int(len(ridge) * uniform(rng))
+    for n in range(len(ridge)):
+        if step_size < 1.0 and n != chosen:
+            ridge[n, 0] = 0.0
+    return ridge
+
+
+@kernel
 def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
     """Multiply each row by its factor."""
     scaled = np.empty(matrix.shape)
@@ -78,8 +89,14 @@ class Factor:
     others: Tensor
 
     @classmethod
-    def find(cls, graph: ModelGraph, expression: Tensor) -> Iterator["Factor"]:
-        """Each system whose `shock_sd` has `expression` as a factor."""
+    def find(
+        cls, graph: ModelGraph, formula: Callable[..., Tensor], *arguments: Tensor | None
+    ) -> Iterator["Factor"]:
+        """Each system whose `shock_sd` has `formula(*arguments)` as a factor."""
+        try:
+            expression = formula(*arguments)
+        except ValueError:  # the arguments are guesses, whose shapes may not fit
+            return
         for system in System.all_in(graph):
             factors = _factors(system.sd_parameter)
             rest = [factor for factor in factors if not is_same(factor, expression)]
@@ -106,11 +123,48 @@ class Factor:
         The first rescales the rows of `B0`. The second, for a model in which `B0` cannot be
         moved, passes a `ridge` of zeros.
         """
+        count = len(variables) + len(also_moves)
+
+        def staying(chain: Chain, *arguments: Tensor) -> Any:
+            squares, ridge, *own = arguments[count:]
+            return update(chain, squares, ridge, *arguments[:count], *own)[:-1]
+
+        if (block := self._rescaling(variables, also_moves, given, update)) is not None:
+            yield block
+        if variables:
+            read = [self.squares(), pt.zeros((self.system.y.shape[1], 2)), *given]
+            yield Block(variables, [self.system.y], read, staying, also_moves=also_moves)
+
+    def corrected_ridge_blocks(
+        self,
+        moved: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+    ) -> Iterator[Block]:
+        """The move along the ridge where an extra term rules out that of :meth:`ridge_blocks`.
+
+        `update` must be reversible, and leave alone the shocks whose `count` is 0.
+        """
+
+        def of_some_rows(chain: Chain, squares: Tensor, ridge: Tensor, *rest: Tensor) -> Any:
+            return update(chain, squares, chain.draw(_choose_rows, ridge, chain.step_size), *rest)
+
+        block = self._rescaling([], moved, given, of_some_rows)
+        if block is not None and block.extra_terms(self.graph):
+            yield replace(block, reversible=True)
+
+    def _rescaling(
+        self,
+        variables: Sequence[Tensor],
+        also_moves: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+    ) -> Block | None:
         system, count = self.system, len(variables) + len(also_moves)
-        rows = structural_rows(self.graph, system)
+        if (rows := structural_rows(self.graph, system)) is None:
+            return None
 
         def moving(chain: Chain, *arguments: Tensor) -> list[Tensor]:
-            assert rows is not None
             value, errors, others, mean, root, shrinkage, free, counts, *own = arguments[count:]
             B0 = rows.to_matrix(value, free)
             ridge = ridge_prior(whitened_squares(B0, mean, root), shrinkage, counts)
@@ -118,16 +172,6 @@ class Factor:
             *moved, factors = update(chain, squares, ridge, *arguments[:count], *own)
             return [*moved, rows.from_matrix(scale_rows(B0, factors), free)]
 
-        def staying(chain: Chain, *arguments: Tensor) -> Any:
-            squares, ridge, *own = arguments[count:]
-            return update(chain, squares, ridge, *arguments[:count], *own)[:-1]
-
-        if rows is not None:
-            counts = rows.prior.free.sum(axis=1) + rows.prior.power
-            read = [system.errors(), self.others, *rows.prior[:4], counts, *given]
-            yield Block(
-                variables, [system.y], read, moving, also_moves=[*also_moves, rows.variable]
-            )
-        if variables:
-            read = [self.squares(), pt.zeros((system.y.shape[1], 2)), *given]
-            yield Block(variables, [system.y], read, staying, also_moves=also_moves)
+        counts = rows.prior.free.sum(axis=1) + rows.prior.power
+        read = [system.errors(), self.others, *rows.prior[:4], counts, *given]
+        return Block(variables, [system.y], read, moving, also_moves=[*also_moves, rows.variable])

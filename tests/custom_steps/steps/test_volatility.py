@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 import pymc_svar as ps
 from custom_steps import (
+    ModelGraph,
     RegimePathStep,
     RegimeTransitionStep,
     RegimeVarianceStep,
@@ -16,6 +17,7 @@ from custom_steps import (
 )
 from custom_steps.distributions.regimes import CommonPath
 from custom_steps.numerics.random import new_state
+from custom_steps.step import select_blocks
 from custom_steps.steps import log_square_mixture, log_volatility_path
 from custom_steps.steps.regime_path import draw_regime_paths
 from custom_steps.steps.regime_transitions import draw_transitions
@@ -63,10 +65,22 @@ def test_step_is_exact(case):
     assert abs(check_step(small_svar(**options), step, rounds=3, sweeps=3).worst[1]) < 4.75
 
 
-def test_steps_are_exact_where_B0_cannot_move_along():
-    with small_svar(volatility=ps.KnownBreaks("2001Q1"), shocks="t") as model:
-        pm.Normal("survey", model["B0"][0, 0], 0.1, observed=0.0)
-    assert abs(check_step(model, [RegimeVarianceStep, StudentTStep]).worst[1]) < 4.75
+@pytest.mark.parametrize(
+    ("steps", "options"),
+    [
+        (
+            [RegimeVarianceStep, StudentTStep],
+            {"volatility": ps.KnownBreaks("2001Q1"), "shocks": "t"},
+        ),
+        ([StochasticVolatilityStep], {"volatility": ps.StochasticVolatility(**TAME)}),
+    ],
+)
+def test_the_move_along_the_ridge_stays_exact_under_a_term_on_B0(steps, options):
+    with small_svar(**options) as model:
+        pm.Normal("survey", model["B0"][0, 0], 0.3, observed=0.0)
+    blocks = select_blocks(ModelGraph(model), steps)
+    assert sum(model["B0_entries"] in block.also_moves for block in blocks) == len(steps)
+    assert abs(check_step(model, steps).worst[1]) < 4.75
 
 
 def assert_frequencies(paths, probabilities, everything):
