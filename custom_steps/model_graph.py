@@ -1,9 +1,11 @@
 """What steps need to know of a PyMC model: who depends on whom, and each term's density."""
 
+import inspect
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -27,9 +29,20 @@ def remember_model(model: pm.Model) -> None:
 
 
 def model_of(variable: Tensor) -> pm.Model | None:
-    """The model that holds a free variable. PyMC does not pass it when it assigns steps."""
-    candidates = [pm.Model.get_context(error_if_none=False), *_MODELS]
-    return next((m for m in candidates if m is not None and variable in m.free_RVs), None)
+    """The model that holds a free variable. PyMC does not pass it when it assigns steps.
+
+    A copy of a model has run none of our code, so only PyMC's own call can tell of it.
+    """
+    candidates = chain(_models_of_callers(), [pm.Model.get_context(error_if_none=False)], _MODELS)
+    return next((m for m in candidates if variable in getattr(m, "free_RVs", ())), None)
+
+
+def _models_of_callers() -> Iterator[Any]:
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("pymc."):
+            yield frame.f_locals.get("model")
+        frame = frame.f_back
 
 
 def unwrap(tensor: Tensor) -> Tensor:
@@ -59,17 +72,29 @@ def is_constant(tensor: Tensor, value: float) -> bool:
     return bool(pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False) == value)
 
 
-def check_data(variables: Iterable[Tensor]) -> None:
-    """Raise if `pm.set_data` broke a promise that the model's author put in a variable's tag.
+class Promise(NamedTuple):
+    """What some data must keep.
 
-    `tag.fixed_shape` matters because kernels check no bounds. `tag.fixed_value` is for data from
-    which priors or positions were derived.
+    The shape matters because kernels check no bounds. The `value` is for data from which priors
+    or positions were derived.
     """
+
+    shape: tuple[int, ...]
+    value: np.ndarray | None
+
+
+def check_data(variables: Sequence[Tensor]) -> None:
+    """Raise if `pm.set_data` or `pm.do` broke a promise of the model's author.
+
+    Any of the data variables may hold them in `tag.promises`, by name. A constant's tag lasts
+    through all of PyMC's ways to copy a model.
+    """
+    promises = {k: v for x in variables for k, v in getattr(x.tag, "promises", {}).items()}
     for variable in variables:
-        if hasattr(variable.tag, "fixed_shape"):
-            value = variable.get_value(borrow=True)
-            expected = getattr(variable.tag, "fixed_value", value)
-            if value.shape != variable.tag.fixed_shape or not np.array_equal(value, expected):
+        if (promise := promises.get(variable.name)) is not None:
+            (value,) = Interpreted([], [variable])()
+            expected = value if promise.value is None else promise.value
+            if value.shape != promise.shape or not np.array_equal(value, expected):
                 raise ValueError(
                     f"{variable.name} was changed, but the model's sizes, priors or dates follow "
                     "from the data it was built with. Build the model anew."

@@ -1,5 +1,6 @@
 """The PyMC step that runs blocks, and the choice of blocks for a model."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
@@ -13,6 +14,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from custom_steps.block import Block
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.distributions.base import Law
 from custom_steps.model_graph import ModelGraph, model_of
 from custom_steps.sweep import State, Sweep
 
@@ -96,6 +98,12 @@ class GibbsStep(BlockedStep):
                 select_blocks(graph, earlier)
             ):
                 return Competence.IDEAL
+        elif isinstance(getattr(var.owner, "op", None), Law):
+            warnings.warn(
+                "The compiled steps cannot find the model, so PyMC's far slower samplers take its "
+                "variables. Call `pm.sample` inside `with model:`.",
+                stacklevel=1,
+            )
         return Competence.INCOMPATIBLE
 
 

@@ -36,6 +36,7 @@ from pymc_svar.models.restrictions import (
     Zero,
 )
 from pymc_svar.models.svar import svar
+from pymc_svar.models.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
@@ -87,6 +88,7 @@ __all__ = [
     "StructuralSign",
     "StudentT",
     "TruncatedT",
+    "UnitsWarning",
     "Volatility",
     "Zero",
     "backtest",

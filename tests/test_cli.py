@@ -212,3 +212,22 @@ def test_ctrl_c_gets_one_line_during_and_after_the_imports(event, name):
         text=True,
     )
     assert (done.returncode, done.stderr) == (130, "pymc-svar: error: interrupted\n")
+
+
+def test_raw_units_get_the_scaled_prior_unless_it_is_declined(capsys):
+    assert main(SMALL.split()) == 0
+    printed = capsys.readouterr()
+    assert "Using the scaled prior" in printed.err and "'real_gdp'" in printed.err
+    assert "The prior is scaled" in printed.out
+    assert main([*SMALL.split(), "--no-scaled", "--overwrite"]) == 0
+    assert "the prior, and not the data, decides" in capsys.readouterr().err
+    assert "variable_scale" not in ps.load("results/fit.nc").constant_data
+
+
+def test_housing_in_raw_units_responds_as_least_squares_says(shared):
+    file = shared / "data" / "fred_md.csv"
+    options = "--columns HOUST UNRATE FEDFUNDS --start 1960 --end 2019"
+    assert main([str(file), *options.split()]) == 0
+    response = ps.impulse_responses(ps.load("results/fit.nc"), 12)
+    low, high = response.sel(variable="HOUST", shock="FEDFUNDS", horizon=12).quantile([0.05, 0.95])
+    assert low < -27.7 < high < -10

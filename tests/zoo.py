@@ -49,6 +49,7 @@ ZOO = {
     ),
     **{name: _svar(**options) for name, options in VOLATILITIES.items()},
     "t without zeros": _svar(shocks="t", B0_free="all"),
+    "scaled": _svar(prior=ps.Hierarchical(scaled=True)),
     "bvar": _bvar(),
     "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
     "bvar signs": _bvar(restrictions=SIGNS),

@@ -62,10 +62,17 @@ def _law_logprob(op: Law, values: Any, rng: Any, size: Any, *parameters: Any, **
     return type(op).density(*values, *parameters)
 
 
+def start_at(variable: Tensor, start: Tensor) -> None:
+    """Begin chains at an expression that is costly, and so is to be evaluated for nothing else.
+
+    It hangs on the last parameter, a constant of the variable's own, which copies keep.
+    """
+    variable.owner.inputs[-1].tag.start = start
+
+
 @_support_point.register(Law)
 def _law_start(op: Law, variable: Tensor, rng: Any, size: Any, *parameters: Any) -> Tensor:
-    # A start that is costly to find hangs on the variable, where only this reads it.
-    start = getattr(variable.tag, "start", None)
+    start = getattr(parameters[-1].tag, "start", None)
     start = pt.as_tensor(type(op).start(*parameters) if start is None else start).astype(
         variable.dtype
     )

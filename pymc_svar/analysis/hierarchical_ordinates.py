@@ -1,14 +1,25 @@
 """The posterior and prior densities of entries of `A` under the hierarchical prior."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from scipy.special import gammaln
 
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches, log_integral
+from pymc_svar.results.units import Units
 
 # Beyond this many coefficients, equations without a tested entry are held at their draws.
 _JOINT_UP_TO = 80
+
+
+class _Rows(NamedTuple):
+    """Given `γ_n`, the free entries of row n are `mean[n] + sqrt(γ_n) colours[n] @ N(0, I)`."""
+
+    free: np.ndarray
+    mean: np.ndarray
+    colours: list[np.ndarray]
 
 
 def normal_log_density(gap: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -27,25 +38,28 @@ def hierarchical_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
         raise ValueError(
             f"A[{fit.variables[n]}, {fit.regressors[k]}] is restricted to zero already."
         )
-    log_prior = _log_prior(fit, values, tested)
-    return _log_posteriors(fit, values, tested, free) - log_prior
+    units = Units.recorded_in(fit.constants)
+    prior = _Rows(
+        free,
+        units.coefficients(fit.constants["A_prior_mean"].to_numpy(), free),
+        units.colours(fit.constants["A_prior_scale"].to_numpy(), free),
+    )
+    log_prior = _log_prior(fit, values, tested, prior)
+    return _log_posteriors(fit, values, tested, prior) - log_prior
 
 
-def _log_posteriors(
-    fit: Fit, values: np.ndarray, tested: np.ndarray, free: np.ndarray
-) -> np.ndarray:
+def _log_posteriors(fit: Fit, values: np.ndarray, tested: np.ndarray, prior: _Rows) -> np.ndarray:
     """Given `B0`, the volatility and the shrinkage, with the other coefficients integrated out."""
-    mean, scale = (fit.constants[name].to_numpy() for name in ("A_prior_mean", "A_prior_scale"))
-    shrinkage = fit.array("A_shrinkage")
+    (free, mean, colours), shrinkage = prior, fit.array("A_shrinkage")
     rows = np.flatnonzero(free.any(axis=1) if free.sum() <= _JOINT_UP_TO else tested.any(axis=1))
     # Each equation's coefficients are `basis @ b`, for a b whose precision is well conditioned.
     roots, bases = [], []
     for n in rows:
-        root = np.linalg.inv(np.linalg.cholesky(scale[np.ix_(free[n], free[n])]))
         typical = np.median((fit.B0[:, :, n] ** 2).sum(axis=1) * shrinkage[:, n])
-        triangle = np.linalg.qr(np.vstack([np.sqrt(typical) * fit.X[:, free[n]], root]), mode="r")
-        roots.append(root)
-        bases.append(solve_triangular(triangle, np.eye(len(root))))
+        data, identity = np.sqrt(typical) * fit.X[:, free[n]] @ colours[n], np.eye(free[n].sum())
+        triangle = np.linalg.qr(np.vstack([data, identity]), mode="r")
+        roots.append(np.linalg.inv(colours[n]))
+        bases.append(colours[n] @ solve_triangular(triangle, identity))
     owner = np.repeat(rows, free[rows].sum(axis=1))
     Z = np.hstack([fit.X[:, free[n]] @ basis for n, basis in zip(rows, bases)])
     root, basis = block_diag(*roots), block_diag(*bases)
@@ -69,15 +83,15 @@ def _log_posteriors(
     return in_batches(ordinates, len(fit.B0), Z.shape[1] * max(Z.shape))
 
 
-def _log_prior(fit: Fit, values: np.ndarray, tested: np.ndarray) -> float:
+def _log_prior(fit: Fit, values: np.ndarray, tested: np.ndarray, prior: _Rows) -> float:
     """With `γ_n` integrated out a row is multivariate t; the two levels above need quadrature."""
-    mean, scale = (fit.constants[name].to_numpy() for name in ("A_prior_mean", "A_prior_scale"))
     degrees, shape, top_scale, top_degrees = fit.constants["A_prior_levels"].to_numpy()
     rows = np.flatnonzero(tested.any(axis=1))
     counts, squares, log_dets = tested[rows].sum(axis=1), np.empty(len(rows)), np.empty(len(rows))
     for i, n in enumerate(rows):
-        block, gap = scale[np.ix_(tested[n], tested[n])], (values - mean)[n, tested[n]]
-        squares[i], log_dets[i] = gap @ np.linalg.solve(block, gap), np.linalg.slogdet(block)[1]
+        triangle = np.linalg.qr(prior.colours[n][tested[n, prior.free[n]]].T, mode="r")
+        gap = solve_triangular(triangle, (values - prior.mean)[n, tested[n]], trans="T")
+        squares[i], log_dets[i] = gap @ gap, 2 * np.log(np.abs(triangle.diagonal())).sum()
     if ((squares == 0) & (counts >= 2 * shape)).any():
         raise ValueError(
             f"The prior density is infinite where {counts.max()} entries of one equation equal "

@@ -9,6 +9,8 @@ from pymc_svar.results.fit import Fit
 
 STRONG = 3.0  # in logs: odds of 20 to 1
 _FEW_DRAWS = 20
+# The priors' densities at a hypothesis have these integrated out.
+_UPPER_LEVELS = ("A_global_scale", "A_local_scale", "volatility_top_scale")
 
 
 def check_testable(fit: Fit) -> None:
@@ -17,6 +19,11 @@ def check_testable(fit: Fit) -> None:
         raise ValueError(
             f"This model has added terms ({added}), which the conditional densities behind the "
             "Savage-Dickey ratio would ignore. Test the hypothesis in the model without them."
+        )
+    if fixed := [name for name in _UPPER_LEVELS if name in fit.constants]:
+        raise ValueError(
+            f"This model has {fixed[0]} fixed, but the prior density behind the Savage-Dickey "
+            "ratio takes it as estimated. Test the hypothesis in the model as it was built."
         )
 
 

@@ -2,7 +2,9 @@
 
 import re
 import sys
+import warnings
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -41,6 +43,8 @@ def estimate(options: Namespace) -> None:
         scale = ", times 100" if how.startswith(("log", "growth")) else ""
         prior = "white noise" if name in stationary else "a random walk"
         print(output.printable(f"{name}: transformation {how}{scale}; prior centred on {prior}"))
+    if "variable_scale" in idata["constant_data"]:
+        print("The prior is scaled: it is stated in each series' own standard units.")
     print(output.printable(f"\nThe fit, tables and figures are in {options.output}"))
 
 
@@ -49,7 +53,8 @@ def _model(
 ) -> pm.Model:
     if options.model == "bvar":
         return ps.bvar(data, options.lags, stationary=stationary, restrictions=restrictions)
-    return ps.svar(
+    build = partial(
+        ps.svar,
         data,
         options.lags,
         stationary=stationary,
@@ -57,6 +62,21 @@ def _model(
         volatility=_volatility(options),
         shocks=options.shocks,
     )
+    if options.scaled:
+        return build(prior=ps.Hierarchical(scaled=True))
+    try:
+        with warnings.catch_warnings(action="error", category=ps.UnitsWarning):
+            return build()
+    except ps.UnitsWarning as warning:
+        cause = warning.args[0]
+    if options.scaled is None:
+        message = f"Using the scaled prior, as these units would decide the result: {cause}."
+        warnings.warn(f"{message} --no-scaled keeps the unscaled one.", stacklevel=2)
+        return build(prior=ps.Hierarchical(scaled=True))
+    message = f"With --no-scaled the prior, and not the data, decides the result: {cause}."
+    warnings.warn(message, stacklevel=2)
+    with warnings.catch_warnings(action="ignore", category=ps.UnitsWarning):
+        return build()
 
 
 def _volatility(options: Namespace) -> ps.Volatility | None:

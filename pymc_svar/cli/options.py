@@ -31,6 +31,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     only_svar = [name for name in given if name in ("volatility", "breaks", "shocks", "b0")]
     if options.model == "bvar" and only_svar:
         raise UsageError(f"--{only_svar[0]} needs --model svar, without --sign or --zero")
+    if options.model == "bvar" and options.scaled is not None:
+        raise UsageError("--scaled and --no-scaled need --model svar; bvar adapts to units itself")
     if options.regimes and options.volatility not in ("markov", "mixture"):
         raise UsageError("--regimes needs --volatility markov or mixture")
     if options.b0 == "all" and only_svar == ["b0"]:
@@ -79,6 +81,11 @@ def _parser() -> argparse.ArgumentParser:
         "long_run; may be repeated",
     )
     add("--zero", nargs="+", action="append", metavar="WORD", help="SHOCK VARIABLE [HORIZON ...]")
+    add(
+        "--scaled",
+        action=argparse.BooleanOptionalAction,
+        help="state svar's prior in each series' standard units (default: where units matter)",
+    )
     add("--shocks", choices=["normal", "t"], default="normal", help="default: normal")
     add("--b0", choices=["lower", "all"], default="lower", help="B0's free entries (lower)")
     add("--regimes", type=_at_least(2), help="for markov or mixture volatility (default: 2)")

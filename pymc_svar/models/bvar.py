@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.autoregression import regressors
+from custom_steps.distributions.base import start_at
 from custom_steps.distributions.conjugate import ConjugateCoefficients, ConjugatePrior, WishartRoot
 from custom_steps.distributions.entries import place_entries
 from custom_steps.model_graph import ModelGraph
@@ -25,7 +26,7 @@ from pymc_svar.models.identification import Identification, identify
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
 from pymc_svar.models.minnesota import Minnesota, declare_prior, prior_mean
 from pymc_svar.models.volatility.pandemic import PandemicScaling
-from pymc_svar.results.volatility import names_of
+from pymc_svar.results.volatility import settings_of
 
 
 def bvar(
@@ -97,9 +98,9 @@ def bvar(
         A, B0 = _declare_matrices(design, conjugate, rotated=identification is not None)
         if identification is not None:
             _restrict(design, conjugate, scales, identification, max_attempts)
-        settings = {
+        settings: dict[str, Any] = {
             "identification": identification.description if identification else "recursive",
-            "volatility": names_of([volatility] if volatility else []),
+            **settings_of([volatility] if volatility else []),
         }
         observe(design, A, B0, scales, family="bvar", **settings)
     return model
@@ -142,4 +143,5 @@ def _restrict(
     A, B0 = first_rotation(
         ModelGraph(model), prior, (X, y, scales), identification, design.lags, max_attempts
     )
-    model["A"].tag.start, model["B0_entries"].tag.start = A, B0.ravel()
+    start_at(model["A"], A)
+    start_at(model["B0_entries"], B0.ravel())

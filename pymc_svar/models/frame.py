@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.distributions.autoregression import StructuralVAR
+from custom_steps.model_graph import Promise
 from pymc_svar.inputs.design import Design
 from pymc_svar.results.specification import encode
 from pymc_svar.results.volatility import Volatility
@@ -38,11 +39,8 @@ def _brief(value: Any) -> str:
     return repr(value)
 
 
-def new_model(design: Design, shocks: Sequence[str], *, fixed_data: bool = True) -> pm.Model:
-    """A model that holds the dimensions and the data, and no variables yet.
-
-    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
-    """
+def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
+    """A model that holds the dimensions and the data, and no variables yet."""
     coords = {
         "time": design.time,
         "presample_time": design.presample_time,
@@ -56,10 +54,6 @@ def new_model(design: Design, shocks: Sequence[str], *, fixed_data: bool = True)
         if design.exogenous_names:
             model.add_coord("exogenous_variable", design.exogenous_names)
             pm.Data("exogenous", design.exogenous, dims=("time", "exogenous_variable"))
-    for variable in model.data_vars:
-        variable.tag.fixed_shape = variable.get_value().shape
-        if fixed_data:
-            variable.tag.fixed_value = variable.get_value()
     return model
 
 
@@ -138,18 +132,46 @@ def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor 
 
 
 def observe(
-    design: Design, A: Tensor, B0: Tensor, shock_sd: Tensor | None, **settings: Any
+    design: Design,
+    A: Tensor,
+    B0: Tensor,
+    shock_sd: Tensor | None,
+    *,
+    fixed_data: bool = True,
+    **settings: Any,
 ) -> None:
-    """Finish the current model with the likelihood and its `settings`."""
+    """Finish the current model with the likelihood and its `settings`.
+
+    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
+    """
     model, (y, *known) = pm.modelcontext(None), data_of(design)
     StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
     labels = encode({"frequency": design.frequency, "volatility": [], **settings})
     model.add_coord("setting", labels)
-    record("specification", np.ones(len(labels)), ["setting"])
+    # A constant's tag is what lasts when PyMC copies a model, and results do not carry it.
+    tag = record("specification", np.ones(len(labels)), ["setting"]).tag
+    tag.declared = frozenset(model.named_vars)
+    tag.estimated = frozenset(rv.name for rv in model.free_RVs)
+    data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
+    tag.promises = {
+        name: Promise(value.shape, value if fixed_data else None)
+        for name, value in data.items()
+        if name in model.named_vars
+    }
 
 
 def additions(model: pm.Model) -> list[Tensor]:
     """The named variables that the user added after the factory had finished the model."""
-    names = list(model.named_vars)
-    last = names.index("specification") if "specification" in names else -1
-    return [model[name] for name in names[last + 1 :]]
+    declared = _names(model, "declared")
+    return [variable for name, variable in model.named_vars.items() if name not in declared]
+
+
+def replacements(model: pm.Model) -> list[Tensor]:
+    """The random expressions that `pm.do` has put in the place of the factory's variables."""
+    estimated = _names(model, "estimated")
+    return [variable for variable in model.deterministics if variable.name in estimated]
+
+
+def _names(model: pm.Model, kind: str) -> frozenset[str]:
+    tag = getattr(model.named_vars.get("specification"), "tag", None)
+    return getattr(tag, kind, frozenset())

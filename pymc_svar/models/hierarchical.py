@@ -9,13 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.distributions.centring import uncentred
 from custom_steps.distributions.entries import place_entries
 from custom_steps.distributions.rows import RowPrior, ShrunkEntries, ShrunkRows, precision_roots
 from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import as_matrix, as_vector
-from pymc_svar.inputs.numbers import check_positive, check_positive_definite
+from pymc_svar.inputs.numbers import check_flag, check_positive, check_positive_definite
 from pymc_svar.models.frame import Specification, add_entry_labels, check_broadcasts, record
+from pymc_svar.results.units import Units
 
 _LEVELS = ("shrinkage_degrees", "local_shape", "global_scale", "global_degrees")
 
@@ -33,6 +35,10 @@ class Hierarchical(Specification):
     ----------
     deterministic_variance : float
         The default `A_scale` of the constant and the exogenous variables. Lag l has `1/l²`.
+    scaled : bool
+        State the prior, with every argument below, in each series' standard units: less its mean,
+        and over the residual standard deviation of its AR(p) fit. Results are in your own units,
+        and do not otherwise depend on them.
     A_mean : (variable, regressor) matrix, optional
         Replaces the mean that `stationary` implies.
     A_scale : (regressor, regressor) matrix or its diagonal, optional
@@ -55,6 +61,7 @@ class Hierarchical(Specification):
 
     deterministic_variance: float = 100
     _: KW_ONLY
+    scaled: bool = False
     A_mean: Any = None
     A_scale: Any = None
     A_sd: Callable[[Design], Any] | None = None
@@ -70,6 +77,7 @@ class Hierarchical(Specification):
     B0_global_degrees: float = 1
 
     def __post_init__(self) -> None:
+        check_flag("scaled", self.scaled)
         constants = [f"{matrix}_{level}" for matrix in ("A", "B0") for level in _LEVELS]
         for name in ("deterministic_variance", *constants):
             check_positive(name, getattr(self, name))
@@ -79,51 +87,90 @@ class Hierarchical(Specification):
             check_positive("B0_degrees", self.B0_degrees)
 
 
+def coefficient_scale(prior: Hierarchical, design: Design) -> np.ndarray:
+    """The (regressor, regressor) `A_scale`."""
+    if prior.A_scale is not None:
+        return _scale_matrix(prior.A_scale, design.regressors, "A_scale")
+    lag = design.lag_of_regressor
+    return np.diag(np.where(lag > 0, 1.0 / np.maximum(lag, 1) ** 2, prior.deterministic_variance))
+
+
+def shrinkage_levels(prior: Hierarchical, matrix: str) -> list[float]:
+    """The constants of the three levels above "A" or "B0"."""
+    return [float(getattr(prior, f"{matrix}_{level}")) for level in _LEVELS]
+
+
 def declare_coefficients(
-    prior: Hierarchical, design: Design, mean: np.ndarray, free: np.ndarray, start: np.ndarray
+    prior: Hierarchical,
+    design: Design,
+    units: Units,
+    mean: np.ndarray,
+    free: np.ndarray,
+    start: np.ndarray,
 ) -> Tensor:
-    """Add `A` and its shrinkage to the current model."""
+    """Add `A` and its shrinkage to the current model. `mean` is in the prior's `units`."""
+    if not prior.scaled:
+        return _declare_rows("A", prior, design, units, mean, free, start)
+    centres = units.centres(free)
+    start = uncentred.function(start, -centres, units.constant)
+    centred = _declare_rows("A_centred", prior, design, units, mean, free, start)
+    A = uncentred(centred, centres, units.constant)
+    return pm.Deterministic("A", A, dims=("variable", "regressor"))
+
+
+def _declare_rows(
+    name: str,
+    prior: Hierarchical,
+    design: Design,
+    units: Units,
+    mean: np.ndarray,
+    free: np.ndarray,
+    start: np.ndarray,
+) -> Tensor:
     if prior.A_sd is not None:
-        return _declare_own_coefficients(prior.A_sd(design), mean, free)
-    if prior.A_scale is None:
-        lag = design.lag_of_regressor
-        scale = np.diag(
-            np.where(lag > 0, 1.0 / np.maximum(lag, 1) ** 2, prior.deterministic_variance)
-        )
-    else:
-        scale = _scale_matrix(prior.A_scale, design.regressors, "A_scale")
+        sd = pt.as_tensor(prior.A_sd(design))
+        check_broadcasts("`A_sd`", sd, ("variable", "regressor"), mean.shape)
+        if prior.scaled:
+            mean, sd = units.centred(mean, free), sd * units.coefficient_scale
+        return _declare_own_coefficients(name, sd, mean, free)
+    scale, factors = coefficient_scale(prior, design), units.coefficient_scale
     model = pm.modelcontext(None)
     model.add_coord("regressor_column", design.regressors)
     model.add_coord("level", _LEVELS)
     record("A_prior_scale", scale, ("regressor", "regressor_column"))
-    record("A_prior_levels", [float(getattr(prior, f"A_{level}")) for level in _LEVELS], ["level"])
+    record("A_prior_levels", shrinkage_levels(prior, "A"), ["level"])
     dims = ("variable", "regressor")
+    recorded_mean = record("A_prior_mean", mean, dims)
     rows = RowPrior(
-        record("A_prior_mean", mean, dims),
-        precision_roots(scale, free),
+        units.centred(mean, free) if prior.scaled else recorded_mean,
+        _in_user_units(precision_roots(scale, free), factors),
         _declare_shrinkage(prior, "A", "variable"),
         record("A_free", free, dims),
         0.0,
         start,
     )
     if free.all():
-        return ShrunkRows("A", *rows, dims=dims)
-    return _declare_entries("A", rows, dims)
+        return ShrunkRows(name, *rows, dims=dims)
+    return _declare_entries(name, rows, dims)
 
 
-def _declare_own_coefficients(sd: Any, mean: np.ndarray, free: np.ndarray) -> Tensor:
-    dims, sd = ("variable", "regressor"), pt.as_tensor(sd)
-    check_broadcasts("`A_sd`", sd, dims, mean.shape)
+def _in_user_units(roots: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """The precision roots of rows whose entries are multiplied by `factors`."""
+    return roots / (factors[:, :, None] if roots.shape[2] == 1 else factors[:, None, :])
+
+
+def _declare_own_coefficients(name: str, sd: Tensor, mean: np.ndarray, free: np.ndarray) -> Tensor:
+    dims = ("variable", "regressor")
     pattern = record("A_free", free, dims)
     if free.all():
-        return pm.Normal("A", mean, sd, dims=dims)
+        return pm.Normal(name, mean, sd, dims=dims)
     sd = (sd * np.ones(mean.shape))[free.nonzero()]
-    entries = pm.Normal("A_entries", mean[free], sd, dims=add_entry_labels("A", free, dims))
-    return pm.Deterministic("A", place_entries(entries, pattern), dims=dims)
+    entries = pm.Normal(f"{name}_entries", mean[free], sd, dims=add_entry_labels(name, free, dims))
+    return pm.Deterministic(name, place_entries(entries, pattern), dims=dims)
 
 
 def declare_structure(
-    prior: Hierarchical, design: Design, free: np.ndarray, start: np.ndarray
+    prior: Hierarchical, design: Design, units: Units, free: np.ndarray, start: np.ndarray
 ) -> Tensor:
     """Add `B0` and its shrinkage to the current model."""
     size = len(free)
@@ -137,7 +184,7 @@ def declare_structure(
     else:
         given = np.ones(size) if prior.B0_scale is None else prior.B0_scale
         scale = _scale_matrix(given, design.variables, "B0_scale")
-    root = precision_roots(scale, free)
+    root = _in_user_units(precision_roots(scale, free), 1 / units.variable_scale[None])
     # Shocks with the same zeros and the same prior can swap places without changing the density.
     groups = np.unique(root.reshape(size, -1), axis=0, return_inverse=True)[1]
     record("shock_group", groups.ravel(), ["shock"])

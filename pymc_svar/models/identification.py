@@ -204,6 +204,7 @@ def _check_zeros(rows: dict[Row, str], shocks: Sequence[str]) -> bool:
 
 def _warn_if_alike(rows: dict[Row, str], shocks: Sequence[str], named: Sequence[str]) -> None:
     """Two shocks are alike if one column, or its negative, can meet the restrictions of both."""
+    pairs = []
     for i, j in combinations(map(shocks.index, named), 2):
         first, second = ({row._replace(shock=0) for row in rows if row.shock == k} for k in (i, j))
         opposite = {row._replace(sign=-row.sign) for row in second if row.sign}
@@ -211,12 +212,15 @@ def _warn_if_alike(rows: dict[Row, str], shocks: Sequence[str], named: Sequence[
         other_zeros = any(row.kind == codes.ZERO for row in first ^ second)
         singled_out = any(row.kind in _LARGE or row.kind == codes.LEAST for row in first | second)
         if not (mixed_signs or other_zeros or singled_out):
-            warnings.warn(
-                f"The restrictions cannot tell the shocks {shocks[i]!r} and {shocks[j]!r} apart: "
-                "one shock, or its negative, can meet both sets. Give them one sign in common and "
-                "one opposite sign, or different zeros.",
-                stacklevel=4,
-            )
+            pairs.append(f"{shocks[i]!r} and {shocks[j]!r}")
+    if pairs:
+        others = f" (nor {'; '.join(pairs[1:])})" if len(pairs) > 1 else ""
+        warnings.warn(
+            f"The restrictions cannot tell the shocks {pairs[0]} apart{others}: one shock, or its "
+            "negative, can meet both sets. Give them one sign in common and one opposite sign, or "
+            "different zeros.",
+            stacklevel=4,
+        )
 
 
 def _normalisation(j: int, name: str, design: Design, rows: dict[Row, str]) -> Row:

@@ -12,9 +12,11 @@ from pymc_svar.inputs.labelled import as_mask, as_matrix, resolve_shock_names
 from pymc_svar.models.frame import declare_shock_sd, new_model, observe
 from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.standard_units import own_units, record_units, standard_units
+from pymc_svar.models.units_check import warn_if_units_decide
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.student_t import StudentT
-from pymc_svar.results.volatility import Volatility, names_of
+from pymc_svar.results.volatility import Volatility, settings_of
 
 
 def svar(
@@ -47,6 +49,8 @@ def svar(
     A_free : boolean (variable, regressor) mask, optional
         The same for `A`.
     prior : Hierarchical
+        The default suits series of comparable scales, such as percentages. For others it gives a
+        `UnitsWarning`, and `Hierarchical(scaled=True)` is the remedy.
     volatility : Volatility, optional
         `StochasticVolatility`, `MarkovSwitching`, `NormalMixture`, `KnownBreaks`, or your own.
     shocks : "normal" or "t"
@@ -82,16 +86,21 @@ def svar(
     free = np.ones(mean.shape, bool) if A_free is None else as_mask(A_free, *labels, "A_free")
     if not free.any():
         raise ValueError("`A_free` leaves nothing to estimate: True marks a free coefficient.")
-    start = starting_coefficients(design, mean, free)
+    units = standard_units(design) if prior.scaled else own_units(design)
+    start = starting_coefficients(design, units.coefficients(mean, free), free)
+    warn_if_units_decide(prior, design, mean, free)
 
-    with new_model(design, names, fixed_data=isinstance(volatility, KnownBreaks)) as model:
-        A = declare_coefficients(prior, design, mean, free, start)
+    with new_model(design, names) as model:
+        if prior.scaled:
+            record_units(units)
+        A = declare_coefficients(prior, design, units, mean, free, start)
         B0 = declare_structure(
-            prior, design, structure, starting_structure(design, start, structure)
+            prior, design, units, structure, starting_structure(design, start, structure)
         )
         shock_sd = declare_shock_sd(processes, design)
-        settings = {"identification": _describe(structure), "volatility": names_of(processes)}
-        observe(design, A, B0, shock_sd, family="svar", **settings)
+        settings: dict[str, Any] = {"identification": _describe(structure)} | settings_of(processes)
+        fixed_data = prior.scaled or isinstance(volatility, KnownBreaks)
+        observe(design, A, B0, shock_sd, fixed_data=fixed_data, family="svar", **settings)
     return model
 
 

@@ -20,7 +20,15 @@ SCREEN_DRAWS = 500  # a chain
 CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
-_RAW_FORMS = ("A_entries", "B0_entries", "regime_logits", "regime_shares", "dummy_rows")
+_RAW_FORMS = (
+    "A_entries",
+    "A_centred",
+    "A_centred_entries",
+    "B0_entries",
+    "regime_logits",
+    "regime_shares",
+    "dummy_rows",
+)
 
 
 class ConvergenceWarning(UserWarning):

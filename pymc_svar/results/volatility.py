@@ -6,7 +6,7 @@ A result names its processes. Each is a subclass of `Volatility`, found here by 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from pymc_svar.inputs.design import Design
     from pymc_svar.results.fit import Fit
 
-_PROCESSES: dict[str, type[Volatility]] = {}
+ORIGINS = "volatility_origins"
+_PROCESSES: dict[str, dict[str, type[Volatility]]] = {}  # by name, then by origin
 _SIMULATIONS = 200
 
 
@@ -73,7 +74,7 @@ class Volatility:
     hypothesis = "homoskedastic"  # what the shocks are where `log_density_ratios` evaluates
 
     def __init_subclass__(cls) -> None:
-        _PROCESSES[cls.__name__] = cls
+        _PROCESSES.setdefault(cls.__name__, {})[_origin(cls)] = cls
 
     def declare(self, design: Design) -> Any:
         """Add variables to the current model, and return the (time, shock) standard deviations."""
@@ -105,23 +106,46 @@ class Volatility:
         return draws
 
 
+def _origin(process: type[Volatility]) -> str:
+    """Where a class is defined; empty for the library's own, which may move."""
+    is_ours = process.__module__.startswith("pymc_svar.")
+    return "" if is_ours else f"{process.__module__}.{process.__qualname__}"
+
+
+def settings_of(declared: Sequence[Volatility]) -> dict[str, list[str]]:
+    """The settings in which a result records its processes."""
+    names = {"volatility": [type(process).__name__ for process in declared]}
+    origins = [_origin(type(process)) for process in declared]
+    return names | ({ORIGINS: origins} if any(origins) else {})
+
+
+def _candidates(settings: dict[str, Any]) -> Iterator[tuple[str, list[type[Volatility]]]]:
+    """Each name, with the class of that origin, or else the users' classes of that name."""
+    names = settings.get("volatility", [])
+    for name, origin in zip(names, settings.get(ORIGINS, [""] * len(names)), strict=True):
+        known = _PROCESSES.get(name, {})
+        yield name, [known[origin]] if origin in known else [known[key] for key in known if key]
+
+
 def relabelled(draws: xr.Dataset, settings: dict[str, Any], *, prior: bool) -> xr.Dataset:
-    """Apply `relabel` for each of the named processes whose class is defined."""
-    for name in settings.get("volatility", []):
-        draws = _PROCESSES.get(name, Volatility).relabel(draws, prior=prior)
+    """Apply `relabel` for each of the named processes whose class is known."""
+    for _, found in _candidates(settings):
+        draws = found[0].relabel(draws, prior=prior) if len(found) == 1 else draws
     return draws
-
-
-def names_of(declared: Sequence[Volatility]) -> list[str]:
-    """The names under which a result records its processes."""
-    return [type(process).__name__ for process in declared]
 
 
 def processes(settings: dict[str, Any]) -> list[type[Volatility]]:
     """The processes that a result's settings name."""
-    names = settings.get("volatility", [])
-    if unknown := [name for name in names if name not in _PROCESSES]:
-        raise ValueError(
-            f"This fit has the volatility process {unknown[0]!r}. Define or import its class."
-        )
-    return [_PROCESSES[name] for name in names]
+    chosen = []
+    for name, found in _candidates(settings):
+        if not found:
+            raise ValueError(
+                f"This fit has the volatility process {name!r}. Define or import its class."
+            )
+        if len(found) > 1:
+            raise ValueError(
+                f"This fit has the volatility process {name!r}, which may be any of "
+                f"{list(map(_origin, found))}. Import only the right one."
+            )
+        chosen += found
+    return chosen

@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from custom_steps.model_graph import ModelGraph
-from pymc_svar.models.frame import additions
+from pymc_svar.models.frame import additions, replacements
 from pymc_svar.results.normalise import normalise_draws
 
 _CHECKED_DRAWS = 20
@@ -79,8 +79,9 @@ def _recomputed(
 
 
 def added_terms(model: pm.Model) -> list[str]:
-    """The user's terms that depend on the variables of the factory's model."""
-    if not (added := set(additions(model))):
-        return []
-    graph = ModelGraph(model)
-    return [term.name for term in graph.children(set(graph.free) - added) if term in added]
+    """The user's terms that depend on the variables of the factory's model, or replace them."""
+    terms = replacements(model)
+    if added := set(additions(model)):
+        graph = ModelGraph(model)
+        terms += [term for term in graph.children(set(graph.free) - added) if term in added]
+    return [term.name for term in terms]

@@ -143,7 +143,7 @@ def sample(
 
 def check_model(model: Any) -> None:
     """Raise unless `model` is a PyMC model with something to sample."""
-    if not isinstance(model, pm.Model):
+    if not isinstance(type(model), type(pm.Model)):  # a frozen model is no `pm.Model`
         raise TypeError(
             f"Expected a model, such as `ps.svar(data, lags)`, not {type(model).__name__}."
         )

@@ -8,8 +8,9 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from pymc_svar.results.groups import read_group
+from pymc_svar.results.groups import SAMPLE_DIMS, read_group
 from pymc_svar.results.specification import decode
+from pymc_svar.results.volatility import ORIGINS
 from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.labelling import as_result
 
@@ -68,7 +69,7 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
             "Only a result of `ps.sample` can be resumed: this one has no chain states."
         )
     stored, current = read_group(idata, GROUP), as_result(model)
-    if "specification" in model.named_vars and decode(idata) != decode(current):
+    if "specification" in model.named_vars and _settings(idata) != _settings(current):
         raise ValueError(f"Cannot resume: the fit is of a different model, with {decode(idata)}.")
     for group, cause in (("observed_data", "data"), ("constant_data", "data, prior or model")):
         if name := _first_difference(idata, current, group):
@@ -91,11 +92,18 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
     return Position(states, *(int(stored.attrs[name]) for name in ("sweeps", "tune", "thin")))
 
 
+def _settings(idata: xr.DataTree) -> dict[str, Any]:
+    """A user's class may have moved to another module since."""
+    return {name: value for name, value in decode(idata).items() if name != ORIGINS}
+
+
 def _first_difference(old: xr.DataTree, new: xr.DataTree, group: str) -> str | None:
     first, second = (
         tree[group].to_dataset() if group in tree.children else xr.Dataset() for tree in (old, new)
     )
     for name in map(str, {**second.variables, **first.variables}):
+        if name in ("setting", "specification"):
+            continue
         if name not in first.variables or name not in second.variables:
             return name
         a, b = first[name].to_numpy(), second[name].to_numpy()
@@ -115,6 +123,9 @@ def joined(earlier: xr.DataTree | None, later: xr.DataTree) -> xr.DataTree:
         assert earlier is not None
         if group in earlier.children and group in later.children:
             old, new = read_group(earlier, group), read_group(later, group)
+            if group == "sample_stats":  # today's steps may report more than the earlier ones did
+                unknown = (SAMPLE_DIMS, np.full([old.sizes[dim] for dim in SAMPLE_DIMS], np.nan))
+                old = old.assign({name: unknown for name in new if name not in old})
             if missing := set(new) - set(old):
                 raise ValueError(f"Cannot resume: the fit has lost {sorted(map(str, missing))}.")
             whole = xr.concat([old[list(new)], new], "draw", join="override", combine_attrs="drop")

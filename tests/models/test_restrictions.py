@@ -197,3 +197,11 @@ def test_a_sign_on_what_the_zeros_imply_to_be_zero_is_an_error():
     zeros = [ps.Zero("c", PI), ps.Zero("c", U), ps.Zero("b", PI)]
     with pytest.raises(ps.RestrictionError, match=r"StructuralSign.*no sign"):
         fit([*zeros, ps.StructuralSign("b", R, 1)])
+
+
+def test_ten_pairs_of_alike_shocks_get_one_warning():
+    signs = [ps.Sign(f"s{j}", "a", +1) for j in range(5)]
+    with pytest.warns(UserWarning, match="cannot tell") as caught:
+        ps.bvar(noise(40, 5), 1, restrictions=signs)
+    (warning,) = caught
+    assert str(warning.message).count(" and 's") == 10

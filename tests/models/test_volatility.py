@@ -11,9 +11,11 @@ import pymc_svar as ps
 from pymc_svar.analysis.future import expected_variance, future_of, future_sd
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.modes import warn_if_multimodal
+from pymc_svar.results.specification import decode
+from pymc_svar.results.volatility import ORIGINS, processes
 from tests.simulated import TRUE_B0, shock_sd, simulate
 from tests.small import macro, noise
-from tests.zoo import VOLATILITIES
+from tests.zoo import VOLATILITIES, zoo_data, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 KINDS = ["sv", "markov", "mixture", "t"]
@@ -210,3 +212,23 @@ def test_two_modes_warn_and_one_skewed_mode_does_not():
 def test_mistakes_are_explained(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_a_users_class_does_not_replace_ours_or_another_users_of_its_name():
+    def constant(level, module):
+        methods = {
+            "__module__": module,
+            "declare": lambda self, design: np.full(design.y.shape, level),
+            "future_sd": classmethod(lambda cls, fit, future: np.full(1, level)),
+        }
+        return type("StochasticVolatility", (ps.Volatility,), methods)
+
+    before = ps.forecast(zoo_fit("sv")[1], 2, random_seed=0)
+    first, second = constant(2.0, "first"), constant(3.0, "second")
+    assert ps.forecast(zoo_fit("sv")[1], 2, random_seed=0).equals(before)
+    for process in (first, second):
+        prior = ps.sample_prior(ps.svar(zoo_data(), 1, volatility=process()), 2)
+        assert processes(decode(prior)) == [process]
+    moved = {"volatility": ["StochasticVolatility"], ORIGINS: ["elsewhere.StochasticVolatility"]}
+    with pytest.raises(ValueError, match="may be any of"):
+        processes(moved)

@@ -22,7 +22,16 @@ def assert_same_draws(first, second):
 
 @pytest.mark.parametrize(
     "name",
-    ["svar", "sv", "markov", "t without zeros", "bvar signs", "bvar zero and narrative", "bh_svar"],
+    [
+        "svar",
+        "scaled",
+        "sv",
+        "markov",
+        "t without zeros",
+        "bvar signs",
+        "bvar zero and narrative",
+        "bh_svar",
+    ],
 )
 def test_500_and_500_more_equal_1000(name, tmp_path):
     model = ZOO[name](zoo_data())

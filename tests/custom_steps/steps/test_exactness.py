@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 
+import pymc_svar as ps
 from custom_steps import (
     CoefficientRows,
     JointCoefficients,
@@ -14,11 +15,19 @@ from custom_steps import (
     WeightedCoefficients,
 )
 from custom_steps.testing import check_step
-from tests.small import correlated, noise, small_svar
+from tests.small import TAME, correlated, noise, small_svar
 
 # Demand and supply, each with a shifter: triangular in no order of its rows and columns.
 SIMULTANEOUS = np.array([[1, 0, 0], [0, 1, 1], [1, 1, 1]], bool)
 ZEROS = np.array([[1, 0, 1, 1], [0, 1, 1, 0], [1, 1, 1, 1]], bool)
+
+
+def scaled(prior=None, **options):
+    """Series far from zero, and of very different sizes."""
+    data = noise(7, 3) * [50, 0.02, 1] + [-300, 1, 5]
+    prior = ps.Hierarchical(scaled=True, **TAME | (prior or {}))
+    exogenous = 10 * noise(7, 4, seed=1)[["d"]] + 40
+    return ps.svar(data, 1, exogenous=exogenous, stationary=True, prior=prior, **options)
 
 
 def plain():
@@ -46,6 +55,10 @@ MODELS = {
     "full scales and zeros": lambda: small_svar(
         size=3, A_free=ZEROS, prior={"A_scale": correlated(4)}
     ),
+    "scaled": scaled,
+    "scaled and weighted": lambda: scaled({"A_scale": correlated(5)}, shocks="t"),
+    "scaled, one equation without a constant": lambda: scaled(A_free=np.c_[ZEROS, [1, 1, 0]]),
+    "scaled, with standard deviations of one's own": lambda: scaled({"A_sd": lambda design: 0.4}),
 }
 
 
@@ -64,6 +77,10 @@ MODELS = {
         ("weighted", WeightedCoefficients),
         ("weighted", CoefficientRows),
         ("weighted, fewer dates than regressors", WeightedCoefficients),
+        ("scaled", None),
+        ("scaled and weighted", WeightedCoefficients),
+        ("scaled, one equation without a constant", CoefficientRows),
+        ("scaled, with standard deviations of one's own", CoefficientRows),
         ("full scales", None),
         ("full scales and zeros", None),
     ],
