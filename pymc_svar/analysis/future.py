@@ -81,6 +81,9 @@ def expected_variance(fit: Fit, future: Future) -> np.ndarray:
 def _product(fit: Fit, future: Future, method: str, power: int) -> np.ndarray:
     result = np.ones((len(fit.B0), future.horizon, len(fit.shocks)))
     if found := processes(fit.settings):
+        fit.extent.check_consecutive()  # a process may count dates from the first
+        if "regime_path" in fit.constants:
+            fit.extent.check_whole("the future of known regimes")
         for process in found:
             result *= getattr(process, method)(fit, future)
     elif fit.shock_sd.shape[1] == 1:

@@ -14,12 +14,13 @@ from pymc_svar.results.fit import Fit
 
 def sd_at(fit: Fit, dates: slice) -> np.ndarray:
     """A read-only view of `shock_sd`, (draws, time, shock)."""
-    return np.broadcast_to(fit.shock_sd, (len(fit.B0), *fit.y.shape))[:, dates]
+    return np.broadcast_to(fit.shock_sd, (len(fit.B0), len(fit.time), len(fit.shocks)))[:, dates]
 
 
-def with_data(fit: Fit, result: xr.DataArray) -> xr.DataArray:
-    """Attach the data as the coordinate `observed`."""
-    return with_fingerprint(result).assign_coords(observed=(("time", "variable"), fit.y.copy()))
+def with_data(fit: Fit, result: xr.DataArray, first: int = 0) -> xr.DataArray:
+    """Attach the data, from the row `first` on, as the coordinate `observed`."""
+    observed = ("time", "variable"), fit.y[first:].copy()
+    return with_fingerprint(result).assign_coords(observed=observed)
 
 
 def structural_shocks(

@@ -32,6 +32,7 @@ def marginal_likelihood_trace(idata: xr.DataTree, *, group: str = "posterior") -
         raise ValueError(
             "Only a `ps.bvar` model without added terms has a closed-form marginal likelihood."
         )
+    fit.extent.check_whole("the marginal likelihood")
     (periods, size), rows_of = fit.y.shape, least_squares_rows(fit)
 
     def log_constant(rows: np.ndarray, degrees: int) -> np.ndarray:

@@ -42,7 +42,10 @@ def regime_probabilities(
     if kind not in _KINDS:
         raise ValueError(f"`kind` must be one of {_KINDS}, not {kind!r}.")
     fit = Fit(idata, group)
+    fit.extent.check_consecutive()
     regimes = Regimes(fit)
+    if kind == "smoothed" and not regimes.known:
+        fit.extent.check_whole("smoothing")
     numbers = regimes.path.size * regimes.count
     advice = "Use fewer draws, as in `idata.sel(draw=slice(None, None, 10))`."
     check_memory(

@@ -164,6 +164,8 @@ def _scaled_impact(fit: Fit, names: list[str], size: str | Mapping[str, float]) 
     elif size == "unit":
         return impact
     elif size == "sd":
+        if "shock_sd" in fit.draws and "time" in fit.draws.coords:
+            fit.extent.check_whole('the size "sd" of a shock whose volatility changes')
         variance = np.einsum("dts,dts->ds", fit.shock_sd, fit.shock_sd) / fit.shock_sd.shape[1]
         return impact * np.sqrt(variance)[:, None, columns]
     elif size == "own":

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.groups import EXPLOSIVE_SHARE
 
 STRONG = 3.0  # in logs: odds of 20 to 1
 _FEW_DRAWS = 20
@@ -13,6 +14,12 @@ _FEW_DRAWS = 20
 
 def check_testable(fit: Fit) -> None:
     """The conditional densities are those of the library's own models."""
+    fit.extent.check_whole("a Savage-Dickey ratio")
+    if EXPLOSIVE_SHARE in fit.draws.attrs:
+        raise ValueError(
+            "`ps.stable_draws` left out this fit's explosive draws, and the densities behind the "
+            "Savage-Dickey ratio are those of the model that allows them. Test the whole fit."
+        )
     if added := fit.added_terms:
         raise ValueError(
             f"This model has added terms ({added}), which the conditional densities behind the "

@@ -17,7 +17,8 @@ from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.overlay import Names, choose
-from pymc_svar.results.groups import read_group, with_sample_dims
+from pymc_svar.results.groups import read_group, without_masked
+from pymc_svar.results.slices import Extent
 from pymc_svar.results.specification import decode
 
 if TYPE_CHECKING:
@@ -65,7 +66,9 @@ def plot_predictive(
     if periods is not None:
         check_count("periods", periods, minimum=1)
     data = read_group(idata, "observed_data")["y"]
-    simulated = with_sample_dims(read_group(idata, f"{group}_predictive")["y"])
+    predictive, frequency = read_group(idata, f"{group}_predictive"), decode(idata)["frequency"]
+    Extent(idata, predictive, frequency).check_whole("the share of paths that leave")
+    simulated = without_masked(predictive["y"])
     names, length = choose({"": data}, "variable", variables)[0], data.sizes["time"]
     draws = [
         simulated.sel(variable=name).transpose(..., "time").to_numpy().reshape(-1, length)
@@ -78,7 +81,7 @@ def plot_predictive(
     shown = np.linspace(0, len(draws[0]) - 1, min(paths, len(draws[0]))).astype(int)
 
     index = data.get_index("time")[:periods]
-    axis = Axis([index], decode(idata)["frequency"])
+    axis = Axis([index], frequency)
     x = axis.positions(index)
     figure, axes = style.named_panels([""] * len(names), figsize)
     legend = {}

@@ -12,6 +12,7 @@ from pymc_svar.inputs.design import regressor_matrix
 from pymc_svar.results.groups import SAMPLE_DIMS, added_terms, read_group, with_sample_dims
 from pymc_svar.results.matching import impact_pattern
 from pymc_svar.results.normalise import normalise_group
+from pymc_svar.results.slices import Extent
 from pymc_svar.results.specification import decode
 
 
@@ -24,7 +25,8 @@ class Fit:
     Parameters
     ----------
     idata : xarray.DataTree
-        What ``ps.sample`` or ``pm.sample`` returned, whole or sliced by chain or draw.
+        What ``ps.sample`` or ``pm.sample`` returned, whole or sliced by chain or draw. Of a
+        result that was sliced in time, `y` and `X` are refused unless only the end was cut off.
     group : str
         The group that holds the draws: "posterior" or "prior".
     """
@@ -43,6 +45,7 @@ class Fit:
                 "the posterior or prior group, so do not leave them out of var_names."
             )
         self.draws = with_sample_dims(draws)
+        self.extent = Extent(idata, self.draws, self.frequency)
         self._check_whole()
         if self.settings.get("family") == "svar" and not draws.attrs.get("normalised"):
             self.draws = normalise_group(idata, group)
@@ -100,23 +103,25 @@ class Fit:
     @cached_property
     def time(self) -> pd.Index:
         """The labels of the estimation sample."""
-        return read_group(self._idata, "observed_data").get_index("time")
+        return self.extent.time
 
     @cached_property
     def y(self) -> np.ndarray:
         """The estimation sample, (time, variable)."""
+        self.extent.check_consecutive()
         return _matrix(read_group(self._idata, "observed_data")["y"], "time", "variable")
 
     @cached_property
     def presample(self) -> np.ndarray:
         """The rows before the sample, oldest first, (lags, variable)."""
+        self.extent.check_consecutive()
         return _matrix(self.constants["presample"], "presample_time", "variable")
 
     @cached_property
     def exogenous(self) -> np.ndarray:
         """The exogenous variables, (time, exogenous_variable); no columns if there are none."""
         if "exogenous" not in self.constants:
-            return np.empty((len(self.y), 0))
+            return np.empty((len(self.time), 0))
         return _matrix(self.constants["exogenous"], "time", "exogenous_variable")
 
     @cached_property
@@ -129,6 +134,8 @@ class Fit:
         if name not in self.draws:
             held = ", ".join(map(str, self.draws.data_vars))
             raise ValueError(f"This fit has no variable {name!r}; it has {held}.")
+        if "time" in dims and "time" not in self.draws.dims:
+            self.extent.check_consecutive()  # explains a selection of one date
         if (name, dims) not in self._arrays:
             values = self.draws[name].transpose(*SAMPLE_DIMS, *dims, ...).to_numpy()
             chains, draws, *shape = values.shape

@@ -1,8 +1,10 @@
 """The groups of a result as plain Datasets."""
 
+import numpy as np
 import xarray as xr
 
 SAMPLE_DIMS = ("chain", "draw")
+EXPLOSIVE_SHARE = "explosive_share_left_out"  # an attribute of the draws that `stable_draws` keeps
 
 
 def read_group(idata: xr.DataTree, group: str) -> xr.Dataset:
@@ -28,6 +30,21 @@ def added_terms(idata: xr.DataTree, group: str) -> str:
     names = [str(name) for name in idata["sample_stats"].data_vars]
     hinted = any(name == "diverging" or name.endswith("_correction_rate") for name in names)
     return "as it seems from the steps of pm.sample; ps.sample can tell" if hinted else ""
+
+
+def without_masked(result: xr.DataArray) -> xr.DataArray:
+    """Leave out the draws that are NaN throughout, as `where` leaves them, unless all are.
+
+    A draw with only some NaN has overflowed, and to drop it would hide that.
+    """
+    result = with_sample_dims(result)
+    missing = result.variable.isnull().transpose(*SAMPLE_DIMS, ...).to_numpy()
+    masked = missing.all(axis=tuple(range(2, result.ndim)))
+    if masked.all() or not masked.any():
+        return result
+    indices = zip(SAMPLE_DIMS, np.nonzero(~masked), strict=True)
+    chosen = {dim: xr.Variable(SAMPLE_DIMS, index[None]) for dim, index in indices}
+    return result.drop_vars(SAMPLE_DIMS, errors="ignore").isel(chosen)
 
 
 def with_sample_dims[Draws: (xr.Dataset, xr.DataArray)](draws: Draws) -> Draws:

@@ -8,6 +8,8 @@ import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants, find_observations
 
+from pymc_svar.results.slices import record_extent
+
 
 def labelled(model: pm.Model, arrays: Mapping[str, Any], *, sampled: bool = True) -> xr.Dataset:
     """A Dataset of the model's variables; `sampled` ones begin with chain and draw axes."""
@@ -30,4 +32,6 @@ def as_result(model: pm.Model, **groups: xr.Dataset) -> xr.DataTree:
         deep=True
     )
     groups["constant_data"] = labelled(model, find_constants(model), sampled=False).copy(deep=True)
-    return xr.DataTree.from_dict({name: group for name, group in groups.items() if group})
+    idata = xr.DataTree.from_dict({name: group for name, group in groups.items() if group})
+    record_extent(idata)
+    return idata

@@ -7,6 +7,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from pymc_svar.results.slices import record_extent
+
 
 def sample_with_nuts(
     model: pm.Model, draws: int, thin: int, earlier: xr.DataTree | None, **options: Any
@@ -31,6 +33,7 @@ def sample_with_nuts(
         if thin > 1 and group in idata.children:
             kept = idata[group].to_dataset().isel(draw=slice(thin - 1, None, thin)).copy(deep=True)
             idata[group] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
+    record_extent(idata)
     statistics = idata["sample_stats"] if "sample_stats" in idata.children else {}
     if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
         warnings.warn(
