@@ -11,6 +11,7 @@ from pymc_svar.analysis.overview import overview
 from pymc_svar.analysis.regimes import regime_probabilities
 from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
 from pymc_svar.analysis.stability import companion_matrix, largest_root
+from pymc_svar.analysis.stable_draws import stable_draws
 from pymc_svar.analysis.summary import summary
 from pymc_svar.analysis.verify_autoregression import (
     verify_autoregression,
@@ -130,6 +131,7 @@ __all__ = [
     "sample",
     "sample_prior",
     "save",
+    "stable_draws",
     "structural_shocks",
     "summary",
     "svar",

@@ -79,6 +79,21 @@ def make_fit(
     )
 
 
+def partly_explosive_fit(explosive=None, **options):
+    """Build a result of 200 quarters in which the marked (chain, draw) entries have a root of 1.1.
+
+    By default they are 9 and 12 of the 200 draws in each of two chains.
+    """
+    if explosive is None:
+        explosive = np.arange(200) % np.array([[23], [17]]) == 3
+    rng = np.random.default_rng(0)
+    A = 0.8 * np.eye(2, 3) + rng.normal(0, 0.04, (*explosive.shape, 2, 3))
+    A[explosive, 0, :2] = 1.1, 0
+    B0 = np.tril(np.array([[1, 0], [0.4, 1]]) + rng.normal(0, 0.05, (*explosive.shape, 2, 2)))
+    dates = pd.date_range("1970-01-01", periods=200, freq="QS-OCT")
+    return make_fit(A, B0, pd.DataFrame(rng.normal(size=(200, 2)), dates, ["a", "b"]), 1, **options)
+
+
 def random_fit(size=3, lags=2, *, chains=2, draws=50, names=None, seed=0, **options):
     """Build a recursive result with persistent dynamics, on 40 quarters of noise."""
     rng = np.random.default_rng(seed)

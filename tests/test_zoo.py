@@ -46,6 +46,8 @@ def test_every_analysis_and_plot(name):
     error = abs(sources.sum("source") - idata.observed_data["y"]).max(["time", "variable"])
     assert error.where(results["largest_root"] < 1.05).max() < 1e-8
     assert (error < 1e-12 * abs(sources).max(["time", "variable", "source"])).all()
+    assert (results["largest_root of stable_draws"] < 1).all()
+    assert len(ps.plot_historical_decomposition(sources, source="constant").axes) == 2
     np.testing.assert_allclose(results["forecast"].sel(variable="inflation", time="2009-10-01"), 2)
     assert results["impulse_responses"]["shock"].values.tolist() == list(model.coords["shock"])
     assert "1975Q3 to 2009Q3" in ps.overview(idata)

@@ -117,6 +117,12 @@ def every_analysis(idata, group="posterior"):
             name: getattr(ps, name)(idata, group=group, **kwargs)
             for name, kwargs in arguments.items()
         }
+        results["historical_decomposition from 1985"] = ps.historical_decomposition(
+            idata, start="1985Q1", group=group
+        )
+        if (results["largest_root"] < 1).any():
+            stable = ps.stable_draws(idata, group=group)
+            results["largest_root of stable_draws"] = ps.largest_root(stable, group=group)
         if group == "posterior":
             results["log_likelihood"] = ps.log_likelihood(idata).log_likelihood["y"]
             if (

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_svar.analysis.dominance import BOUNDED, is_dominated, quantile_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
 
@@ -32,7 +33,9 @@ def assemble(
     """Label what `compute` returns for consecutive slices of the dimension `along`.
 
     `compute` returns (draws, *dimensions). With `quantiles`, a leading `quantile` dimension
-    replaces the draws, and the coordinates `mean` and `sd` hold their moments.
+    replaces the draws, and the coordinates `mean` and `sd` hold their moments. The coordinate
+    `dominated` marks the means that a few draws decide. Draws that are masked in the fit are left
+    out of all these.
     """
     dims, shape = list(coords), [len(labels) for labels in coords.values()]
     draws, axis = len(fit.B0), dims.index(along)
@@ -51,19 +54,22 @@ def assemble(
     piece = draws * math.prod(shape) // shape[axis] * min(step, shape[axis])
     check_memory(what, (2 * len(levels) + 2) * math.prod(shape) + 3 * piece, f"Use {fewer}.")
     table = np.empty((len(levels) + 2, *shape))
+    dominated = np.zeros(shape, bool)
+    masked = np.isnan(fit.A).all(axis=(1, 2))
+    kept = ~masked if masked.any() and not masked.all() else slice(None)
     for start in range(0, shape[axis], step):
         part = slice(start, min(start + step, shape[axis]))
-        values = np.array(np.moveaxis(compute(part), 0, -1), order="C")
+        values = np.array(np.moveaxis(compute(part)[kept], 0, -1), order="C")
         target = table[(slice(None),) * (axis + 1) + (part,)]
         target[0] = values.mean(axis=-1)
-        target[1] = values.std(axis=-1, ddof=1) if draws > 1 else np.nan
+        target[1] = values.std(axis=-1, ddof=1) if values.shape[-1] > 1 else np.nan
         values.sort(axis=-1)  # much faster than the selection that np.quantile would do
-        for row, position in zip(target[2:], levels * (draws - 1), strict=True):
-            low, high = values[..., math.floor(position)], values[..., math.ceil(position)]
-            row[...] = np.where(
-                np.isnan(values[..., -1]), np.nan, low + position % 1 * (high - low)
-            )
+        for row, level in zip(target[2:], levels, strict=True):
+            row[...] = quantile_of(values, level)
+        if name not in BOUNDED:
+            dominated[(slice(None),) * axis + (part,)] = is_dominated(values, dims)
     labels = {"quantile": levels, **coords, "mean": (dims, table[0]), "sd": (dims, table[1])}
+    labels["dominated"] = dims, dominated
     # Arithmetic changes an array but not its coordinates; this copy shows when they went stale.
     labels["as_computed"] = ["quantile", *dims], table[2:].copy()
     return describe(fit, xr.DataArray(table[2:], labels, ["quantile", *dims], name))

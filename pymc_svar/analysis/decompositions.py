@@ -14,6 +14,7 @@ from pymc_svar.analysis.future import expected_variance, future_of
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.responses import Names, response_paths, summed_variables
+from pymc_svar.inputs.dates import locate
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.results.fit import Fit
 
@@ -90,12 +91,13 @@ def variance_decomposition(
     coords = {"variable": fit.variables, "shock": fit.shocks, "horizon": range(horizon + 1)}
     with np.errstate(over="ignore", invalid="ignore"):
         result = assemble(fit, "variance_share", coords, compute, quantiles, along="shock")
+    lost &= ~np.isnan(fit.A).all(axis=(1, 2))  # masked
     if lost.any():
         warnings.warn(
             f"In {lost.sum()} of {len(lost)} draws a forecast-error variance is too large or too "
             "small for floating point, so its shares are NaN, and so are their means and "
-            "quantiles. Explosive draws do this, and so do diffuse priors on volatility. Tighten "
-            "the prior, or shorten the horizon.",
+            "quantiles, unless a draw has no share left and is skipped. Explosive draws do this, "
+            "and so do diffuse priors on volatility. Tighten the prior, or shorten the horizon.",
             stacklevel=2,
         )
     return result.assign_coords(cumulative=("variable", summed)) if summed.any() else result
@@ -112,7 +114,11 @@ def _convolve(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 def historical_decomposition(
-    idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
+    idata: xr.DataTree,
+    *,
+    start: Any = None,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
 ) -> xr.DataArray:
     """Split the data into the accumulated effects of their sources.
 
@@ -123,6 +129,9 @@ def historical_decomposition(
     idata, quantiles, group
         As in `impulse_responses`. Quantiles do not add up over sources; the `mean` coordinate
         that comes with them does.
+    start : date label, optional
+        The first date to decompose; by default the first of the sample. The data before it are
+        the initial conditions, so only shocks from that date on count as shocks.
 
     Returns
     -------
@@ -143,16 +152,18 @@ def historical_decomposition(
     others = ["initial_conditions", "constant", *fit.exogenous_variables]
     sources = [f"{name} shock" if name in others else name for name in fit.shocks] + others
     recent = np.zeros((draws, fit.lags, size, len(sources)))
-    recent[..., size] = fit.presample
+    first = _first_row(fit, start)
+    recent[..., size] = np.concatenate([fit.presample, fit.y])[first : first + fit.lags]
     inexact = np.zeros(draws, bool)
 
-    def compute(dates: slice) -> np.ndarray:
+    def compute(part: slice) -> np.ndarray:
+        dates = slice(first + part.start, first + part.stop)
         paths = np.empty((draws, dates.stop - dates.start, size, len(sources)))
         # Copies have one layout, and so one cache entry, which racing processes cannot mix up.
         deterministic = fit.X[dates, size * fit.lags :].copy()
         step = max(1, _CACHE_NUMBERS // paths[0].size)
-        for start in range(0, draws, step):
-            batch = slice(start, start + step)
+        for draw in range(0, draws, step):
+            batch = slice(draw, draw + step)
             shocks = fit.shocks_at(dates, batch)
             loadings = fit.A[batch, :, size * fit.lags :].copy()
             _fill_inputs(paths[batch], fit.impact[batch], shocks, loadings, deterministic)
@@ -162,16 +173,25 @@ def historical_decomposition(
         inexact[...] |= ~(gap <= 1e-6 * np.abs(fit.y).max(axis=0)).all(axis=1)
         return paths
 
-    coords = {"time": fit.time, "variable": fit.variables, "source": sources}
+    coords = {"time": fit.time[first:], "variable": fit.variables, "source": sources}
     result = assemble(fit, "historical_contribution", coords, compute, quantiles)
+    inexact &= ~np.isnan(fit.A).all(axis=(1, 2))  # masked
     if inexact.any():
         warnings.warn(
             f"{inexact.sum()} of {draws} draws are so explosive that their sources, which nearly "
-            "cancel, do not add up to the data. See `ps.largest_root`.",
+            "cancel, do not add up to the data. See `ps.stable_draws`.",
             stacklevel=2,
         )
     is_shock = np.arange(len(sources)) < size
-    return with_data(fit, result).assign_coords(is_shock=("source", is_shock))
+    return with_data(fit, result, first).assign_coords(is_shock=("source", is_shock))
+
+
+def _first_row(fit: Fit, start: Any) -> int:
+    time = fit.time
+    try:
+        return 0 if start is None else locate(time, fit.frequency, start)
+    except ValueError as error:
+        raise ValueError(f"`start` must name the first date to decompose. {error}") from None
 
 
 @numba.njit(cache=True, nogil=True)

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.special import erf, logsumexp
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
+from pymc_svar.analysis.dominance import is_dominated
 from pymc_svar.analysis.future import future_paths, future_sd
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.results.fit import Fit
@@ -12,6 +13,10 @@ from pymc_svar.results.volatility import Future
 
 FORECASTERS = ["model", "random_walk"]
 SCORES = ["error", "origin_crps", "origin_log_score"]
+DOMINATED = ["error_dominated", "crps_dominated", "log_score_dominated"]
+_FAR = 10  # predictive standard deviations
+_CRPS_CHANGE = 0.1  # relative, from pulling in the far draws
+_FEW_DRAWS = 5  # effective ones, behind a log score
 _PARTNERS = 32  # the draws that each draw is paired with, for the spread term of the CRPS
 
 
@@ -41,8 +46,11 @@ def random_walk_moments(train: np.ndarray, horizon: int) -> tuple[np.ndarray, np
 
 def log_score(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
     """The log density at `actual` of the mixture over the first axis. Higher is better."""
-    densities = -0.5 * np.square((actual - mean) / sd) - np.log(sd * np.sqrt(2 * np.pi))
-    return logsumexp(densities, axis=0) - np.log(len(mean))
+    return logsumexp(_log_densities(mean, sd, actual), axis=0) - np.log(len(mean))
+
+
+def _log_densities(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    return -0.5 * np.square((actual - mean) / sd) - np.log(sd * np.sqrt(2 * np.pi))
 
 
 def crps(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
@@ -67,9 +75,32 @@ def _mean_absolute(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
 
 
 def score(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """The `SCORES` of one forecast, stacked on a new first axis."""
-    error = actual - mean.mean(axis=0)
-    return np.stack([error, crps(mean, sd, actual), log_score(mean, sd, actual)])
+    """The `SCORES` of one forecast, stacked on a new first axis.
+
+    The point forecast is the mean, or the median of the draws' means where a few decide that.
+    """
+    point = np.where(_has_dominated_mean(mean, sd), np.median(mean, axis=0), mean.mean(axis=0))
+    return np.stack([actual - point, crps(mean, sd, actual), log_score(mean, sd, actual)])
+
+
+def _has_dominated_mean(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return is_dominated(np.sort(np.moveaxis(mean, 0, -1)), least_spread=np.median(sd, axis=0))
+
+
+def dominated_scores(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    """Mark, for each of the `SCORES`, where a few draws decide its average."""
+    low, centre, high = np.quantile(mean, [0.16, 0.5, 0.84], axis=0)
+    reach = _FAR * np.hypot((high - low) / 2, np.median(sd, axis=0))
+    tamed = crps(mean.clip(centre - reach, centre + reach), np.minimum(sd, reach), actual)
+    densities = _log_densities(mean, sd, actual)
+    effective = np.exp(2 * logsumexp(densities, axis=0) - logsumexp(2 * densities, axis=0))
+    return np.stack(
+        [
+            _has_dominated_mean(mean, sd),
+            np.abs(crps(mean, sd, actual) - tamed) > _CRPS_CHANGE * tamed,
+            effective < min(_FEW_DRAWS, len(mean) / 10),
+        ]
+    )
 
 
 def with_averages(scores: xr.Dataset) -> xr.Dataset:

@@ -53,9 +53,14 @@ def largest_root(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArra
     ('chain', 'draw')
     """
     fit = Fit(idata, group)
-    step = max(1, PIECE_NUMBERS // (len(fit.variables) * fit.lags) ** 2)
-    roots = [
-        np.abs(np.linalg.eigvals(_companion(fit.A[start : start + step], fit.lags))).max(axis=1)
-        for start in range(0, len(fit.A), step)
-    ]
-    return fit.label(np.concatenate(roots), (), "largest_root")
+    return fit.label(roots_of(fit.A, fit.lags), (), "largest_root")
+
+
+def roots_of(A: np.ndarray, lags: int) -> np.ndarray:
+    """Each draw's largest root; NaN for a draw that is masked or not finite."""
+    roots, finite = np.full(len(A), np.nan), np.flatnonzero(np.isfinite(A).all(axis=(1, 2)))
+    step = max(1, PIECE_NUMBERS // (A.shape[1] * lags) ** 2)
+    for start in range(0, len(finite), step):
+        part = finite[start : start + step]
+        roots[part] = np.abs(np.linalg.eigvals(_companion(A[part], lags))).max(axis=1)
+    return roots

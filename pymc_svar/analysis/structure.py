@@ -14,10 +14,12 @@ def structural_draws(idata: xr.DataTree, group: str) -> dict[str, np.ndarray]:
     fit = Fit(idata, group)
     if "structure" not in fit.settings:
         raise ValueError("Only a result of `ps.bh_svar` has structural parameters with priors.")
-    series = {}
+    series, kept = {}, ~np.isnan(fit.B0).all(axis=(1, 2))
+    if not kept.any():
+        raise ValueError(f"Every draw of the {group} is masked.")
     for name in [*fit.settings["structure"], "determinant", "impact"]:
         values, indexes = (
-            fit.array(name),
+            fit.array(name)[kept],
             [fit.draws.get_index(dim) for dim in fit.draws[name].dims[2:]],
         )
         for position in np.ndindex(values.shape[1:]):

@@ -1,5 +1,6 @@
 """Means, standard deviations and quantiles over draws."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.assemble import quantile_levels
+from pymc_svar.analysis.dominance import BOUNDED, DominatedMeanWarning, is_dominated
 from pymc_svar.results.diagnostics import parameter_names
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.groups import SAMPLE_DIMS, with_sample_dims
+from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 
@@ -21,6 +23,9 @@ def summary(
     group: str = "posterior",
 ) -> pd.DataFrame:
     """Tabulate the mean, standard deviation and quantiles of each entry, over all draws.
+
+    Draws that are masked, as by `result.where(...)`, are left out. A warning names any mean that
+    a few extreme draws decide.
 
     Parameters
     ----------
@@ -51,27 +56,58 @@ def summary(
     (4, 7)
     """
     if isinstance(result, xr.DataArray):
-        return _table(result, quantiles)
+        return _with_notice(_table(result, quantiles), dominated_means(result).to_numpy().ravel())
     if not isinstance(result, xr.DataTree):
         raise TypeError(
             "`result` must be the output of an analysis (an xarray.DataArray) or a whole fit "
             f"(an xarray.DataTree), not a {type(result).__name__}."
         )
     draws = Fit(result, group).draws
-    tables = {}
+    tables, dominated = {}, []
     for name in parameter_names(draws):
         table = _table(draws[name], quantiles)
         labels = table.index.to_frame().astype(str).to_numpy()
         entries = [", ".join(row) for row in labels] if draws[name].ndim > 2 else [""]
         tables[name] = table.set_axis(entries)
-    return pd.concat(tables, names=["parameter", "entry"])
+        dominated.append(dominated_means(draws[name]).to_numpy().ravel())
+    return _with_notice(pd.concat(tables, names=["parameter", "entry"]), np.concatenate(dominated))
+
+
+def _with_notice(table: pd.DataFrame, dominated: np.ndarray) -> pd.DataFrame:
+    if dominated.any():
+        first = table.index[int(dominated.argmax())]
+        labels = [str(label) for label in (first if isinstance(first, tuple) else [first])]
+        warning = DominatedMeanWarning(
+            f"A few extreme draws decide the mean and sd in {dominated.sum():,} of "
+            f"{len(table):,} rows, first in [{', '.join(filter(None, labels))}]. Report the median "
+            "and other quantiles there. If those draws are explosive, `ps.stable_draws` leaves "
+            "them out."
+        )
+        warning.rows = dominated
+        warnings.warn(warning, stacklevel=3)
+    return table
+
+
+def dominated_means(result: xr.DataArray) -> xr.Variable:
+    """Mark the entries whose mean a few draws decide, in the order of the result's dimensions."""
+    dims = [dim for dim in result.dims if dim not in (*SAMPLE_DIMS, "quantile")]
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    if "quantile" in result.dims and "dominated" in result.coords:
+        return result["dominated"].variable.set_dims(sizes).astype(bool)
+    if "quantile" in result.dims or result.name in BOUNDED or result.dtype.kind != "f":
+        return xr.Variable((), False).set_dims(sizes)
+    values = without_masked(result).variable.transpose(*dims, *SAMPLE_DIMS).to_numpy()
+    *shape, chains, draws = values.shape
+    ordered = np.array(values, order="C").reshape(*shape, chains * draws)
+    ordered.sort(axis=-1)
+    return xr.Variable(dims, is_dominated(ordered, dims))
 
 
 def draw_quantiles(result: xr.DataArray, quantiles: Sequence[float]) -> xr.DataArray:
     """Replace the chain and draw dimensions by a leading ``quantile`` dimension."""
     levels = quantile_levels(quantiles)
     if "quantile" not in result.dims:
-        return with_sample_dims(result).quantile(levels, dim=SAMPLE_DIMS, skipna=False)
+        return without_masked(result).quantile(levels, dim=SAMPLE_DIMS, skipna=False)
     kept = result["quantile"].to_numpy()
     matches = np.isclose(levels[:, None], kept)
     if not matches.any(axis=1).all():
@@ -84,7 +120,7 @@ def draw_quantiles(result: xr.DataArray, quantiles: Sequence[float]) -> xr.DataA
 def draw_mean(result: xr.DataArray) -> xr.DataArray:
     """The mean over draws, also of a result that keeps only quantiles."""
     if "quantile" not in result.dims:
-        return with_sample_dims(result).mean(SAMPLE_DIMS, skipna=False)
+        return without_masked(result).mean(SAMPLE_DIMS, skipna=False)
     return _kept_moment(result, "mean")
 
 
@@ -96,7 +132,7 @@ def _kept_moment(result: xr.DataArray, name: str) -> xr.DataArray:
             "These quantiles were changed or made after the analysis, so their mean is not known. "
             "Transform the result with all draws instead, or the data before fitting."
         )
-    return result[name].drop_vars(["mean", "sd"]).rename(result.name)
+    return result[name].drop_vars(["mean", "sd", "dominated"], errors="ignore").rename(result.name)
 
 
 def _table(result: xr.DataArray, quantiles: Sequence[float] | None) -> pd.DataFrame:
@@ -105,7 +141,7 @@ def _table(result: xr.DataArray, quantiles: Sequence[float] | None) -> pd.DataFr
         bands = draw_quantiles(result, levels)
         moments = [_kept_moment(bands, name).transpose(*bands.dims[1:]) for name in ("mean", "sd")]
     else:
-        result = with_sample_dims(result).astype(float, copy=False)
+        result = without_masked(result).astype(float, copy=False)
         bands = draw_quantiles(result, QUANTILES if quantiles is None else quantiles)
         single = result.sizes["chain"] * result.sizes["draw"] == 1
         mean = draw_mean(result)

@@ -13,7 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.analysis.scores import predictive_moments, random_walk_moments, score
+from pymc_svar.analysis.scores import (
+    dominated_scores,
+    predictive_moments,
+    random_walk_moments,
+    score,
+)
 from pymc_svar.results.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.volatility import Future
@@ -25,6 +30,21 @@ _lock = threading.RLock()
 
 # Threads that wait for the lock count as running, so their executor cannot cancel them.
 ABANDONED: set[str] = set()
+
+# One for each score.
+_NOTICES = (
+    (
+        UserWarning,
+        "A few explosive draws decide the predictive mean, {}, so `error` and the RMSE use the "
+        "median where `error_dominated` says so.",
+    ),
+    (UserWarning, "A few explosive draws decide the CRPS, {}; see `crps_dominated`."),
+    (
+        ConvergenceWarning,
+        "An outcome is so far in the tail that a few draws decide its log score, {}; see "
+        "`log_score_dominated`. It tends to be too low. Raise `draws`.",
+    ),
+)
 
 
 def _renew_lock() -> None:
@@ -57,6 +77,7 @@ class Outcome:
     """The scores (forecaster, score, step, variable), or why there are none."""
 
     scores: np.ndarray | None = None
+    dominated: np.ndarray | None = None  # of the model: (score, step, variable)
     failure: str = ""
     trace: str = ""
     cause: BaseException | None = None
@@ -81,7 +102,7 @@ def run_origin(task: Task) -> Outcome:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                outcome = Outcome(_scores(task))
+                outcome = Outcome(*_scores(task))
             except Exception as error:
                 outcome = Outcome.failed(error)
     found = ((issubclass(each.category, ConvergenceWarning), str(each.message)) for each in caught)
@@ -89,7 +110,7 @@ def run_origin(task: Task) -> Outcome:
     return outcome
 
 
-def _scores(task: Task) -> np.ndarray:
+def _scores(task: Task) -> tuple[np.ndarray, np.ndarray]:
     known = {} if task.train_exogenous is None else {"exogenous": task.train_exogenous.copy()}
     model = task.factory(task.train.copy(), **known)
     sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
@@ -109,7 +130,18 @@ def _scores(task: Task) -> np.ndarray:
         raise FloatingPointError("The scores are not finite: the forecasts may be explosive.")
     scores = np.full((*found.shape[:-1], task.train.shape[1]), np.nan)
     scores[..., columns] = found
-    return scores
+    dominated = np.zeros(scores.shape[1:], bool)
+    dominated[..., columns] = dominated_scores(*moments[0], actual)
+    _warn_if_dominated(dominated, task.train.columns)
+    return scores, dominated
+
+
+def _warn_if_dominated(dominated: np.ndarray, variables: pd.Index) -> None:
+    for flags, (category, message) in zip(dominated, _NOTICES, strict=True):
+        if flags.any():
+            step, variable = np.argwhere(flags)[0]
+            where = f"first for {variables[variable]!r} at horizon {step + 1}"
+            warnings.warn(message.format(where), category, stacklevel=2)
 
 
 def _columns_of(fit: Fit, train: pd.DataFrame) -> np.ndarray:

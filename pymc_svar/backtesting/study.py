@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.scores import FORECASTERS, SCORES, with_averages
+from pymc_svar.analysis.scores import DOMINATED, FORECASTERS, SCORES, with_averages
 from pymc_svar.backtesting.origin import Outcome, Task
 from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
 from pymc_svar.inputs.dates import align, format_date, locate
@@ -74,7 +74,9 @@ def backtest(
         `log_score_difference` (above 0 does) and `count`. By forecaster too, "model" or
         "random_walk": `rmse`, `crps` and `log_score`. By origin too: `error` (actual less
         predictive mean), `origin_crps` and `origin_log_score`. By origin alone: the texts
-        `failure` and `warning`. `actual` holds the values that were forecast.
+        `failure` and `warning`. `actual` holds the values that were forecast. By origin,
+        variable and horizon, `error_dominated`, `crps_dominated` and `log_score_dominated` mark
+        where a few draws decide the model's score; `error` is then from the median.
 
     Examples
     --------
@@ -195,22 +197,29 @@ def _gather(
     variables = tasks[0].train.columns.tolist()
     actual = np.full((len(tasks), len(variables), horizon), np.nan)
     scores = np.full((len(FORECASTERS), len(SCORES), *actual.shape), np.nan)
+    dominated = np.zeros(scores.shape[1:], bool)
     for row, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
         actual[row, :, : len(task.actual)] = task.actual.to_numpy().T
         if outcome.scores is not None:
             scores[:, :, row, :, : len(task.actual)] = outcome.scores.mT
+        if outcome.dominated is not None:
+            dominated[:, row, :, : len(task.actual)] = outcome.dominated.mT
     dims = ("origin", "variable", "horizon")
-    result = xr.Dataset(
-        {name: (("forecaster", *dims), scores[:, i]) for i, name in enumerate(SCORES)},
-        coords={
-            "forecaster": FORECASTERS,
-            "origin": np.asarray(origins),
-            "variable": variables,
-            "horizon": np.arange(1, horizon + 1),
-        },
-    ).assign(
-        actual=(dims, actual),
-        failure=("origin", [outcome.failure for outcome in outcomes]),
-        warning=("origin", ["\n".join(text for _, text in each.warned) for each in outcomes]),
+    result = (
+        xr.Dataset(
+            {name: (("forecaster", *dims), scores[:, i]) for i, name in enumerate(SCORES)},
+            coords={
+                "forecaster": FORECASTERS,
+                "origin": np.asarray(origins),
+                "variable": variables,
+                "horizon": np.arange(1, horizon + 1),
+            },
+        )
+        .assign({name: (dims, flags) for name, flags in zip(DOMINATED, dominated, strict=True)})
+        .assign(
+            actual=(dims, actual),
+            failure=("origin", [outcome.failure for outcome in outcomes]),
+            warning=("origin", ["\n".join(text for _, text in each.warned) for each in outcomes]),
+        )
     )
     return result.isel(variable=np.isfinite(scores).any(axis=(0, 1, 2, 4)))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import pymc_svar as ps
+from pymc_svar.analysis.dominance import DominatedMeanWarning
 
 FILES = (
     "fit.nc",
@@ -26,6 +28,7 @@ FILES = (
         for suffix in ("csv", "png")
     ),
 )
+_NOTE = "a few draws decide the mean and sd: use the quantiles"
 
 
 class IncompleteError(ValueError):
@@ -70,12 +73,12 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
         with attempt(table, figure):
             result = getattr(ps, name)(idata, *arguments)
             with attempt(table) as path:
-                write_table(ps.summary(result), path)
+                write_table(_noted_summary(result, table), path)
             with attempt(figure) as path:
                 write_figure(getattr(ps, f"plot_{name}")(result), path)
 
     with attempt("parameters.csv") as path:
-        write_table(ps.summary(idata), path)
+        write_table(_noted_summary(idata, path.name), path)
     write("impulse_responses", horizon)
     write("variance_decomposition", horizon)
     write("structural_shocks")
@@ -86,6 +89,22 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
             f"The fit is saved in {folder / 'fit.nc'}, but {', '.join(failures)} could not be "
             f"made: {causes}"
         )
+
+
+def _noted_summary(result: xr.DataArray | xr.DataTree, name: str) -> pd.DataFrame:
+    """A file outlives the warning, so it marks the means that a few draws decide."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DominatedMeanWarning)
+        table = ps.summary(result)
+    for warning in (each.message for each in caught):
+        if isinstance(warning, DominatedMeanWarning):
+            table["note"] = [_NOTE if row else "" for row in warning.rows]
+            warning = UserWarning(
+                f"In {name}, a few extreme draws decide the mean and sd in {warning.rows.sum():,} "
+                "rows, which the column `note` marks. Report the median there."
+            )
+        warnings.warn(warning, stacklevel=2)
+    return table
 
 
 def _cause(error: Exception) -> str:

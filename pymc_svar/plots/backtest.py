@@ -6,8 +6,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
+from pymc_svar.analysis.scores import DOMINATED
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots.overlay import label_results
 from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap
@@ -22,6 +24,7 @@ _COLUMNS = {
     "log_score_difference": ("Log score difference\n(higher is better)", 0),
 }
 _MARKERS = "os^Dv"
+_RING = "A few draws dominate at some origin (the RMSE then uses the median)"
 
 
 def plot_backtest(
@@ -67,10 +70,10 @@ def plot_backtest(
         )
 
     figure, axes = panel_grid(len(names), len(_COLUMNS), figsize)
-    entries = {}
+    entries, rings = {}, {}
     for panels, name in zip(axes, names, strict=True):
         panels[0].set_ylabel(wrap(name), fontsize=9, parse_math=False)
-        for panel, (score, (_, level)) in zip(panels, _COLUMNS.items(), strict=True):
+        for panel, (score, (_, level)), flag in zip(panels, _COLUMNS.items(), DOMINATED):
             walk = panel.axhline(level, color=INK, linewidth=0.8, linestyle="--")
             panel.locator_params(axis="x", integer=True, min_n_ticks=1)
             for number, (label, each) in enumerate(results.items()):
@@ -82,11 +85,22 @@ def plot_backtest(
                         marker=_MARKERS[number % len(_MARKERS)],
                         markersize=3.5,
                     )
+                    if (marked := _dominated(each, flag, name)).any():
+                        x, y = each["horizon"][marked], each[score].sel(variable=name)[marked]
+                        rings[_RING] = panel.scatter(x, y, 80, facecolors="none", edgecolors=INK)
     for top, bottom, (title, _) in zip(axes[0], axes[-1], _COLUMNS.values(), strict=True):
         top.set_title(title, fontsize=10)
         bottom.set_xlabel("Horizon", fontsize=9)
-    add_legend(figure, [*entries.items(), ("Random walk", walk)])
+    add_legend(figure, [*entries.items(), ("Random walk", walk), *rings.items()])
     return figure
+
+
+def _dominated(result: xr.Dataset, flag: str, variable: str) -> np.ndarray:
+    """Mark the horizons at which a few draws decide the score of any origin."""
+    if flag not in result:
+        return np.zeros(result.sizes["horizon"], bool)
+    flags = result[flag].sel(variable=variable)
+    return flags.any([dim for dim in flags.dims if dim != "horizon"]).to_numpy()
 
 
 def _labelled(result: object) -> dict[str, xr.Dataset]:

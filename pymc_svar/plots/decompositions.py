@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.summary import dominated_means
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.fans import Bands, fans_over_time
 from pymc_svar.plots.overlay import (
     Names,
     Overlay,
@@ -19,12 +22,24 @@ from pymc_svar.plots.overlay import (
     names_in,
     without_stale_data,
 )
-from pymc_svar.plots.stacks import Parts, indexes_of, is_drawable, means_of, source_title
+from pymc_svar.plots.stacks import (
+    Parts,
+    indexes_of,
+    is_drawable,
+    means_of,
+    medians_of,
+    source_title,
+)
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _EXPLOSIVE = 50  # stacks this many times the size of the data come from explosive draws
+_MEDIANS = (
+    "Bars: median contributions, because a few explosive draws would decide the average. "
+    "Medians need not add up."
+)
 
 
 def plot_variance_decomposition(
@@ -90,9 +105,14 @@ def plot_historical_decomposition(
     variables: Names = None,
     shocks: Names = None,
     all_sources: bool = False,
+    source: str | None = None,
+    bands: Bands | None = None,
     figsize: style.Size = None,
 ) -> Figure:
     """Stack the mean contributions to each variable, with the data as a line.
+
+    Where a few explosive draws would decide a mean, all the bars are medians instead, and the
+    legend says so.
 
     In data in levels, initial conditions and the constant dwarf the shocks. So by default the bars
     are the shocks alone, and the line is the data net of the other sources' means.
@@ -109,6 +129,10 @@ def plot_historical_decomposition(
         summed into grey parts, "other shocks" and "unidentified", so that totals stay right.
     all_sources : bool
         Stack initial conditions, the constant and exogenous variables too, against the raw data.
+    source : str, optional
+        Show this one source's contribution instead, as a median with credible bands.
+    bands : float or sequence of float, optional
+        With `source`, the probability of each band; by default 0.68 and 0.9.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
 
@@ -124,17 +148,32 @@ def plot_historical_decomposition(
     >>> y = data[["unemployment", "tbill_rate"]]
     >>> model = ps.svar(y, lags=2)
     >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
-    >>> len(ps.plot_historical_decomposition(ps.historical_decomposition(idata)).axes)
+    >>> contributions = ps.historical_decomposition(idata, start="1980Q1")
+    >>> len(ps.plot_historical_decomposition(contributions).axes)
+    2
+    >>> len(ps.plot_historical_decomposition(contributions, source="tbill_rate").axes)
     2
     """
     check_flag("all_sources", all_sources)
     names, overlay = choose(gather(result, "historical_decomposition"), "variable", variables)
+    if source is not None:
+        if shocks is not None or all_sources:
+            raise ValueError(
+                "`source` shows one source; `shocks` and `all_sources` are for stacks."
+            )
+        return _one_source(overlay, names, source, (0.68, 0.9) if bands is None else bands, figsize)
+    if bands is not None:
+        raise ValueError("Stacks have no `bands`. Name the `source` to show with them.")
     if any({"observed", "is_shock"} - set(each.coords) for each in overlay.values()):
         raise TypeError("This plot needs the coordinates `observed` and `is_shock` of the result.")
     overlay = without_stale_data(overlay)
     parts = Parts(overlay, "source", shocks)
     axis = Axis(indexes_of(overlay, "time"), next(iter(overlay.values())).attrs.get("frequency"))
-    means = [means_of(contributions) for contributions in overlay.values()]
+    dominated = any(dominated_means(each).any() for each in overlay.values())
+    means = [
+        medians_of(each, _summed(each, parts, all_sources)) if dominated else means_of(each)
+        for each in overlay.values()
+    ]
     if not all_sources and not all(mean["is_shock"].any() for mean in means):
         raise ValueError("No shock is among the sources. Pass `all_sources=True` to show the rest.")
     figure, axes = _panels(overlay, names, names, figsize)
@@ -147,7 +186,7 @@ def plot_historical_decomposition(
                 continue
             mean = mean.sel(variable=name).transpose("source", "time")
             stacked, complete = mean["is_shock"].to_numpy() | all_sources, is_drawable(mean)
-            removed += [source_title(source) for source in mean["source"].values[~stacked]]
+            removed += [source_title(other) for other in mean["source"].values[~stacked]]
             mean = mean.copy(data=np.where(complete, mean, np.nan))
             x = axis.positions(mean.get_index("time"))
             shown, size = parts.draw(panel, x, mean.isel(source=stacked)), 0.0
@@ -169,13 +208,41 @@ def plot_historical_decomposition(
         for panel, low, high, _, whole in drawn:
             panel.set_ylim(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
             style.add_note(panel, cut=low < bottom or high > top, missing=not whole)
-    title = "Bars: mean contributions."
+    title = _MEDIANS if dominated else "Bars: mean contributions."
     if removed:
         others = ", ".join(dict.fromkeys(removed))
         title += f" Line: the data net of {others}." if handle else f" Not shown: {others}."
     lines = [("Net data" if removed else "Data", handle)] if handle else []
     style.add_legend(figure, [*lines, *parts.entries()], title)
     return figure
+
+
+def _summed(result: xr.DataArray, parts: Parts, all_sources: bool) -> list[list[str]]:
+    """The groups of sources of which only the sum is shown: grey parts, and what the line omits."""
+    shocks = names_in(result, "source", "is_shock")
+    others = [name for name in names_in(result, "source") if name not in shocks]
+    return [*parts.grey(result).values(), [] if all_sources else others]
+
+
+def _one_source(
+    overlay: Overlay, names: list[str], source: str, bands: Bands, figsize: style.Size
+) -> Figure:
+    if not isinstance(source, str):
+        raise TypeError(f"`source` must be the name of one source, not {source!r}.")
+    sources = [name for each in overlay.values() for name in names_in(each, "source")]
+    select_names(source, list(dict.fromkeys(sources)), "source")
+    overlay = choose(overlay, "source", source)[1]
+    is_shock = any(names_in(each, "source", "is_shock") for each in overlay.values())
+    title = f"the {style.shock_title(source)}" if is_shock else source_title(source)
+    return fans_over_time(
+        {label: each.isel(source=0).transpose(..., "time") for label, each in overlay.items()},
+        "variable",
+        names,
+        bands=bands,
+        figsize=figsize,
+        baseline=0 if is_shock else None,
+        title=f"Contribution of {title}",
+    )
 
 
 def _panels(

@@ -167,6 +167,7 @@ def fans_over_time(
     ylabel: str = "",
     baseline: float | None = None,
     data: Mapping[str, pd.DataFrame] | None = None,
+    title: str = "",
 ) -> Figure:
     """Draw one panel for each chosen name of `dim`, with a fan over time for each result.
 
@@ -220,5 +221,5 @@ def fans_over_time(
             panel.axhline(baseline, color=style.INK, linewidth=0.7)
         panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
         axis.apply(panel)
-    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay), bands)])
+    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay), bands)], title)
     return figure

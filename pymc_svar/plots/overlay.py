@@ -59,10 +59,13 @@ def _restore(result: object, analysis: str) -> xr.DataArray:
         raise TypeError(f"{wanted}, labelled by {dims}; this has the dimensions {result.dims}.")
     if result.size == 0:
         raise ValueError(f"There is nothing to plot: the result's sizes are {dict(result.sizes)}.")
+    if "quantile" not in result.dims and result.isnull().all():
+        raise ValueError("There is nothing to plot: every draw is masked or NaN.")
     if "identified" in result.coords and not result["identified"].ndim:
         result = result.drop_vars("identified")  # selecting one shock names it
     result = result.expand_dims([dim for dim in dims if dim not in result.dims])
     spans = {"mean": dims, "sd": dims, "cumulative": ("variable",), "is_shock": ("source",)}
+    spans["dominated"] = dims
     spans |= dict.fromkeys(["observed", "condition"], ("variable", "time"))
     for name, span in spans.items():
         if name in result.coords:

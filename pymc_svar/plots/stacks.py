@@ -1,8 +1,8 @@
-"""Stacked bars of means: one panel a variable, and results side by side."""
+"""Stacked bars of means or medians: one panel a variable, and results side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.analysis.summary import draw_mean
+from pymc_svar.analysis.summary import draw_mean, draw_quantiles
 from pymc_svar.plots import style
 from pymc_svar.plots.overlay import Names, Overlay, names_in
 
@@ -24,6 +24,29 @@ def means_of(result: xr.DataArray) -> xr.DataArray:
     """The mean over draws; explosive draws may make it infinite or NaN."""
     with np.errstate(invalid="ignore", over="ignore"):
         return draw_mean(result)
+
+
+def medians_of(result: xr.DataArray, summed: Iterable[list[str]]) -> xr.DataArray:
+    """Each source's median. Each group in `summed` is shown as one, so it shares its sum's median.
+
+    A result that keeps only quantiles has no draws to sum, and gives the plain medians.
+    """
+    if "quantile" in result.dims and not np.isclose(result["quantile"], 0.5).any():
+        raise ValueError(
+            "A few draws decide the mean contributions, and this result has no median to show "
+            "instead. Add 0.5 to its `quantiles`, or decompose `ps.stable_draws(idata)`."
+        )
+    with np.errstate(invalid="ignore", over="ignore"):
+        if "quantile" not in result.dims:
+            result = result.copy()
+            for names in filter(None, summed):
+                group = {"source": names}
+                result.loc[group] = result.loc[group].variable.mean("source", skipna=False)
+        medians = draw_quantiles(result, [0.5]).isel(quantile=0, drop=True)
+    flags = {
+        name: result[name].variable for name in ("is_shock", "identified") if name in result.coords
+    }
+    return medians.assign_coords(flags)
 
 
 class Parts:
@@ -42,19 +65,30 @@ class Parts:
         self.order = list(dict.fromkeys(identified + sources))
         self.legend: dict[str, Any] = {}
 
+    def _own(self, result: xr.DataArray) -> list[str]:
+        shocks, identified = (names_in(result, self.dim, f) for f in ("is_shock", "identified"))
+        return [n for n in self.shocks if n in shocks and (self.named or n in identified)]
+
+    def grey(self, result: xr.DataArray) -> dict[str, list[str]]:
+        """The shocks that each grey part sums."""
+        shocks, identified = (names_in(result, self.dim, f) for f in ("is_shock", "identified"))
+        rest = [name for name in shocks if name not in self._own(result)]
+        return {
+            label: [name for name in rest if (name in identified) == (label == "other shocks")]
+            for label in _GREYS
+        }
+
     def split(self, mean: xr.DataArray) -> list[tuple[str, dict[str, Any], np.ndarray]]:
         """The label, look and heights of each part of one variable's means."""
         rows = dict(
             zip(names_in(mean, self.dim), mean.transpose(self.dim, ...).values, strict=True)
         )
-        shocks, identified = (names_in(mean, self.dim, f) for f in ("is_shock", "identified"))
-        own = [n for n in self.shocks if n in shocks and (self.named or n in identified)]
-        rest = [name for name in shocks if name not in own]
+        shocks, own = names_in(mean, self.dim, "is_shock"), self._own(mean)
         parts = [(style.shock_title(n), style.fill(self.order.index(n)), rows[n]) for n in own]
-        for label, colour in _GREYS.items():
-            if group := [rows[n] for n in rest if (n in identified) == (label == "other shocks")]:
+        for label, names in self.grey(mean).items():
+            if group := [rows[name] for name in names]:
                 with np.errstate(invalid="ignore", over="ignore"):
-                    parts.append((label, {"facecolor": colour}, np.sum(group, axis=0)))
+                    parts.append((label, {"facecolor": _GREYS[label]}, np.sum(group, axis=0)))
         others = [name for name in rows if name not in shocks]
         return parts + [(source_title(n), style.fill(self.order.index(n)), rows[n]) for n in others]
 

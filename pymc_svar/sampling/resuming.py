@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from pymc_svar.results.groups import read_group
+from pymc_svar.results.groups import EXPLOSIVE_SHARE, read_group
 from pymc_svar.results.specification import decode
 from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.labelling import as_result
@@ -62,6 +62,11 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
     if not isinstance(idata, xr.DataTree):
         raise TypeError(
             f"`resume` takes a result, such as `ps.load(path)`, not {type(idata).__name__}."
+        )
+    if "posterior" in idata.children and EXPLOSIVE_SHARE in idata["posterior"].attrs:
+        raise ValueError(
+            "Cannot resume a result of `ps.stable_draws`: its chains have lost their explosive "
+            "draws, and new ones would not. Resume the whole fit, then select its stable draws."
         )
     if GROUP not in idata.children:
         raise ValueError(

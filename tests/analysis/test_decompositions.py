@@ -126,3 +126,26 @@ def test_responses_scaled_by_a_variable():
     idata.posterior["B0"][:, ::2, 1, 0] *= -1
     with pytest.warns(UserWarning, match="no clear sign"):
         ps.impulse_responses(idata, 6, shocks="y0", size={"y1": 1})
+
+
+@pytest.mark.parametrize("piece", [2**23, 1], ids=["whole", "date by date"])
+def test_a_later_start_is_the_decomposition_of_the_later_data(piece, monkeypatch):
+    monkeypatch.setattr("pymc_svar.analysis.assemble.PIECE_NUMBERS", piece)
+    rng = np.random.default_rng(0)
+    y, x = rng.normal(size=(14, 2)), rng.normal(size=(14, 1))
+    slopes = rng.normal(0, 0.3, (2, 6))
+    idata = make_fit(slopes, B0, y, 2, exogenous=x)
+    for start in (2, 3, 7, 13):
+        later = make_fit(slopes, B0, y[start - 2 :], 2, exogenous=x[start - 2 :])
+        result = ps.historical_decomposition(idata, start=start, quantiles=[0.5])
+        np.testing.assert_allclose(result[0], ps.historical_decomposition(later)[0, 0])
+        np.testing.assert_array_equal(result["observed"], y[start:])
+        assert result["time"].values.tolist() == list(range(start, 14))
+
+
+def test_a_start_is_one_date_of_the_sample():
+    result = ps.historical_decomposition(random_fit(), start="2005Q2")
+    assert str(result["time"].values[0]).startswith("2005-04-01")
+    for start in ("2000Q1", "2030Q1", "2005", "soon"):
+        with pytest.raises(ValueError, match="`start` must name the first date"):
+            ps.historical_decomposition(random_fit(), start=start)
