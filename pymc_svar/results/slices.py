@@ -8,6 +8,7 @@ knows the sizes that it was read with.
 import json
 import re
 import zlib
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +44,26 @@ def record_extent(idata: xr.DataTree) -> None:
     idata["constant_data"].attrs[_ATTRIBUTE] = json.dumps(record | {"data": _checksum(idata)})
 
 
+def keep_extent(idata: xr.DataTree) -> None:
+    """Before saving a slice of a file that had no record, note what that file held."""
+    if _ATTRIBUTE not in idata["constant_data"].attrs:
+        groups = [group.to_dataset() for group in idata.children.values()]
+        sizes = _sizes_as_read(groups)
+        if any(sizes.get(dim, n) != n for group in groups for dim, n in group.sizes.items()):
+            idata["constant_data"].attrs[_ATTRIBUTE] = json.dumps(sizes)
+
+
+def _sizes_as_read(groups: list[xr.Dataset]) -> dict[Hashable, int]:
+    sizes: dict[Hashable, int] = {}
+    for variable in (each for group in groups for each in group.variables.values()):
+        shape = variable.encoding.get("original_shape", ())
+        # The chunks name the dimensions as they were, before any transposing.
+        dims = variable.encoding.get("preferred_chunks") or variable.dims[:1]
+        if len(dims) == len(shape):
+            sizes.update(zip(dims, map(int, shape)))
+    return {dim: sizes[dim] for dim in ("time", *_STRUCTURAL) if dim in sizes}
+
+
 def _checksum(idata: xr.DataTree) -> int:
     rows = idata["constant_data"]["presample"], idata["observed_data"]["y"]
     values = np.concatenate([part.variable.transpose(..., "variable").values for part in rows])
@@ -67,6 +88,7 @@ class Extent:
         if "observed_data" in idata.children:
             self._groups.append(read_group(idata, "observed_data"))
         self._record = json.loads(self._constants.attrs.get(_ATTRIBUTE, "{}"))
+        self._fitted_sizes = self._record or _sizes_as_read(self._groups)
         for dim in _STRUCTURAL:
             if not self._is_intact(dim):
                 raise ValueError(
@@ -78,20 +100,6 @@ class Extent:
 
     def _is_dropped(self, dim: str) -> bool:
         return any(dim in group.coords and dim not in group.dims for group in self._groups)
-
-    @cached_property
-    def _fitted_sizes(self) -> dict[str, int]:
-        if self._record:
-            return self._record
-        sizes: dict[str, int] = {}
-        for group in self._groups:
-            for variable in group.variables.values():
-                shape = variable.encoding.get("original_shape", ())
-                # The chunks name the dimensions as they were, before any transposing.
-                dims = variable.encoding.get("preferred_chunks") or variable.dims[:1]
-                if len(dims) == len(shape):
-                    sizes.update(zip(dims, shape))
-        return sizes
 
     def _is_resized(self, dim: str) -> bool:
         sizes = [group.sizes[dim] for group in self._groups if dim in group.dims]

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.slices import keep_extent
 from pymc_svar.results.specification import decode
 
 # A change to what a result holds needs a new number here, and a migration in `load`.
@@ -37,6 +38,7 @@ def save(idata: xr.DataTree, path: PathLike, *, overwrite: bool = True) -> None:
     if not overwrite and target.exists():
         raise FileExistsError(f"{target} exists; pass `overwrite=True` to replace it.")
     tree = idata.copy()
+    keep_extent(tree)
     tree.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
     for node in tree.subtree:
         for variable in node.variables.values():

@@ -125,6 +125,13 @@ def test_a_saved_slice_is_still_known(tmp_path):
     xr.testing.assert_equal(ps.residuals(ps.load(tmp_path / "whole.nc")), ps.residuals(fit("text")))
 
 
+def test_a_saved_slice_of_an_earlier_release_is_still_known(tmp_path):
+    ps.save(fit("markov").isel(time=slice(20)), tmp_path / "early.nc")
+    with pytest.raises(ValueError, match="needs the whole sample"):
+        ps.verify_identification(ps.load(tmp_path / "early.nc"))
+    assert "as_fitted" not in fit("markov")["constant_data"].attrs
+
+
 @pytest.mark.parametrize("where", ["late", "early", "odd", "reversed"])
 def test_a_file_of_an_earlier_release_with_text_labels(where, tmp_path):
     idata = fit("text").copy()
