@@ -6,8 +6,14 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.typeinfer import register_dispatcher
 from numpy.typing import NDArray
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+
+from custom_steps.compiling.cache import DiskCache, guard_other_caches
+from custom_steps.compiling.isolation import IsolatingCompiler
+from custom_steps.compiling.settings import require_jit
+
+guard_other_caches()
 
 Vector = Annotated[NDArray[np.float64], types.float64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -21,6 +27,7 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "forceinline": False,  # or a helper would take it from whichever caller is compiled first
 }
 
 
@@ -43,14 +50,19 @@ def inner_loop(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile an `inner_loop` that is so short and so often called that the call would count."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **OPTIONS | {"forceinline": True})(
+        function
+    )
 
 
-def compile_cached(function: Callable[..., Any], signature: Any, key: str) -> Any:
-    """Compile `function` for one signature, or load it from PyTensor's cache under `key`.
-
-    That cache is in the user's home, so a read-only installation caches too. Each key holds one
-    signature: Numba's index of several can be mixed up by processes that write at once.
-    """
-    CACHED_SRC_FUNCTIONS[function] = key
-    return numba.njit([signature], cache=True, nogil=True, _nrt=True, **OPTIONS)(function)
+def compile_cached(function: Callable[..., Any], signature: Any, key: str | None) -> Any:
+    """Compile `function` for one signature, or load it from the cache if it has a `key`."""
+    require_jit()
+    compiled = numba.njit(nogil=True, _nrt=True, pipeline_class=IsolatingCompiler, **OPTIONS)(
+        function
+    )
+    compiled._cache = DiskCache(compiled, lambda: key)
+    with register_dispatcher(compiled):
+        compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled

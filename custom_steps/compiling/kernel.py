@@ -5,6 +5,7 @@ import typing
 from collections.abc import Callable, Sequence
 from functools import cached_property, update_wrapper
 from typing import Any
+from uuid import uuid4
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -64,11 +65,18 @@ class Kernel(Op):
         return self.name
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "run"}
+        # Another process may have another processor.
+        return {name: value for name, value in vars(self).items() if name not in ("run", "key")}
 
     @cached_property
-    def key(self) -> str:
-        """The cache key, which changes with the code of the kernel and of all that it calls."""
+    def key(self) -> str | None:
+        """The cache key, which changes with the code of the kernel and of all that it calls.
+
+        It is None if that cannot be described. Neither the kernel nor its callers are then cached.
+        """
+        return self._fingerprint()
+
+    def _fingerprint(self) -> str | None:
         return fingerprint(
             (self.function, OPTIONS),
             self.function.__module__,
@@ -80,6 +88,7 @@ class Kernel(Op):
     def run(self) -> Any:
         """The compiled function."""
         result = types.Tuple(self.result_types) if self.returns_tuple else self.result_types[0]
+        self.key = self._fingerprint()  # a constant may have changed since it was first asked for
         return compile_cached(self.function, result(*self.argument_types), self.key)
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -143,23 +152,29 @@ class Kernel(Op):
         way a kernel compiles once for all models.
         """
         (compiled,) = self.run.overloads.values()
-        symbol, signature = f"custom_steps_{self.name}_{self.key}", compiled.signature
+        symbol, signature = (
+            f"custom_steps_{self.name}_{self.key or uuid4().hex}",
+            compiled.signature,
+        )
         address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
         llvm.add_symbol(symbol, address)
+        return _call_symbol(symbol, signature)
 
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            convention = context.call_conv
-            function_type = convention.get_function_type(signature.return_type, signature.args)
-            callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
-            arguments = cgutils.unpack_tuple(builder, values[0])
-            status, result = convention.call_function(
-                builder, callee, signature.return_type, signature.args, arguments
-            )
-            with cgutils.if_unlikely(builder, status.is_error):
-                convention.return_status_propagate(builder, status)
-            return result
 
-        return intrinsic(lambda _, arguments: (signature.return_type(arguments), generate))
+def _call_symbol(symbol: str, signature: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention = context.call_conv
+        function_type = convention.get_function_type(signature.return_type, signature.args)
+        callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+        arguments = cgutils.unpack_tuple(builder, values[0])
+        status, result = convention.call_function(
+            builder, callee, signature.return_type, signature.args, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return intrinsic(lambda _, arguments: (signature.return_type(arguments), generate))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -197,12 +212,19 @@ def _contiguous(array: Any) -> Any:
 SOURCE_SCOPE: dict[str, Any] = {"__name__": __name__, "np": np, "contiguous": contiguous}
 
 
+def caller_key(source: str, keys: Sequence[str | None], *extras: object) -> str | None:
+    """The cache key of generated source, if all that it refers to has one."""
+    if None in keys:
+        return None
+    return fingerprint((source, OPTIONS, contiguous, _call_symbol), keys, *extras)
+
+
 @register_funcify_and_cache_key(Kernel)
-def _funcify_kernel(op: Kernel, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+def _funcify_kernel(op: Kernel, node: Apply, **kwargs: Any) -> tuple[Any, str | None]:
     inputs = [f"x{i}" for i in range(len(node.inputs))]
     outputs = [f"y{i}" for i in range(len(node.outputs))]
     lines = [*op.call_source("callee", inputs, outputs), f"return {', '.join(outputs)}"]
     source = "\n    ".join([f"def {op.name}({', '.join(inputs)}):", *lines])
     scope = SOURCE_SCOPE | {"callee": op.external_call()}
     function = compile_numba_function_src(source, op.name, scope)
-    return numba_njit(function), fingerprint(source, op.key)
+    return numba_njit(function), caller_key(source, [op.key])

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 import pymc.logprob.utils  # noqa: F401  (registers the rewrite of parameter checks)
+import pytensor
 from pytensor.compile.mode import get_mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
@@ -23,10 +24,10 @@ from pytensor.link.numba.dispatch.basic import (
     numba_typify,
 )
 
-from custom_steps.compiling.fingerprint import fingerprint
 from custom_steps.compiling.graphs import Repeat, Tensor
-from custom_steps.compiling.jit import OPTIONS, Matrix, Vector, compile_cached
-from custom_steps.compiling.kernel import SOURCE_SCOPE, Kernel, kernel
+from custom_steps.compiling.jit import Matrix, Vector, compile_cached
+from custom_steps.compiling.kernel import SOURCE_SCOPE, Kernel, caller_key, kernel
+from custom_steps.compiling.settings import require_jit
 
 _COMPILED: dict[str, Any] = {}
 _LOCK = threading.Lock()
@@ -122,6 +123,7 @@ def compile_loop(
     It fills rows `first` to `stop` of each trace with the flattened `recorded` values, and
     updates the state `thin` times a row.
     """
+    require_jit()
     writer = _Writer()
     carried = [f"state{i}" for i in range(len(state))]
     arguments = carried + [f"fixed{i}" for i in range(len(fixed))]
@@ -152,9 +154,9 @@ def compile_loop(
     ]
     signature = (*[numba.int64] * 3, *arrays, *[numba.float64[:, ::1]] * len(traces))
     function = compile_numba_function_src(source, "loop", writer.scope)
-    if None in writer.keys:  # an Op that PyTensor cannot cache
-        return numba.njit([signature], nogil=True)(function)
-    key = fingerprint((source, OPTIONS), signature, writer.keys)
+    key = caller_key(source, writer.keys, signature, pytensor.config.numba__fastmath)
+    if key is None:
+        return compile_cached(function, signature, None)
     with _LOCK:
         if key not in _COMPILED:
             _COMPILED[key] = compile_cached(function, signature, key)

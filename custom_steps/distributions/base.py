@@ -14,6 +14,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from custom_steps.compiling.fingerprint import fingerprint
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.settings import require_double_precision, require_jit
 
 
 class Law(RandomVariable):
@@ -49,6 +50,7 @@ class LawDistribution(Distribution):
 
     @classmethod
     def dist(cls, *parameters: Any, **kwargs: Any) -> Tensor:  # type: ignore[override]
+        require_double_precision()
         # Plain numbers go through NumPy, since PyTensor would store them in single precision.
         tensors = [
             pt.as_tensor(np.float64(p) if isinstance(p, int | float) else p) for p in parameters
@@ -73,9 +75,11 @@ def _law_start(op: Law, variable: Tensor, rng: Any, size: Any, *parameters: Any)
 
 
 @numba_core_rv_funcify.register(Law)
-def _funcify_law(op: Law, node: Any) -> tuple[Any, int]:
+def _funcify_law(op: Law, node: Any) -> tuple[Any, int | None]:
+    require_jit()
     simulate = type(op).simulate
-    key = int(fingerprint(simulate), 16)
+    digest = fingerprint((simulate, _funcify_law.__code__))
+    key = None if digest is None else int(digest, 16)
     if op.ndim_supp == 0:
         return numba_njit(simulate), key
     result_type = get_numba_type(node.outputs[1].type)

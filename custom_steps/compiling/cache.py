@@ -1,0 +1,167 @@
+"""Machine code on disk, in files that prove what they hold and that they are whole.
+
+Numba's own files raise when they are damaged, or crash the process. Nor do they tell settings
+apart, and processes that write at once can leave one's index pointing at the other's code.
+"""
+
+import pickle
+import re
+import warnings
+from collections.abc import Callable
+from functools import cache, wraps
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import pytensor
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
+from numba.core.targetconfig import ConfigStack
+
+from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.isolation import IsolatingCompiler, is_isolating
+from custom_steps.compiling.settings import toolchain
+
+_REMEDY = "Set PYTENSOR_FLAGS=base_compiledir=FOLDER to a folder that you can write to."
+
+try:
+    from pytensor.link.numba import cache as pytensor_cache
+except OSError as error:  # it makes its folder as it is imported
+    raise OSError(f"The folder for compiled code cannot be made ({error}). {_REMEDY}") from error
+
+_PACKAGES = ("custom_steps", "pymc_svar")
+_DIGEST_SIZE = sha256().digest_size
+_BUILT_WITH: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Numba's index and data files, each with a checksum. A damaged file counts as missing."""
+
+    def load(self, key: Any) -> Any:
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def _load_index(self) -> dict[Any, str]:
+        return self._read(self._index_path) or {}
+
+    def _save_index(self, overloads: dict[Any, str]) -> None:
+        self._write(self._index_path, overloads)
+
+    def _load_data(self, name: str) -> Any:
+        return self._read(self._data_path(name))
+
+    def _save_data(self, name: str, data: Any) -> None:
+        self._write(self._data_path(name), data)
+
+    def _read(self, path: str) -> Any:
+        try:
+            content = Path(path).read_bytes()
+            body, digest = content[:-_DIGEST_SIZE], content[-_DIGEST_SIZE:]
+            return pickle.loads(body) if digest == _checksum(path, body) else None
+        except (OSError, ImportError, AttributeError):  # or it names a class that is gone
+            return None
+
+    def _write(self, path: str, value: Any) -> None:
+        body = self._dump(value)
+        with self._open_for_write(path) as file:
+            file.write(body + _checksum(path, body))
+
+
+def _checksum(path: str, body: bytes) -> bytes:
+    return sha256(Path(path).name.encode() + body).digest()
+
+
+class DiskCache(NullCache):
+    """A dispatcher's cache in PyTensor's folder. `key` gives None for what must not be cached.
+
+    That folder is in the user's home, so a read-only installation caches too.
+    """
+
+    def __init__(self, dispatcher: Any, key: Callable[[], str | None]) -> None:
+        self._name = re.sub(r"\W", "", dispatcher.py_func.__name__, flags=re.ASCII)[:40]
+        self._options = {
+            name: sorted(value) if isinstance(value, set) else value
+            for name, value in dispatcher.targetoptions.items()
+        }
+        self._key = key
+
+    @property
+    def cache_path(self) -> str:
+        return str(pytensor_cache.NUMBA_CACHE_PATH)
+
+    def _files(self) -> _CheckedFiles | None:
+        if not pytensor.config.numba__cache or (key := self._key()) is None:
+            return None
+        caller = ConfigStack.top_or_none()  # whose options fill in those that are not given
+        inherited = [
+            getattr(caller, name, None)
+            for name in ("error_model", "forceinline")
+            if name not in self._options
+        ]
+        digest = sha256(repr((key, toolchain(), self._options, inherited)).encode()).hexdigest()
+        return _CheckedFiles(self.cache_path, f"{self._name}-{digest}", source_stamp=None)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        files = self._files()
+        payload = None if files is None else files.load(sig)
+        return None if payload is None else CompileResult._rebuild(target_context, *payload)
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        is_portable = not cres.library.has_dynamic_globals and all(
+            lifted.can_cache for lifted in cres.lifted
+        )
+        if _has_one_toolchain(cres.library) and is_portable and (files := self._files()):
+            try:
+                Path(self.cache_path).mkdir(parents=True, exist_ok=True)
+                files.save(sig, cres._reduce())
+            except OSError as error:
+                _warn_once(f"Compiled code cannot be kept in {self.cache_path} ({error.strerror}).")
+
+
+@cache
+def _warn_once(problem: str) -> None:
+    warnings.warn(f"{problem} Each run will compile again. {_REMEDY}", stacklevel=2)
+
+
+def _has_one_toolchain(library: Any) -> bool:
+    """False if it holds a helper that was compiled before a change to Numba's settings."""
+    current, linked, pending = toolchain(), set(), [library]
+    while pending:
+        if (part := pending.pop()) not in linked and part.name != "nrt":
+            linked.add(part)
+            pending += part._linking_libraries
+    return {_BUILT_WITH.setdefault(part, current) for part in linked} == {current}
+
+
+def guard_other_caches() -> None:
+    """Give a :class:`DiskCache` to PyTensor's Ops, and to our functions that say `cache=True`.
+
+    Numba offers no hook for this. Any other function keeps Numba's cache, but not as the helper of
+    a kernel: that cache misses edits in other files, and the old code would get the new key.
+    """
+    usual, usual_load = Dispatcher.enable_caching, FunctionCache.load_overload
+
+    @wraps(usual_load)
+    def load_overload(self: Any, sig: Any, target_context: Any) -> Any:
+        return None if is_isolating(target_context) else usual_load(self, sig, target_context)
+
+    @wraps(usual)
+    def enable_caching(dispatcher: Any) -> None:
+        function = dispatcher.py_func
+        if (key := pytensor_cache.CACHED_SRC_FUNCTIONS.get(function)) is not None:
+            dispatcher._cache = DiskCache(dispatcher, lambda: f"{function.__qualname__} {key}")
+        elif str(function.__module__).partition(".")[0] in _PACKAGES:
+            dispatcher._cache = DiskCache(dispatcher, lambda: fingerprint(function))
+        else:
+            return usual(dispatcher)
+        if not dispatcher.targetoptions.get("no_cpython_wrapper"):
+            dispatcher._compiler.pipeline_class = IsolatingCompiler
+
+    Dispatcher.enable_caching = enable_caching
+    FunctionCache.load_overload = load_overload

@@ -1,0 +1,83 @@
+"""The last bits of a result do not depend on what the process compiled or loaded before."""
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from custom_steps import Vector, kernel
+
+PROGRAM = """
+import sys
+from hashlib import sha256
+import numpy as np
+from custom_steps import Matrix, RandomState, kernel
+from custom_steps.numerics.random import new_state
+from custom_steps.steps.joint_coefficients import _draw_columns
+
+@kernel
+def once(rng: RandomState, m: Matrix) -> Matrix:
+    result = m.copy()
+    _draw_columns(rng, m, m[0], m[1], m, np.empty((len(m), len(m), len(m))), result)
+    return result
+
+@kernel
+def twice(rng: RandomState, m: Matrix) -> Matrix:
+    result, work = m.copy(), np.empty((len(m), len(m), len(m)))
+    _draw_columns(rng, m, m[0], m[1], m, work, result)
+    _draw_columns(rng, m, m[2], m[3], m, work, result)
+    return result
+
+matrix = np.random.default_rng(0).random((23, 23))
+for name in sys.argv[1:]:
+    compiled = globals()[name].run
+    print(name, sha256(compiled(new_state(np.random.default_rng(0)), matrix)).hexdigest())
+    print("loaded" if compiled.stats.cache_hits else "compiled")
+"""
+
+
+def test_cold_partly_warm_and_warm_processes_agree_to_the_bit(new_process, tmp_path):
+    """The helper rounds differently each time that it is optimised."""
+    cold = new_process(PROGRAM, "once", "twice")
+    warm = new_process(PROGRAM, "twice", "once")
+    for file in tmp_path.glob("numba/*twice*"):
+        file.unlink()
+    partly = new_process(PROGRAM, "once", "twice")
+    assert cold[::2] == partly[::2] == warm[::2][::-1]
+    assert [run[1::2] for run in (cold, warm, partly)] == [
+        ["compiled", "compiled"],
+        ["loaded", "loaded"],
+        ["loaded", "compiled"],
+    ]
+
+
+def test_numbas_own_helpers_do_not_keep_the_fast_math_of_an_earlier_caller(empty_cache):
+    def build():
+        def total(values):
+            result = 0.0
+            for i in range(len(values)):
+                result += values[i]
+            return result
+
+        # Numba stores these by their code, so each build needs a code object of its own.
+        total.__code__ = total.__code__.replace(co_name=f"total_{next(numbers)}")
+
+        @intrinsic
+        def internal(_, values):
+            def generate(context, builder, signature, arguments):
+                return context.compile_internal(builder, total, signature, arguments)
+
+            return numba.float64(values), generate
+
+        @kernel
+        def fast(values: Vector) -> float:
+            return internal(values)
+
+        return fast, numba.njit(error_model="numpy")(lambda values: internal(values))
+
+    numbers, values = iter(range(2)), np.r_[1e16, np.ones(999)]  # in order, the ones are lost
+    alone = build()[0].run(values)
+    for file in empty_cache.iterdir():
+        file.unlink()
+    fast, strict = build()
+    assert strict(values) == 1e16
+    assert fast.run(values) == alone
