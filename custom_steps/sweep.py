@@ -18,6 +18,7 @@ from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.compiling.jit import NumericalError
 from custom_steps.compiling.kernel import contiguous
 from custom_steps.compiling.loop import compile_loop
+from custom_steps.compiling.settings import require_double_precision
 from custom_steps.model_graph import ModelGraph, check_data
 from custom_steps.numerics.random import new_state
 
@@ -54,6 +55,7 @@ class Sweep:
         *,
         transformed: bool = False,
     ) -> None:
+        require_double_precision(variable for block in blocks for variable in block.moved)
         model, record = graph.model, record or {}
         stored = {rv: model.rvs_to_values[rv] if transformed else rv for rv in graph.free}
         point = {rv: placeholder(like) for rv, like in stored.items()}

@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.settings import require_double_precision
 from custom_steps.distributions.autoregression import StructuralVAR
 from pymc_svar.inputs.design import Design
 from pymc_svar.results.specification import encode
@@ -43,6 +44,7 @@ def new_model(design: Design, shocks: Sequence[str], *, fixed_data: bool = True)
 
     Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
     """
+    require_double_precision()
     coords = {
         "time": design.time,
         "presample_time": design.presample_time,

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.interpreter import Interpreted
+from custom_steps.compiling.settings import require_double_precision
 from pymc_svar.inputs.numbers import check_positive
 from pymc_svar.models.frame import record
 
@@ -26,7 +28,8 @@ def gamma_by_mode(mode: float, sd: float) -> Tensor:
     check_positive("mode", mode, or_zero=True)
     check_positive("sd", sd)
     scale = 2 * sd**2 / (np.sqrt(mode**2 + 4 * sd**2) + mode)
-    return pm.Gamma.dist(1 + mode / scale, 1 / scale)
+    with pytensor.config.change_flags(floatX="float64"):  # the default priors are made on import
+        return pm.Gamma.dist(1 + mode / scale, 1 / scale)
 
 
 def is_distribution(value: Any) -> bool:
@@ -41,6 +44,7 @@ def check_hyperparameter(name: str, value: Any, *, or_zero: bool = False) -> Non
             raise TypeError(f"`{name}` must be a number, or a prior such as `pm.Gamma.dist(2, 1)`.")
         check_positive(name, value, or_zero=or_zero)
     elif value.dtype != "float64" or value.ndim > (name == "psi"):
+        require_double_precision([value])
         raise TypeError(f"The prior of `{name}` must be a continuous, scalar distribution.")
 
 

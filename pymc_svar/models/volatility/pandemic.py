@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from pymc_svar.inputs.dates import locate
@@ -19,7 +20,8 @@ from pymc_svar.results.fit import Fit
 from pymc_svar.results.volatility import Future, Volatility
 
 _PEAKS = 3
-_SCALES, _DECAY = pm.Pareto.dist(1.0, 1.0), pm.Beta.dist(3.0, 1.5)
+with pytensor.config.change_flags(floatX="float64"):  # whatever it is on import
+    _SCALES, _DECAY = pm.Pareto.dist(1.0, 1.0), pm.Beta.dist(3.0, 1.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
