@@ -4,7 +4,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test test-slow lint
+LOWEST := .venv-lowest
+
+.PHONY: run test test-slow test-lowest lint
 
 run: $(INSTALLED)
 	$(BIN)/pymc-svar --output results/example --overwrite
@@ -15,17 +17,22 @@ test: $(INSTALLED)
 test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest -n 2 -m slow
 
+# The oldest versions that pyproject.toml allows, with an empty cache of their own.
+test-lowest: $(LOWEST)/.installed
+	rm -rf $(LOWEST)/run && mkdir $(LOWEST)/run
+	cd $(LOWEST)/run && PYTENSOR_FLAGS=base_compiledir=cache ../bin/python ../../.ci/main_uses.py
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/pip:
+$(BIN)/pip $(LOWEST)/bin/pip:
 	@for python in $(PYTHON); do \
 	    if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then \
-	        echo "$$python -m venv $(VENV)"; \
-	        exec "$$python" -m venv $(VENV); \
+	        echo "$$python -m venv $(@:/bin/pip=)"; \
+	        exec "$$python" -m venv $(@:/bin/pip=); \
 	    fi; \
 	done; \
 	echo "pymc-svar needs Python 3.12 or later, and found none among: $(PYTHON)." >&2; \
@@ -34,4 +41,10 @@ $(BIN)/pip:
 
 $(INSTALLED): pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml setup.py .ci/lowest_pins.py | $(LOWEST)/bin/pip
+	$(LOWEST)/bin/python .ci/lowest_pins.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	    --only-binary :all: -r $(LOWEST)/pins.txt -e .
 	@touch $@

@@ -5,9 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--quiet"]
@@ -80,3 +84,17 @@ with pytest.warns(ps.ConvergenceWarning, match="not mixed"):
 assert not {"scipy.stats", "arviz_stats", "matplotlib"} & set(sys.modules)
 """
     python("-c", script, cwd=ROOT)
+
+
+def test_every_dependency_has_a_lower_bound_that_the_tested_version_meets():
+    script = [sys.executable, ROOT / ".ci" / "lowest_pins.py"]
+    pins = subprocess.run(script, capture_output=True, text=True, check=True).stdout.split()
+    lowest = {name: Version(bound) for name, bound in (pin.split("==") for pin in pins)}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    allowed = {r.name: r.specifier for r in map(Requirement, project["dependencies"])}
+    assert lowest.keys() == allowed.keys() >= {"llvmlite"}
+    for name, versions in allowed.items():
+        assert lowest[name] in versions and version(name) in versions, name
+    # PyMC 6.2 lacks `setup_chain`, h5py 3.10 needs NumPy 1, and we use Numba's private parts.
+    assert "6.2" not in allowed["pymc"] and "3.10" not in allowed["h5py"]
+    assert f"0.{Version(version('numba')).minor + 1}" not in allowed["numba"]
