@@ -19,17 +19,12 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.core.targetconfig import ConfigStack
+from pytensor.link.numba import cache as pytensor_cache
 
+from custom_steps.compiling import FOLDER_ADVICE
 from custom_steps.compiling.fingerprint import fingerprint
 from custom_steps.compiling.isolation import IsolatingCompiler, is_isolating
 from custom_steps.compiling.settings import toolchain
-
-_REMEDY = "Set PYTENSOR_FLAGS=base_compiledir=FOLDER to a folder that you can write to."
-
-try:
-    from pytensor.link.numba import cache as pytensor_cache
-except OSError as error:  # it makes its folder as it is imported
-    raise OSError(f"The folder for compiled code cannot be made ({error}). {_REMEDY}") from error
 
 _PACKAGES = ("custom_steps", "pymc_svar")
 _DIGEST_SIZE = sha256().digest_size
@@ -126,7 +121,7 @@ class DiskCache(NullCache):
 
 @cache
 def _warn_once(problem: str) -> None:
-    warnings.warn(f"{problem} Each run will compile again. {_REMEDY}", stacklevel=2)
+    warnings.warn(f"{problem} Each run will compile again. {FOLDER_ADVICE}", stacklevel=2)
 
 
 def _has_one_toolchain(library: Any) -> bool:

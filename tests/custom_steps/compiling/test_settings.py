@@ -85,6 +85,12 @@ def test_a_deleted_folder_is_made_again_and_an_unwritable_one_is_named(empty_cac
         assert kernel(halve).run(1.0) == 0.5
 
 
+def test_a_folder_that_cannot_be_made_is_named_on_import(new_process, tmp_path):
+    (tmp_path / "numba").touch()
+    program = "try: import pymc_svar\nexcept OSError as error: print(error)"
+    assert "base_compiledir" in new_process(program)[0]
+
+
 def test_bounds_checks_apply_to_a_cached_kernel_and_spare_the_cache(empty_cache, monkeypatch):
     def build():
         @inner_loop
