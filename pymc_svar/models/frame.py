@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.settings import require_double_precision
 from custom_steps.distributions.autoregression import StructuralVAR
 from custom_steps.model_graph import Promise
 from pymc_svar.inputs.design import Design
@@ -41,6 +42,7 @@ def _brief(value: Any) -> str:
 
 def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
     """A model that holds the dimensions and the data, and no variables yet."""
+    require_double_precision()
     coords = {
         "time": design.time,
         "presample_time": design.presample_time,
