@@ -13,7 +13,7 @@ from pymc_svar.analysis.future import as_future_frame, future_of, future_paths, 
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.inputs.dates import format_date, locate
+from pymc_svar.inputs.dates import dated_like, format_date, locate
 from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
@@ -118,6 +118,7 @@ def _conditions(fit: Fit, future: Future, conditions: Any) -> np.ndarray:
     if conditions is None:
         return wanted
     frame = as_future_frame(conditions, future.time, fit.variables, "conditions")
+    frame = dated_like(frame, future.time, future.frequency, "conditions")
     columns = [
         fit.variables.index(n) for n in select_names(frame.columns, fit.variables, "conditions")
     ]

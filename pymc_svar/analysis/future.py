@@ -9,6 +9,7 @@ import xarray as xr
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates import future_index, locate
+from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.volatility import Future, processes
 
@@ -31,6 +32,7 @@ def future_of(
 
 def as_future_frame(values: Any, time: pd.Index, columns: list[str], name: str) -> pd.DataFrame:
     """A labelled table. Rows without dates are the steps from the first on."""
+    values = as_pandas(values, name)
     if isinstance(values, xr.DataArray):
         values = values.transpose("time", ..., missing_dims="ignore").to_pandas()
     if isinstance(values, pd.Series | pd.DataFrame | dict):
@@ -42,7 +44,7 @@ def as_future_frame(values: Any, time: pd.Index, columns: list[str], name: str) 
         if frame.shape[1] != len(columns):
             raise ValueError(f"`{name}` has {frame.shape[1]} unnamed columns; expected {columns}.")
         frame = frame.set_axis(columns, axis="columns")
-    frame = frame.rename(columns=str)
+    frame = frame.set_axis([str(column) for column in frame.columns], axis="columns")
     if frame.columns.has_duplicates:
         raise ValueError(f"`{name}` has duplicate column names: {list(frame.columns)}.")
     # Where the data are numbered too, an index that reaches the future holds real labels.

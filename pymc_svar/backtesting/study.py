@@ -16,6 +16,7 @@ from pymc_svar.backtesting.origin import Outcome, Task
 from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
 from pymc_svar.inputs.dates import align, format_date, locate
 from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.inputs.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count, check_flag
 
@@ -96,6 +97,7 @@ def backtest(
     check_count("tune", tune, minimum=0)
     check_flag("progressbar", progressbar)
     check_executor(executor, factory)
+    data, exogenous = as_pandas(data, "data"), as_pandas(exogenous, "exogenous")
     design = prepare(data, lags=1)
     frame, frequency = design.frames()[0], design.frequency
     time, own_index = frame.index, _own_index(data, frame.index)
@@ -182,7 +184,7 @@ def _known(
     frame = pd.DataFrame(exogenous)
     if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
         frame = frame.rename(columns=lambda number: f"x{number + 1}")
-    frame = frame.rename(columns=str)
+    frame = frame.set_axis([str(column) for column in frame.columns], axis="columns")
     for skipped in range(first):
         with contextlib.suppress(ValueError):
             return align(frame, time[skipped:], frequency, "exogenous")

@@ -6,11 +6,12 @@ from argparse import Namespace
 import pandas as pd
 
 import pymc_svar as ps
-from pymc_svar.inputs.dates import locate
-from pymc_svar.inputs.frequency import parse_date, standardise_index
+from pymc_svar.inputs.dates import locate, read_label
+from pymc_svar.inputs.frequency import standardise_index
 
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")
+_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _READING = ("columns", "date_column", "header", "sheet", "encoding", "decimal", "dayfirst")
 
 
@@ -18,7 +19,7 @@ def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
     """The data for the model, and the transformation of each column."""
     table = ps.read_table(
         options.file,
-        separator="\t" if options.separator in ("tab", r"\t") else options.separator,
+        separator=_SEPARATORS.get(options.separator, options.separator),
         frequency=options.frequency,
         **{name: getattr(options, name) for name in _READING},
     )
@@ -34,7 +35,8 @@ def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
 def _rows(index: pd.Index, label: str) -> list[int]:
     """The positions that a date covers: a year may stand for its quarters."""
     time, frequency = standardise_index(index)
-    if isinstance(time, pd.DatetimeIndex) and (period := parse_date(label)) is not None:
+    if isinstance(time, pd.DatetimeIndex):
+        period = read_label(label, time, frequency)
         inside = (time >= period.start_time) & (time <= period.end_time)
         if inside.any():
             return inside.nonzero()[0].tolist()

@@ -46,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         "FILE, run an example on the bundled US quarterly data.",
         allow_abbrev=False,
     )
-    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV or xlsx")
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="text, xlsx, xls or dta")
 
     add = parser.add_argument_group("data").add_argument
     add("--columns", nargs="+", action="extend", metavar="NAME", help="in order (default: all)")
@@ -100,10 +100,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--header", type=_at_least(1), metavar="LINE", help="the line of names, counted from 1")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--encoding", help="such as cp1250")
-    add("--separator", help="one character, or tab")
+    add("--separator", help="one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/1979 is in February")
-    add("--frequency", choices=["M", "Q"], help="whether 1979:3 is a month or a quarter")
+    add("--frequency", choices=["M", "Q", "Y"], help="the rows to read; and what 1979:3 means")
     return parser
 
 

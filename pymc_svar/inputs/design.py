@@ -1,5 +1,6 @@
 """Check the user's data and lay it out as the regression y_t = A x_t + e_t."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.inputs.collinearity import check_not_collinear
+from pymc_svar.inputs.date_columns import counts_time
 from pymc_svar.inputs.dates import align, format_date, in_order
-from pymc_svar.inputs.labelled import duplicates
+from pymc_svar.inputs.frames import as_pandas
+from pymc_svar.inputs.labelled import as_names, duplicates
 
 _LABELLED = (pd.DataFrame, pd.Series, xr.DataArray)
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
@@ -64,6 +67,7 @@ class Design:
 
     def align(self, values: pd.Series | pd.DataFrame) -> np.ndarray:
         """The rows of a dated Series or DataFrame for the estimation sample, matched by date."""
+        values = as_pandas(values, "covariate")
         if not isinstance(values, pd.Series | pd.DataFrame):
             raise TypeError(
                 f"Expected a Series or DataFrame with dates, not {type(values).__name__}."
@@ -104,7 +108,8 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
     Parameters
     ----------
     data : DataFrame, Series, DataArray or 2-D array
-        A row for each period and a column for each variable.
+        A row for each period and a column for each variable. A polars frame or an Arrow table
+        has its dates in a column.
     lags : int
         The lag order, at least 1.
     exogenous : DataFrame, Series, DataArray or array, optional
@@ -123,7 +128,7 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
         raise TypeError(f"`lags` must be an integer, the lag order, not {lags!r}.")
     if lags < 1:
         raise ValueError(f"`lags` must be at least 1, not {lags}.")
-    given = _as_frame(data, "data", prefix="y")
+    given = _as_frame(as_pandas(data, "data"), "data", prefix="y")
     if given.shape[1] == 0:
         raise ValueError("`data` has no columns.")
     if len(given) < lags + 2:
@@ -145,6 +150,7 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
         frequency=frequency,
     )
     _check_columns(design)
+    _warn_of_counters(values, design.variables)
     return design
 
 
@@ -168,6 +174,12 @@ def _as_frame(data: Any, name: str, prefix: str) -> pd.DataFrame:
     frame = frame.set_axis(names, axis="columns")
     for column in names:
         if (kind := pd.api.types.infer_dtype(frame[column])) not in _NUMERIC:
+            if name == "exogenous" and kind in ("categorical", "string"):
+                raise TypeError(
+                    f"Column {column!r} of `exogenous` is not numeric: it holds {kind} values. "
+                    f"Turn it into dummies with pd.get_dummies(exogenous, columns=[{column!r}], "
+                    f"drop_first=True); if it holds the dates, use set_index({column!r})."
+                )
             raise TypeError(
                 f"Column {column!r} of `{name}` is not numeric: it holds {kind} values. Convert "
                 f"it or drop it; if it holds the dates, use set_index({column!r})."
@@ -184,8 +196,10 @@ def _exogenous_frame(
 ) -> pd.DataFrame:
     if exogenous is None:
         return pd.DataFrame(index=time)
-    frame = _as_frame(exogenous, "exogenous", prefix="x")
-    if not isinstance(exogenous, _LABELLED):
+    table = as_pandas(exogenous, "exogenous")
+    frame = _as_frame(table, "exogenous", prefix="x")
+    undated = table is exogenous or isinstance(frame.index, pd.RangeIndex)
+    if undated and not isinstance(exogenous, _LABELLED):
         if len(frame) != len(given_index):
             raise ValueError(
                 f"`exogenous` has {len(frame)} rows and `data` {len(given_index)}. An array has "
@@ -235,6 +249,18 @@ def _check_columns(design: Design) -> None:
         )
 
 
+def _warn_of_counters(values: np.ndarray, variables: tuple[str, ...]) -> None:
+    steps = np.diff(values, axis=0)
+    steady = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
+    for column in np.flatnonzero(steady):
+        if counts_time([str(value) for value in values[:, column]]):
+            warnings.warn(
+                f"Column {variables[column]!r} of `data` seems to count periods or days, and is "
+                f"taken as a variable. If it holds the dates, use set_index({variables[column]!r}).",
+                stacklevel=4,
+            )
+
+
 def _stationary_flags(stationary: Any, variables: tuple[str, ...]) -> np.ndarray:
     if isinstance(stationary, bool | np.bool_):
         return np.full(len(variables), stationary)
@@ -243,12 +269,12 @@ def _stationary_flags(stationary: Any, variables: tuple[str, ...]) -> np.ndarray
     if isinstance(stationary, pd.Series) and stationary.index.dtype.kind != "i":
         stationary = stationary.to_dict()
     if isinstance(stationary, dict):
+        stationary = dict(zip(as_names(list(stationary), variables), stationary.values()))
         if set(stationary) != set(variables):
             raise ValueError(f"`stationary` is labelled {list(stationary)}, not {list(variables)}.")
         stationary = [stationary[name] for name in variables]
-    single = isinstance(stationary, str) or not np.iterable(stationary)
-    items = [stationary] if single else list(stationary)
-    if all(isinstance(item, str) for item in items):
+    items = as_names(stationary, variables)
+    if all(isinstance(item, str | tuple) for item in items):
         if unknown := [item for item in items if item not in variables]:
             raise ValueError(f"`stationary` names {unknown}; the variables are {list(variables)}.")
         return np.array([name in items for name in variables])

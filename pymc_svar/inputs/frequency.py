@@ -1,6 +1,5 @@
 """Bring any index into one of three forms (dates, integers, strings) and check its spacing."""
 
-import re
 import warnings
 from typing import Any
 
@@ -8,35 +7,21 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from pymc_svar.inputs.date_sequences import DateError, counts_periods, read_periods
+from pymc_svar.inputs.date_spellings import resembles_date
+
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_AMBIGUOUS_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|.*[A-Za-z]{3}[-,. ]+\d{4}")
 # Business days in a row that a market may be shut, as at the Chinese New Year.
 _LONGEST_HOLIDAY = 7
 
 
-def parse_date(text: str) -> pd.Period | None:
-    """Read "1979", "1979Q3", "1979-10", "1979M10" or an ISO date; None for any other text."""
-    text = text.strip()
-    try:
-        if re.fullmatch(r"[12]\d{3}", text):
-            return pd.Period(text, "Y")
-        if match := re.fullmatch(r"(\d{4})[-: ]?[Qq]([1-4])", text):
-            return pd.Period(f"{match[1]}Q{match[2]}", "Q")
-        if match := re.fullmatch(r"(\d{4})(?:[-/]|[-: ]?[Mm])(\d{1,2})", text):
-            return pd.Period(f"{match[1]}-{match[2]:0>2}", "M")
-        if match := re.fullmatch(r"\d{4}[-/]\d{1,2}[-/]\d{1,2}([T ]\d\d:.*)?", text):
-            return pd.Timestamp(text).tz_localize(None).to_period("s" if match[1] else "D")
-    except ValueError:
-        return None
-    return None
-
-
-def standardise_index(index: pd.Index) -> tuple[pd.Index, str | None]:
+def standardise_index(index: pd.Index, near: int | None = None) -> tuple[pd.Index, str | None]:
     """Convert an index to naive timestamps, integers or strings, and find its frequency.
 
     Periods and date-like strings become period-start timestamps. The order is kept, and gaps
     and duplicates are left for the caller to judge. The frequency is a pandas offset alias, or
-    None for a plain index.
+    None for a plain index; "C" is a working week other than Monday to Friday. Two-digit years
+    go to the century of the year `near`.
     """
     if isinstance(index, pd.MultiIndex):
         raise ValueError("The index has several levels; it must be one column of dates or labels.")
@@ -57,7 +42,7 @@ def standardise_index(index: pd.Index) -> tuple[pd.Index, str | None]:
     elif index.dtype.kind in "iuf":
         index = _from_numbers(index.to_numpy())
     elif not isinstance(index, pd.DatetimeIndex):
-        index = _from_text([str(label) for label in index])
+        index = _from_text([str(label) for label in index], near)
     if isinstance(index, pd.DatetimeIndex):
         return _with_frequency(index.tz_localize(None))
     return index, None
@@ -67,10 +52,12 @@ def first_gap(time: pd.Index, frequency: str | None) -> int | None:
     """The position after which a sorted, unique index first breaks its spacing, if it does."""
     if len(time) < 2:
         return None
-    if frequency == "B":
+    if frequency in ("B", "C"):
+        week = "1111100" if frequency == "B" else working_week(time)
         days = time.to_numpy().astype("datetime64[D]")
-        broken = np.busday_count(days[:-1], days[1:]) > _LONGEST_HOLIDAY + 1
+        broken = np.busday_count(days[:-1], days[1:], week) > _LONGEST_HOLIDAY + 1
     elif frequency is not None:
+        time = nominal_dates(time, frequency)
         broken = pd.DatetimeIndex(time[:-1]) + to_offset(frequency) != time[1:]
     elif time.dtype.kind == "i":
         broken = np.diff(time) != _usual_step(time.to_numpy())
@@ -79,28 +66,49 @@ def first_gap(time: pd.Index, frequency: str | None) -> int | None:
     return int(np.argmax(broken)) if broken.any() else None
 
 
+def working_week(time: pd.Index) -> str:
+    """The days of the week on which daily data were last observed, as NumPy's mask."""
+    days = pd.DatetimeIndex(time).day_of_week
+    # Some countries have moved their weekend.
+    seen = set(days[-40:]) if days[-40:].nunique() >= 5 else set(days)
+    return "".join("01"[day in seen] for day in range(7))
+
+
+def nominal_dates(time: pd.Index, frequency: str | None) -> pd.Index:
+    """The dates, with those that a holiday has moved put back on their day of the week."""
+    offset = None if frequency is None else to_offset(frequency)
+    if not isinstance(offset, pd.offsets.Week) or offset.weekday is None:
+        return time
+    dates = pd.DatetimeIndex(time)
+    return dates + pd.to_timedelta((offset.weekday - dates.day_of_week + 3) % 7 - 3, unit="D")
+
+
 def _from_numbers(values: np.ndarray) -> pd.Index:
     if np.all(values == np.round(values)):
-        return pd.Index(values.astype(np.int64))
-    # R writes the time of a quarterly or monthly series as 1968.25.
-    months = np.round(12 * values).astype(np.int64)
-    if values.min() >= 1000 and np.abs(12 * values - months).max() < 0.02:
-        return pd.PeriodIndex.from_ordinals(months - 12 * 1970, freq="M").to_timestamp()
-    raise ValueError("The index holds fractions; use dates, integers or strings.")
+        whole = values.astype(np.int64)
+        # Years and row numbers stay integers; 201912, 202001 are months.
+        if len(whole) > 2 and whole.min() > 10_000 and len(set(np.diff(whole))) > 1:
+            labels = [str(number) for number in whole]
+            if counts_periods(labels):
+                return _from_text(labels)
+        return pd.Index(whole)
+    if values.min() < 1000:
+        raise ValueError("The index holds fractions; use dates, integers or strings.")
+    return _from_text([str(value) for value in values])
 
 
-def _from_text(labels: list[str]) -> pd.Index:
-    periods = [parse_date(label) for label in labels]
-    starts = [period.start_time for period in periods if period is not None]
-    if len(starts) == len(labels):
-        return pd.DatetimeIndex(starts)
-    # As plain labels, these would escape the checks for gaps and order.
-    if 2 * len(starts) >= len(labels) or all(map(_AMBIGUOUS_DATE.match, labels)):
+def _from_text(labels: list[str], near: int | None = None) -> pd.Index:
+    labels = [label.strip() for label in labels] if any(map(resembles_date, labels)) else labels
+    # As plain labels, dates would escape the checks for gaps and order.
+    if 2 * sum(map(resembles_date, labels)) < max(len(labels), 1) and not counts_periods(labels):
+        return pd.Index(labels)
+    try:
+        return pd.DatetimeIndex([period.start_time for period in read_periods(labels, near=near)])
+    except DateError as error:
         raise ValueError(
-            f"The index looks like dates, but {labels[periods.index(None)]!r} cannot be read "
-            "safely as one. Convert the index with pd.to_datetime(..., format=...)."
-        )
-    return pd.Index(labels)
+            f"The index looks like dates, but {labels[error.row]!r} {error}. It cannot be read "
+            "safely: convert the index with pd.to_datetime(..., format=...)."
+        ) from None
 
 
 def _usual_step(values: np.ndarray) -> Any:
@@ -122,8 +130,13 @@ def _with_frequency(index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, str | No
         return _with_monthly_frequency(index, int(_usual_step(np.unique(months))))
     if step.days == 1 and (dates.day_of_week < 5).all():
         return index, "B"
-    if step.days % 7 == 0:
-        return index, pd.offsets.Week(step.days // 7, weekday=dates[0].day_of_week).freqstr
+    # Over two weeks, a day that never occurs is a day of rest and no gap.
+    if step.days == 1 and dates.day_of_week.nunique() in (5, 6) and len(dates) >= 12:
+        return index, "C"
+    weekdays = np.bincount(dates.day_of_week)
+    if step.days % 7 == 0 or (step.days > 5 and 2 * weekdays.max() > len(dates)):
+        weeks = round(step.days / 7)
+        return index, pd.offsets.Week(weeks, weekday=int(weekdays.argmax())).freqstr
     return index, pd.offsets.Day(step.days).freqstr
 
 

@@ -14,6 +14,28 @@ def duplicates(names: Iterable[str]) -> list[str]:
     return [name for name, count in Counter(names).items() if count > 1]
 
 
+def listed(names: Sequence[str]) -> str:
+    """The first twenty names, for a message."""
+    return f"{list(names[:20])}" + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+
+
+def as_names(chosen: Any, available: Sequence[str]) -> list[Any]:
+    """One name or several as a list. A column's own label, such as a tuple, stands for its text.
+
+    Examples
+    --------
+    >>> as_names(("us", "gdp"), ["('us', 'gdp')", "('us', 'cpi')"])
+    ["('us', 'gdp')"]
+    """
+    single = isinstance(chosen, str) or not isinstance(chosen, Iterable)
+    if single or (isinstance(chosen, tuple) and str(chosen) in available):
+        chosen = [chosen]
+    return [
+        str(name) if not isinstance(name, bool | np.bool_) and str(name) in available else name
+        for name in chosen
+    ]
+
+
 def resolve_shock_names(
     shock_names: Iterable[str] | None, default: Sequence[str]
 ) -> tuple[str, ...]:

@@ -113,14 +113,15 @@ def row_priors(
     for belief in beliefs:
         if not isinstance(belief, LongRunBelief):
             raise TypeError(f"`long_run` must hold `LongRunBelief` items, not {belief!r}.")
-        if belief.equation not in shocks or belief.variable not in design.variables:
+        equation, variable = str(belief.equation), str(belief.variable)
+        if equation not in shocks or variable not in design.variables:
             raise ValueError(
                 f"{belief} needs an equation among {shocks} "
                 f"and a variable among {design.variables}."
             )
-        chosen = np.eye(size)[design.variables.index(belief.variable)]
+        chosen = np.eye(size)[design.variables.index(variable)]
         row = np.r_[np.resize(chosen, count) * (lag > 0), chosen]
-        rows[belief.equation].append(row[None] / np.sqrt(belief.variance))
+        rows[equation].append(row[None] / np.sqrt(belief.variance))
     # Dropping what least squares leaves over is what normalises the product of prior and beliefs.
     factors = np.array([np.linalg.qr(np.vstack(own), mode="r")[:count] for own in rows.values()])
     roots = factors[:, :, :count]

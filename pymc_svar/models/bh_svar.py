@@ -115,7 +115,8 @@ def _declare_beliefs(prior: BHPrior, design: Design, shocks: Sequence[str], B0: 
     if prior.determinant is not None:
         pm.Potential("determinant_prior", pm.logp(prior.determinant, value))
     terms = []
-    for (variable, shock), belief in (prior.impact or {}).items():
+    for entry, belief in (prior.impact or {}).items():
+        variable, shock = map(str, entry)
         if variable not in design.variables or shock not in shocks:
             raise ValueError(
                 f"The impact prior on {(variable, shock)} needs a variable among "

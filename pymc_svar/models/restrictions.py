@@ -29,6 +29,9 @@ class Restriction(Specification):
     shock: str
 
     def __post_init__(self) -> None:
+        for field in ("shock", "variable"):
+            if isinstance(label := getattr(self, field, None), tuple):  # of MultiIndex columns
+                object.__setattr__(self, field, str(label))
         if not isinstance(self.shock, str):
             raise TypeError(f"`shock` must be a name, not {self.shock!r}.")
         if hasattr(self, "sign"):

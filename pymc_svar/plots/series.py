@@ -74,7 +74,7 @@ def _given_history(history: pd.DataFrame, overlay: Overlay) -> pd.DataFrame:
     names = list(
         dict.fromkeys(n for paths in overlay.values() for n in names_in(paths, "variable"))
     )
-    table = history.rename(columns=str)
+    table = history.set_axis([str(column) for column in history.columns], axis="columns")
     table = table.loc[:, table.columns.isin(names)]
     if table.empty or table.columns.has_duplicates:
         raise ValueError(f"`history` needs rows, and one column each for some of {names}.")

@@ -3,9 +3,14 @@
 import math
 import re
 
-from pymc_svar.inputs.tables.decoding import StoredNumber
+from pymc_svar.inputs.tables.decoding import StoredNumber, Uncalculated
 
-_MISSING = {"", ".", "..", "...", ":", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+_MISSING = {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "nan", "null", "none", "<na>"}
+_MISSING |= {"na", "n/a", "n.a.", "#n/a", "#n/a n/a", "(na)", "nd", "n.d.", "#nv"}
+# Provisional, estimated and revised. Other letters after a number may be its unit.
+_COMMON_FLAG = re.compile(r"(?<=[\d:]) (?:[per]|\([per]\))$", re.IGNORECASE)
+_EUROSTAT_FLAG = re.compile(r"(?<=[\d:]) (?!bn$)(?:[bcdefinprsuz]{1,4}|\([a-z]{1,4}\)|@[A-Z])$")
+_NEARLY_NUMBER = re.compile(r"\W{0,3}(?:[A-Z]{3} )?\d[\d.,' ]*\W{0,2}[^\W\d]{0,3}[\d\W]{0,3}|-?inf")
 _PATTERNS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
@@ -26,12 +31,31 @@ def is_number(cell: str) -> bool:
     return _value(cell, ".") is not None or _value(cell, ",") is not None
 
 
+def without_flag(cell: str, *, any_flag: bool = False) -> str:
+    """The value of a cell such as "1.5 p"; `any_flag` is for the layouts of statistical offices."""
+    if " " not in cell or isinstance(cell, Uncalculated):
+        return cell
+    return _COMMON_FLAG.sub("", _EUROSTAT_FLAG.sub("", cell) if any_flag else cell)
+
+
+def is_text(cells: list[str]) -> bool:
+    """Whether a column holds words, and nothing that could be a mistyped or decorated number."""
+    filled = {cell for cell in cells if not is_missing(cell)}
+    return bool(filled) and not any(
+        is_number(cell) or cell.startswith("#") or _NEARLY_NUMBER.fullmatch(cell) for cell in filled
+    )
+
+
 def read_numbers(
-    columns: dict[str, list[str]], lines: list[int], decimal: str | None, separator: str | None
+    columns: dict[str, list[str]],
+    lines: dict[str, list[int]],
+    decimal: str | None,
+    separator: str | None,
 ) -> dict[str, list[float]]:
     """Convert every cell, with one decimal mark for the whole file."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"`decimal` must be '.' or ',', not {decimal!r}.")
+    columns = {name: _undecorated(cells) for name, cells in columns.items()}
     mark = decimal or _find_mark(columns, lines, separator)
 
     def convert(name: str, line: int, cell: str) -> float:
@@ -50,12 +74,24 @@ def read_numbers(
         )
 
     return {
-        name: [convert(name, line, cell) for line, cell in zip(lines, cells, strict=True)]
+        name: [convert(name, line, cell) for line, cell in zip(lines[name], cells, strict=True)]
         for name, cells in columns.items()
     }
 
 
+def _undecorated(cells: list[str]) -> list[str]:
+    """Without flags, and without a sign of percent or currency that every value has."""
+    cells = [without_flag(cell) for cell in cells]
+    filled = [cell for cell in cells if not is_missing(cell)]
+    for sign in "%$€£¥":
+        if filled and all(sign in cell for cell in filled):
+            return [re.sub(rf" ?[{sign}] ?", "", cell, count=1) for cell in cells]
+    return cells
+
+
 def _value(cell: str, mark: str) -> float | None:
+    if isinstance(cell, Uncalculated):
+        return math.nan
     if isinstance(cell, StoredNumber):
         return float(cell)
     cell = cell.replace("−", "-")
@@ -64,11 +100,13 @@ def _value(cell: str, mark: str) -> float | None:
     return float(cell.replace(match[1] or " ", "").replace(mark, "."))
 
 
-def _find_mark(columns: dict[str, list[str]], lines: list[int], separator: str | None) -> str:
+def _find_mark(
+    columns: dict[str, list[str]], lines: dict[str, list[int]], separator: str | None
+) -> str:
     votes = {".": 0, ",": 0}
     doubts: dict[str, list[str]] = {".": [], ",": []}
     for name, cells in columns.items():
-        for line, cell in zip(lines, cells, strict=True):
+        for line, cell in zip(lines[name], cells, strict=True):
             point, comma = _value(cell, "."), _value(cell, ",")
             if (point is None) != (comma is None):
                 votes["," if point is None else "."] += 1

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from pymc_svar.inputs.labelled import duplicates
-from pymc_svar.inputs.tables.decoding import read_rows
-from pymc_svar.inputs.tables.layout import Layout, find_layout
-from pymc_svar.inputs.tables.numerals import is_missing, is_number, read_numbers
-from pymc_svar.inputs.tables.periods import counts_periods, is_date, read_dates
-
-_DATE_NAME = re.compile(
-    r"(sas|observation[_ ])?date|time([_ ]period)?|period|year|quarter|month|datum|fecha",
-    re.IGNORECASE,
-)
+from pymc_svar.inputs.date_spellings import parse_date
+from pymc_svar.inputs.tables.dating import Dated, choose_table, date_table
+from pymc_svar.inputs.tables.decoding import Row, Uncalculated, as_text, read_bytes
+from pymc_svar.inputs.tables.layout import find_tables
+from pymc_svar.inputs.tables.numerals import read_numbers
+from pymc_svar.inputs.tables.reshaping import from_long, from_rows
+from pymc_svar.inputs.tables.series import choose_series, other_columns
+from pymc_svar.inputs.tables.splitting import split_text
+from pymc_svar.inputs.tables.stata import is_stata, stata_rows
+from pymc_svar.inputs.tables.workbooks import xls_rows, xlsx_rows
 
 
 def read_table(
@@ -34,7 +34,7 @@ def read_table(
     dayfirst: bool | None = None,
     frequency: str | None = None,
 ) -> pd.DataFrame:
-    """Read time series from a CSV, TSV or xlsx file of up to 50 MB.
+    """Read time series from a text, xlsx, xls or Stata file of up to 50 MB.
 
     Most files need only `path`. Where a file can be read in two ways, a ValueError names the
     argument that settles it.
@@ -47,18 +47,20 @@ def read_table(
     date_column : str, optional
         The name of the column of dates.
     header : int, optional
-        The line of the column names, counted from 1 as in an editor or a spreadsheet.
+        The line of the column names, counted from 1 as in an editor or a spreadsheet. It also
+        picks one of several tables.
     sheet : str, optional
         The name of a workbook's sheet.
     encoding : str, optional
         Such as "cp1250". Text that is not Unicode is by default read as cp1252, with a warning.
     separator : str, optional
-        The character between cells.
+        The character between cells. A space stands for any run of spaces and tabs.
     decimal : {".", ","}, optional
     dayfirst : bool, optional
         Whether 01/02/1979 is in February.
-    frequency : {"M", "Q"}, optional
-        Whether 1979:3 is a month or a quarter.
+    frequency : {"M", "Q", "Y"}, optional
+        The rows to read from a file with several frequencies; and whether 1979:3 is a month or a
+        quarter.
 
     Returns
     -------
@@ -78,95 +80,99 @@ def read_table(
     """
     if dayfirst not in (None, True, False):
         raise TypeError(f"`dayfirst` must be True or False, not {dayfirst!r}.")
-    rows, separator = read_rows(Path(path).expanduser(), encoding, separator, sheet)
-    layout = find_layout(rows, header)
-    lines = [row.line for row in layout.body]
-    cells = [list(column) for column in zip(*(row.cells for row in layout.body), strict=True)]
-    dated = _date_positions(layout.names, cells, date_column)
-    chosen = _series_positions(layout.names, cells, dated, columns)
-    index = None
-    if dated:
-        labels = cells[dated[0]]
-        if len(dated) == 2:
-            unit = layout.names[dated[1]][0].upper()
-            labels = [f"{y}{unit}{n.lstrip('QqMm')}" for y, n in zip(labels, cells[dated[1]])]
-        index = read_dates(labels, lines, dayfirst, frequency).rename("date")
-        if index.has_duplicates:
-            row = int(index.duplicated().argmax())
-            raise ValueError(f"Line {lines[row]} repeats the date {labels[row]!r}.")
-    elif gaps := [line + 1 for line, after in pairwise(lines) if after > line + 1]:
+    if frequency not in (None, "M", "Q", "Y"):
+        raise ValueError(f"`frequency` must be 'M', 'Q' or 'Y', not {frequency!r}.")
+    dayfirst = None if dayfirst is None else bool(dayfirst)
+    rows, separator = _read_rows(Path(path).expanduser(), encoding, separator, sheet)
+    try:
+        turned = from_rows(rows, header)
+        tables = [turned] if turned else find_tables(rows, header, separator)
+        wanted = "date" if turned else date_column
+        # With `header`, a later table matters only if it carries on the first.
+        tables = [t for t in tables if header is None or t.names == tables[0].names]
+        found = [date_table(table, wanted, dayfirst, frequency) for table in tables]
+        dated = choose_table(found, header, frequency)
+        if dated.index is None:
+            _check_calculated(rows)  # the formulas may be the dates
+            dated = _undated(dated, rows)
+        return _frame(dated, columns, decimal, separator)
+    except ValueError:
+        _check_calculated(rows)
+        raise
+
+
+def _read_rows(
+    path: Path, encoding: str | None, separator: str | None, sheet: str | int | None
+) -> tuple[list[Row], str | None]:
+    """The rows that are not empty, and the separator of a text file. The content tells the kind."""
+    content = read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return xlsx_rows(content, sheet), None
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return xls_rows(content, sheet), None
+    if sheet is not None:
+        raise ValueError("`sheet` is for workbooks, and this file is none.")
+    if is_stata(content):
+        return stata_rows(content), None
+    return split_text(as_text(content, encoding), separator)
+
+
+def _check_calculated(rows: list[Row]) -> None:
+    for row in rows:
+        for position, cell in enumerate(row.cells, 1):
+            if isinstance(cell, Uncalculated):
+                raise ValueError(
+                    f"The workbook's formulas were never calculated, so line {row.line} has no "
+                    f"value in column {position}. Open it in a spreadsheet and save it again."
+                )
+
+
+def _undated(dated: Dated, rows: list[Row]) -> Dated:
+    """Date the rows from JMulTi's first date, such as <1960 Q1>, if there is one."""
+    lines = dated.table.lines[0]
+    for row in rows:
+        match = re.fullmatch(r"<(.+)>", row.cells[0]) if row.line < lines[0] else None
+        if match and (first := parse_date(match[1])) is not None and first.freqstr[0] in "YQM":
+            return Dated(dated.table, pd.period_range(first, periods=len(lines)))
+    if gaps := [line + 1 for line, after in pairwise(lines) if after > line + 1]:
         warnings.warn(
             f"Line {gaps[0]} is empty and was skipped. The file has no dates to show whether an "
             "observation is missing there.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    texts = {name: cells[position] for name, position in chosen.items()}
-    table = pd.DataFrame(read_numbers(texts, lines, decimal, separator), index).sort_index()
-    if layout.codes:
-        table.attrs["codes"] = _codes(layout, chosen)
-    return table
+    return dated
 
 
-def _date_positions(names: list[str], cells: list[list[str]], wanted: str | None) -> list[int]:
-    """The column of dates; or those of the year and of the quarter or month; or none."""
-    lower = [name.lower() for name in names]
-    if wanted is not None:
-        if wanted not in names:
-            raise ValueError(f"`date_column` is {wanted!r}, but the columns are {_listed(names)}.")
-        return [names.index(wanted)]
-    written = [
-        position
-        for position, column in enumerate(cells)
-        if 2 * sum(not is_number(cell) and is_date(cell) for cell in column[:9]) > len(column[:9])
-    ]
-    if len(written) > 1:
-        raise ValueError(f"Give `date_column` as one of {[names[i] for i in written]}.")
-    if written:
-        return written
-    for part in ("month", "quarter"):
-        if "year" in lower and part in lower:
-            return [lower.index("year"), lower.index(part)]
-    named = [position for position, name in enumerate(names) if _DATE_NAME.fullmatch(name)]
-    return named[:1] or ([0] if counts_periods(cells[0]) else [])
+def _frame(
+    dated: Dated, columns: Sequence[str] | None, decimal: str | None, separator: str | None
+) -> pd.DataFrame:
+    table, index, positions = dated.table, dated.index, dated.positions
+    free = other_columns(table, index, positions)
+    if index is not None:
+        as_it_is = columns is not None and index.is_unique and {*columns} <= {*table.names}
+        if not as_it_is and (spread := from_long(table, index, free)):
+            (table, index), positions = spread, ()
+            free = list(range(len(table.names)))
+        if index.has_duplicates:
+            row = int(index.duplicated().argmax())
+            label = " ".join(table.cells[position][row] for position in positions)
+            raise ValueError(f"Line {table.lines[0][row]} repeats the date {label!r}.")
+        index = index.rename("date")
+    chosen = choose_series(table, free, positions, columns)
+    texts = {name: table.cells[position] for name, position in chosen.items()}
+    lines = {name: table.lines[position] for name, position in chosen.items()}
+    frame = pd.DataFrame(read_numbers(texts, lines, decimal, separator), index).sort_index()
+    if table.codes:
+        frame.attrs["codes"] = _codes(table.codes, chosen)
+    return frame
 
 
-def _series_positions(
-    names: list[str], cells: list[list[str]], dated: list[int], wanted: Sequence[str] | None
-) -> dict[str, int]:
-    # R and pandas write row numbers in a first column without a name.
-    count = len(cells[0])
-    numbered = cells[0] in ([str(row + first) for row in range(count)] for first in (0, 1))
-    found = [position for position in range(len(names)) if position not in dated]
-    for position in found:
-        unused = all(map(is_missing, cells[position])) or (position == 0 and numbered)
-        if not names[position] and not unused:
-            raise ValueError(
-                f"Column {position + 1} has values but no name. Name it, or check `header` and "
-                "`separator`."
-            )
-    offered = [names[position] for position in found if names[position]]
-    wanted = offered if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    if unknown := [name for name in wanted if name not in offered]:
-        raise ValueError(f"`columns` names {unknown}, but the series are {_listed(offered)}.")
-    if repeated := duplicates(wanted) or duplicates([name for name in offered if name in wanted]):
-        raise ValueError(f"The column names {repeated} are repeated; each must be different.")
-    if not wanted:
-        raise ValueError("There is no column of numbers. Check `separator` and `columns`.")
-    positions = {names[position]: position for position in found}
-    return {name: positions[name] for name in wanted}
-
-
-def _codes(layout: Layout, chosen: dict[str, int]) -> dict[str, int]:
-    assert layout.codes is not None
-    codes = {name: layout.codes.cells[position] for name, position in chosen.items()}
+def _codes(row: Row, chosen: dict[str, int]) -> dict[str, int]:
+    codes = {name: row.cells[position] for name, position in chosen.items()}
     for name, code in codes.items():
         if not re.fullmatch(r"[1-7]([.,]0+)?", code):
             raise ValueError(
-                f"Line {layout.codes.line} gives {name!r} the transformation code {code!r}, "
-                "which is not one of 1 to 7."
+                f"Line {row.line} gives {name!r} the transformation code {code!r}, which is not "
+                "one of 1 to 7."
             )
     return {name: int(code[0]) for name, code in codes.items()}
-
-
-def _listed(names: list[str]) -> str:
-    return f"{names[:20]}" + (f" and {len(names) - 20} more" if len(names) > 20 else "")

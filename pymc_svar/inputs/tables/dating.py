@@ -1,0 +1,152 @@
+"""Date a file's tables, and pick the table and the rows of one frequency."""
+
+import re
+import warnings
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from pymc_svar.inputs.date_columns import (
+    DateColumn,
+    agree,
+    date_candidates,
+    year_and_part,
+)
+from pymc_svar.inputs.date_sequences import DateError, as_index, read_periods, unit_of
+from pymc_svar.inputs.labelled import listed
+from pymc_svar.inputs.tables.layout import Table
+
+_UNITS = {"Y": "years", "Q": "quarters", "M": "months"}
+_ADVICE = {
+    "dayfirst": "Give `dayfirst`.",
+    "frequency": "Give `frequency`: M or Q.",
+    None: "Correct it, or check `date_column` and `dayfirst`.",
+}
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A table, the dates of its rows if it has any, and the columns that hold them."""
+
+    table: Table
+    index: pd.Index | None = None
+    positions: tuple[int, ...] = ()
+
+    @property
+    def unit(self) -> str | None:
+        """ "Y", "Q" or "M" for such periods."""
+        return self.index.freqstr[0] if isinstance(self.index, pd.PeriodIndex) else None
+
+
+def choose_table(found: list[Dated], header: int | None, frequency: str | None) -> Dated:
+    """The one table that is meant. Names that are repeated on a new page begin no new table."""
+    tables = found[:1]
+    for each in found[1:]:
+        tables[-1:] = [joined] if (joined := _joined(tables[-1], each)) else [tables[-1], each]
+    if header is not None:
+        tables = tables[:1]
+    matching = [each for each in tables if each.unit == frequency] if frequency else []
+    if len(matching or tables) > 1:
+        tables = matching or tables
+        units = [each.unit for each in tables]
+        choices = [f"{unit} for {_UNITS[unit]}" for unit in _UNITS if units.count(unit) == 1]
+        either = f"`frequency` ({', '.join(choices)}), or " if choices else ""
+        raise ValueError(
+            f"The file holds {len(tables)} tables. Give {either}the line of one table's names as "
+            f"`header`: one of {[each.table.header for each in tables]}."
+        )
+    if frequency and not matching and tables[0].index is not None:
+        warnings.warn(
+            f"`frequency` asks for {_UNITS[frequency]}, and the table has none. Its rows were read "
+            "as they are.",
+            stacklevel=4,
+        )
+    return (matching or tables)[0]
+
+
+def date_table(
+    table: Table, date_column: str | None, dayfirst: bool | None, frequency: str | None
+) -> Dated:
+    """Find and read the dates. Columns of dates that agree are one date."""
+    candidates = _candidates(table, date_column)
+    if len(candidates) < 2:
+        return _read(table, candidates[0], dayfirst, frequency) if candidates else Dated(table)
+    doubt = f"Give `date_column` as one of {[table.names[c.positions[0]] for c in candidates]}."
+    readings, errors = [], []
+    for each in candidates:
+        try:
+            readings.append(_read(table, each, dayfirst, frequency))
+        except ValueError as error:
+            errors.append(error)
+    if errors:
+        raise ValueError(f"The file has several columns of dates. {doubt} {errors[0]}")
+    indexes = [each.index for each in readings if each.index is not None]
+    if not all(agree(indexes[0], index) for index in indexes):
+        raise ValueError(f"The file has columns of dates that disagree. {doubt}")
+    finest = max(zip(readings, indexes), key=lambda pair: pair[1].nunique())[0]
+    return replace(finest, positions=tuple(i for each in candidates for i in each.positions))
+
+
+def _candidates(table: Table, wanted: str | None) -> list[DateColumn]:
+    names = table.names
+    if wanted is None and "TIME_PERIOD" in names and "OBS_VALUE" in names:
+        wanted = "TIME_PERIOD"  # SDMX, whose other dates say when the data were released
+    if wanted is None:
+        return date_candidates(names, table.cells)
+    if wanted not in names:
+        raise ValueError(f"`date_column` is {wanted!r}, but the columns are {listed(names)}.")
+    position, parts = names.index(wanted), year_and_part(names, table.cells)
+    if parts and position in parts.positions:
+        return [parts]
+    return [DateColumn((position,), table.cells[position])]
+
+
+def _read(table: Table, dates: DateColumn, dayfirst: bool | None, frequency: str | None) -> Dated:
+    labels, lines = dates.labels, table.lines[dates.positions[0]]
+    if all(re.fullmatch(r"-?\d{1,4}", cell) for cell in labels) and min(map(int, labels)) < 1000:
+        return Dated(table, pd.Index([int(cell) for cell in labels]), dates.positions)
+    try:
+        periods = read_periods(labels, dayfirst, frequency)
+        rows = _rows_of_one_unit(periods, frequency)
+        index = as_index([periods[row] for row in rows])
+    except DateError as error:
+        raise ValueError(
+            f"Line {lines[error.row]} has {labels[error.row][:40]!r}, which {error}. "
+            + _ADVICE[error.argument]
+        ) from None
+    return Dated(table if len(rows) == len(labels) else table.take(rows), index, dates.positions)
+
+
+def _rows_of_one_unit(periods: list[pd.Period], frequency: str | None) -> list[int]:
+    units = [unit_of(period) for period in periods]
+    if len(set(units)) == 1 or not set(units) <= set(_UNITS):
+        return list(range(len(periods)))
+    for row in range(1, len(periods) - 1):
+        # A stray label where a period is missing is a slip, and no second frequency.
+        before, after = periods[row - 1], periods[row + 1]
+        if (
+            units[row - 1] == units[row + 1] != units[row]
+            and abs(after.ordinal - before.ordinal) == 2
+        ):
+            raise DateError(f"is another kind of date than {str(before)!r}", row)
+    if frequency not in units:
+        choices = ", ".join(f"{unit} for {_UNITS[unit]}" for unit in _UNITS if unit in units)
+        raise ValueError(
+            f"The file has rows of several frequencies. Give `frequency` to pick some: {choices}."
+        )
+    return [row for row, unit in enumerate(units) if unit == frequency]
+
+
+def _joined(first: Dated, second: Dated) -> Dated | None:
+    one, other = first.table, second.table
+    if one.names != other.names or first.index is None or second.index is None:
+        return None
+    if first.index.dtype != second.index.dtype:
+        return None
+    index = first.index.append(second.index)
+    # After a title, new dates may belong to another country or another vintage.
+    if index.has_duplicates or other.titled:
+        return None
+    cells = [a + b for a, b in zip(one.cells, other.cells, strict=True)]
+    lines = [a + b for a, b in zip(one.lines, other.lines, strict=True)]
+    return Dated(replace(one, cells=cells, lines=lines), index, first.positions)

@@ -1,0 +1,167 @@
+"""Give each series a column, where a file has a row for each series or for each value."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pymc_svar.inputs.date_sequences import counts_periods
+from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.tables.decoding import Row, check_size
+from pymc_svar.inputs.tables.layout import Table, is_value, width
+from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag
+
+VALUE_NAME = re.compile(r"(obs[_ ]?|observation )?value|values|wert|valeur|valor", re.IGNORECASE)
+# Columns that describe one observation, and so tell no series from another.
+REMARK_NAME = re.compile(
+    r"obs_\w+|(.*[_ ])?(status|flags?|(foot)?notes?|comments?|remarks?)([_ ]codes?)?|source|symbol",
+    re.IGNORECASE,
+)
+
+
+def from_rows(rows: list[Row], header: int | None) -> Table | None:
+    """The table of a file whose dates run along a line, with a series in each row below."""
+    for position, top in enumerate(rows[:100] if header is None else rows):
+        if header in (None, top.line) and (span := _date_span(top, rows[:position], header)):
+            body = [row for row in rows[position + 1 :] if _has_values(row, span)]
+            labels = [cell for row in body for cell in row.cells[:1]]
+            if body and 2 * sum(map(is_date, labels)) <= len(labels):
+                return _transposed(top, body, span)
+        if header is None and sum(map(is_number, top.cells)) > 1:
+            break
+    return None
+
+
+def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd.Index] | None:
+    """The table and dates of a file with a row for each value. `free` are its other columns."""
+    names, cells = table.names, table.cells
+    named = [i for i in free if VALUE_NAME.fullmatch(names[i]) and not is_text(cells[i])]
+    if dates.nunique() < 2 or not (named or dates.has_duplicates):
+        return None
+    others = [i for i in free if i not in named and not REMARK_NAME.fullmatch(names[i])]
+    keys = [i for i in others if _is_label(cells[i]) and len(set(cells[i])) > 1]
+    # A repeated date beside a remark is a mistake, and no second series.
+    keys = [
+        i for i in keys if 2 * len(set(cells[i])) <= len(dates) + 1 and (named or all(cells[i]))
+    ]
+    if not named and 4 * dates.duplicated().sum() < len(dates):
+        return None
+    if not dates.has_duplicates:
+        keys = [i for i in keys if all(cells[i])]
+    for i in others:  # codes may be numbers
+        whole = all(map(str.isdigit, cells[i])) and 1 < len(set(cells[i])) <= len(dates) / 2
+        if whole and _repeats(dates, cells, keys) and not _repeats(dates, cells, [*keys, i]):
+            keys.append(i)
+    if not keys:
+        return None
+    groups: dict[tuple[str, ...], dict[object, int]] = {}
+    for row, date in enumerate(dates):
+        group = groups.setdefault(key := tuple(cells[i][row] for i in keys), {})
+        if date in group:
+            raise ValueError(f"Line {table.lines[0][row]} repeats the date {date} for {list(key)}.")
+        group[date] = row
+    values = [
+        i
+        for i in sorted([*named, *others])
+        if names[i] and i not in keys and not _is_label(cells[i]) and any(cells[i])
+        # Beside a column of values, numbers that never vary in a series describe it.
+        if not named or i in named or _repeats_within(cells[i], groups)
+    ]
+    index = dates.unique()
+    check_size(cells=len(index) * len(groups) * len(values))
+    result = Table([], [], [], table.header)
+    for label, group in zip(_series_names(list(groups)), groups.values(), strict=True):
+        found = [group.get(date) for date in index]
+        for i in values:
+            result.names.append(label if len(values) == 1 else f"{label}.{names[i]}")
+            result.cells.append(
+                ["" if r is None else without_flag(cells[i][r], any_flag=True) for r in found]
+            )
+            result.lines.append([table.lines[i][row or 0] for row in found])
+    return result, index
+
+
+def _is_label(cells: list[str]) -> bool:
+    """Codes such as "1A" look like mistyped numbers, but a series has some real ones."""
+    filled = {without_flag(cell, any_flag=True) for cell in cells if not is_missing(cell)}
+    nearly = sum(not is_text([cell]) for cell in filled)
+    return bool(filled) and (is_text(list(filled)) or 2 * nearly < len(filled))
+
+
+def _repeats(dates: pd.Index, cells: list[list[str]], keys: list[int]) -> bool:
+    return len(set(zip(dates, *(cells[i] for i in keys)))) < len(dates)
+
+
+def _repeats_within(cells: list[str], groups: dict[tuple[str, ...], dict[object, int]]) -> bool:
+    return any(len({cells[row] for row in group.values()}) > 1 for group in groups.values())
+
+
+def _series_names(labels: Sequence[Sequence[str]]) -> list[str]:
+    """The first column of labels that tells the series apart, or else several joined by points."""
+    columns = list(zip(*labels, strict=True))
+    for column in columns:
+        if len(set(column)) == len(labels) and all(column):
+            return list(column)
+    used: list[tuple[str, ...]] = []
+    for column in columns:
+        if len(set(zip(*used, column))) > max(1, len(set(zip(*used)))):
+            used.append(column)
+    return [".".join(filter(None, parts)) for parts in zip(*(used or columns[:1]))]
+
+
+def _date_span(row: Row, above: list[Row], header: int | None) -> range | None:
+    dated = [position for position, cell in enumerate(row.cells) if is_date(cell)]
+    if len(dated) < 2 or dated[0] == 0 or any(map(is_value, row.cells[: dated[0]])):
+        return None
+    dates = [row.cells[position] for position in dated]
+    if len(set(dates)) < len(dates) - 1 or 2 * len(dates) < sum(map(bool, row.cells[dated[0] :])):
+        return None
+    # Under a line of names, these are the values of a first row.
+    named = header is None and any(sum(map(bool, r.cells)) >= width(row) - 1 > 1 for r in above)
+    if all(map(is_number, dates)):
+        years = all(re.fullmatch(r"(1[6-9]|20)\d\d", date) for date in dates)
+        if named or not (counts_periods(dates) or (years and (header or not above))):
+            return None
+    elif len(set(dates)) < 2 or (named and (len(dates) < 4 or any(map(is_number, dates)))):
+        return None
+    return range(dated[0], dated[-1] + 1)
+
+
+def _has_values(row: Row, span: range) -> bool:
+    cells = [without_flag(cell, any_flag=True) for cell in row.cells[span.start : span.stop]]
+    return any(cells) and not (is_text(cells) and not any(map(is_missing, filter(None, cells))))
+
+
+def _transposed(top: Row, body: list[Row], span: range) -> Table:
+    for row in body:
+        if not span.stop <= len(row.cells) <= len(top.cells) + (not row.cells[-1]):
+            raise ValueError(
+                f"Line {row.line} has {len(row.cells)} cells, not {len(top.cells)}. Correct it, "
+                "or check `separator`."
+            )
+    labels = [row.cells[: span.start] for row in body]
+    # Eurostat packs the labels into one cell, under "unit,geo\time".
+    if "\\" in top.cells[0] and len({row[0].count(",") for row in labels}) == 1:
+        labels = [[*row[0].split(","), *row[1:]] for row in labels]
+    # Line numbers make poor names.
+    worded = [i for i in range(len(labels[0])) if not all(is_number(row[i]) for row in labels)]
+    labels = [[row[i] for i in worded] or row for row in labels]
+    kept = []
+    for position, name in enumerate(top.cells):
+        cells = [cell for row in body for cell in row.cells[position : position + 1]]
+        numbers = [cell for cell in cells if is_number(cell)]
+        if position in span and (name or numbers):
+            kept.append(position)
+        elif numbers and (position > span.start or not all(map(str.isdigit, numbers))):
+            warnings.warn(
+                f"The column {name!r} holds numbers, but its name is no date, so it was left out.",
+                stacklevel=5,
+            )
+    series = [[without_flag(row.cells[i], any_flag=True) for i in kept] for row in body]
+    return Table(
+        names=["date", *_series_names(labels)],
+        cells=[[top.cells[position] for position in kept], *series],
+        lines=[[row.line] * len(kept) for row in (top, *body)],
+        header=top.line,
+    )

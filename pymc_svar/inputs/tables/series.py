@@ -1,0 +1,89 @@
+"""Decide which of a table's columns are series."""
+
+import warnings
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pymc_svar.inputs.date_columns import counts_time, restates
+from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.labelled import duplicates, listed
+from pymc_svar.inputs.tables.layout import Table
+from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text
+from pymc_svar.inputs.tables.reshaping import REMARK_NAME
+
+# What pandas calls the row numbers that it writes. R gives them no name.
+_ROW_NUMBERS = ("", "index", "Unnamed: 0")
+
+
+def other_columns(table: Table, dates: pd.Index | None, dated: Sequence[int]) -> list[int]:
+    """The columns that hold neither the dates, in any spelling, nor the rows' numbers."""
+    count = len(table.cells[0])
+    numbers = [[str(row + first) for row in range(count)] for first in (0, 1)]
+    return [
+        position
+        for position, (name, cells) in enumerate(zip(table.names, table.cells, strict=True))
+        if position not in dated
+        and not (position == 0 and name in _ROW_NUMBERS and cells in numbers)
+        and not (dates is not None and restates(name, cells, dates))
+    ]
+
+
+def choose_series(
+    table: Table, free: list[int], dated: Sequence[int], wanted: Sequence[str] | None
+) -> dict[str, int]:
+    """The position of each series by name: those that are wanted, or else all among `free`."""
+    names, cells = table.names, table.cells
+    for position in free:
+        used = not all(map(is_missing, cells[position])) and not is_text(cells[position])
+        if not names[position] and used:
+            raise ValueError(
+                f"Column {position + 1} has values but no name. Name it, or check `header` and "
+                "`separator`."
+            )
+    offered = [position for position in range(len(names)) if position not in dated]
+    if wanted is None:
+        offered = _unprompted(table, free)
+        wanted = [names[position] for position in offered]
+    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    known = [names[position] for position in offered if names[position]]
+    if unknown := [name for name in wanted if name not in known]:
+        raise ValueError(f"`columns` names {unknown}, but the series are {listed(known)}.")
+    if repeated := duplicates(wanted) or duplicates([name for name in known if name in wanted]):
+        raise ValueError(f"The column names {repeated} are repeated; each must be different.")
+    if not wanted:
+        raise ValueError("There is no column of numbers. Check `separator` and `columns`.")
+    positions = {names[position]: position for position in offered}
+    return {name: positions[name] for name in wanted}
+
+
+def _unprompted(table: Table, free: list[int]) -> list[int]:
+    """The columns of numbers, with notice of whatever may be a surprise."""
+    series, words = [], []
+    sdmx = "OBS_VALUE" in table.names
+    for position in free:
+        name, cells = table.names[position], table.cells[position]
+        filled = {cell for cell in cells if not is_missing(cell)}
+        numbers = sum(map(is_number, filled))
+        if sdmx and name != "OBS_VALUE" and len(set(cells)) == 1:
+            continue
+        if REMARK_NAME.fullmatch(name) and name != "OBS_VALUE" and not numbers:
+            continue
+        if is_text(cells) or (filled and not numbers and all(map(is_date, filled))):
+            if len(set(cells)) > 1:  # a label that never varies says nothing
+                words.append(name or f"column {position + 1}")
+        elif name:
+            series.append(position)
+    if words and series:
+        warnings.warn(
+            f"The columns {listed(words)} hold text, and were left out. If one holds the dates, "
+            "give it as `date_column`; naming the series in `columns` ends this warning.",
+            stacklevel=5,
+        )
+    if counters := [table.names[i] for i in series if counts_time(table.cells[i])]:
+        warnings.warn(
+            f"The columns {listed(counters)} seem to count periods or days, and were read as "
+            "series. Name the real series in `columns`, or give the dates as `date_column`.",
+            stacklevel=5,
+        )
+    return series

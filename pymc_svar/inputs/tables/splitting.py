@@ -1,0 +1,137 @@
+"""Split the lines of a text file into cells."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+
+from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.tables.decoding import Row, as_cell
+from pymc_svar.inputs.tables.numerals import is_missing, is_number
+
+_WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_LINE_END = re.compile(r"\r\n|\r|\n")
+
+
+def split_text(text: str, separator: str | None) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the separator. A space stands for any run of blanks."""
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or _find_separator(text[:1_000_000])
+    if len(separator) != 1:
+        raise ValueError(f"`separator` must be one character, not {separator!r}.")
+    rows = _spaced_rows(text) if separator == " " else _separated_rows(text, separator)
+    return [row for row in rows if any(row.cells)], separator
+
+
+def _find_separator(text: str) -> str:
+    """The comma is the last resort, since it also occurs inside numbers."""
+    lines = [line for line in re.sub(r'"[^"\n]*"', "x", text).splitlines() if line.strip()]
+    # Titles and notes may outnumber the rows of a short table.
+    numeric = [line for line in lines if 3 * sum(map(str.isdigit, line)) > len(line.strip())]
+    for group in (lines, numeric):
+        for separator in ";\t|":
+            if 2 * sum(separator in line.strip() for line in group) > len(group):
+                return " " if separator == "\t" and _padded_with_tabs(group) else separator
+    return " " if _is_spaced(_COMMENT.sub("", text).splitlines()[:500]) else ","
+
+
+def _padded_with_tabs(lines: list[str]) -> bool:
+    """Whether tabs only line the columns up, so that two in a row hide no empty cell."""
+    words = {len(line.split()) for line in lines}
+    return len(words) == 1 and len({line.count("\t") for line in lines}) > 1
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    lines = [line.strip(" \t") for line in lines if line.strip()]
+    data = [line for line in lines if len(words := _words(line)) > 1 and _are_values(words)]
+    if not data or 2 * len(data) < len(lines) - lines.index(data[0]) - 5:
+        return False
+    above = lines[: lines.index(data[0])]
+    if any("," in line for line in data) and (not above or "," in above[-1]):
+        return False
+    if 2 * sum("," in line for line in lines if line not in data) > len(lines):
+        return False
+    if not all(map(is_number, data)):
+        return True
+    # Each line is also one number, with a space between its thousands.
+    if not above or any(
+        len(_words(line)) != len(_words(above[-1])) for line in lines[len(above) :]
+    ):
+        return False
+    warnings.warn(
+        f"{data[0]!r} was read as several numbers, one for each word of {above[-1]!r}. If it is "
+        "one number, give `separator` as ';'.",
+        stacklevel=6,
+    )
+    return True
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(line)]
+
+
+def _are_values(words: list[str]) -> bool:
+    if any(word.endswith(",") for word in words):
+        return False
+    words = _with_date_joined(words)
+    values = sum(is_number(word) or is_date(word) or is_missing(word) for word in words)
+    return 2 * values >= len(words) and (is_number(words[-1]) or 2 * values > len(words) > 2)
+
+
+def _with_date_joined(words: list[str]) -> list[str]:
+    for count in (3, 2):
+        date = " ".join(words[:count])
+        # In "Jan 15 20", the 20 may be a value.
+        if len(words) > count and not all(map(is_number, words[:count])) and is_date(date):
+            return [date, *words[count:]]
+    return words
+
+
+def _spaced_rows(text: str) -> list[Row]:
+    lines = _LINE_END.split(_COMMENT.sub(lambda found: re.sub(r"[^\r\n]", "", found[0]), text))
+    words = [_words(line) for line in lines]
+    is_data = [
+        bool(row) and not line.lstrip().startswith("<") and _are_values(row)
+        for line, row in zip(lines, words)
+    ]
+    if not any(is_data):
+        return [Row(line, [as_cell(word) for word in row]) for line, row in enumerate(words, 1)]
+    width = Counter(len(row) for row, data in zip(words, is_data) if data).most_common(1)[0][0]
+    first = next(i for i, row in enumerate(words) if is_data[i] and len(row) == width)
+    top = next((i for i in range(first - 1, -1, -1) if re.search(r"\w", lines[i])), None)
+    names = [] if top is None else _words(lines[top].strip().lstrip("#%"))
+    joined = len(names) < width and len(_with_date_joined(words[first])) < width
+    if joined:
+        width = len(_with_date_joined(words[first]))
+    if top is not None and len(names) > width:  # names of several words, set further apart
+        names = re.split(r"[ \t]{2,}|\t", lines[top].strip().lstrip("#%").strip())
+    rows = []
+    for number, (line, cells) in enumerate(zip(lines, words, strict=True)):
+        if number == top:
+            cells = names
+        elif number >= first and is_data[number]:
+            cells = _with_date_joined(cells) if joined else cells
+        elif number < first and (len(cells) != width or not is_data[number]):
+            # The words of a title are no cells, but those of a line of names may be.
+            cells = cells if len(cells) == width and line.lstrip()[0] not in "<#%" else [line]
+        rows.append(Row(number + 1, [as_cell(cell) for cell in cells]))
+    return rows
+
+
+def _separated_rows(text: str, separator: str) -> list[Row]:
+    # Spaces after a closing quote are harmless, but the strict parser refuses them.
+    text = re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            rows.append(Row(line, [as_cell(cell) for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"Line {line} cannot be split ({error}); check its quotes.") from None
+    return rows

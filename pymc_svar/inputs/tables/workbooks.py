@@ -1,0 +1,144 @@
+"""Choose the sheet of an xlsx or xls workbook, and read its rows."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.tables.decoding import RefusedError, Row, Uncalculated, as_cell, check_size
+from pymc_svar.inputs.tables.numerals import is_number, without_flag
+
+_NOTES = re.compile(r"read ?me|notes?|info|about|meta ?data|contents|legend|sources?", re.I)
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+
+class _Sheet(NamedTuple):
+    title: str
+    hidden: bool
+    values: Callable[[], Iterable[Iterable[Any]]]
+
+
+def xlsx_rows(content: bytes, wanted: str | int | None) -> list[Row]:
+    """The rows that are not empty, with the values that were last saved for formulas."""
+    import openpyxl
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        check_size(unpacked=sum(part.file_size for part in archive.infolist()))
+        parts = archive.namelist()
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            load = partial(openpyxl.load_workbook, read_only=True)
+            book, formulas = load(io.BytesIO(content), data_only=True), None
+            if any(_FORMULA.search(archive.read(name)) for name in parts if "sheets/" in name):
+                formulas = load(io.BytesIO(content))
+            stale = any(b"fullCalcOnLoad" in archive.read(n) for n in parts if "workbook.xml" in n)
+            sheets = [
+                _Sheet(
+                    s.title, s.sheet_state != "visible", partial(_xlsx_values, s, formulas, stale)
+                )
+                for s in book.worksheets
+            ]
+            return _rows(_choose(sheets, wanted))
+    except (RefusedError, MemoryError):
+        raise
+    except Exception as error:  # the zip and XML parsers raise errors of many kinds
+        raise ValueError("The file is damaged, or an archive that is no xlsx workbook.") from error
+
+
+def xls_rows(content: bytes, wanted: str | int | None) -> list[Row]:
+    """The same for the format of Excel 97 to 2003."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+        sheets = [
+            _Sheet(sheet.name, sheet.visibility != 0, partial(_xls_values, sheet, book.datemode))
+            for sheet in book.sheets()
+        ]
+        return _rows(_choose(sheets, wanted))
+    except (RefusedError, MemoryError):
+        raise
+    except Exception as error:  # xlrd raises errors of many kinds
+        raise ValueError(
+            "The file is damaged, locked by a password, or no xls workbook. Save it again without "
+            "a password, as xlsx or CSV."
+        ) from error
+
+
+def _xlsx_values(sheet: Any, formulas: Any, stale: bool) -> Iterator[Iterable[Any]]:
+    sheet.reset_dimensions()  # some programs declare too few rows
+    if formulas is None:
+        yield from sheet.values
+        return
+    written = formulas[sheet.title]
+    written.reset_dimensions()
+
+    def pairs() -> Iterator[list[tuple[Any, bool]]]:
+        for saved, sources in zip(sheet.rows, written.rows):
+            yield [(cell, source.data_type == "f") for cell, source in zip(saved, sources)]
+
+    # Some libraries save 0 for every formula, and ask for a calculation on opening.
+    zeros = stale and not any(cell.value for row in pairs() for cell, formula in row if formula)
+    for row in pairs():
+        yield [
+            Uncalculated("=")
+            if formula and cell.data_type == "n" and (cell.value is None or zeros)
+            else cell.value
+            for cell, formula in row
+        ]
+
+
+def _xls_values(sheet: Any, datemode: int) -> Iterator[Iterable[Any]]:
+    import xlrd
+
+    convert: dict[int, Callable[[Any], Any]] = {
+        xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, datemode),
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+        xlrd.XL_CELL_BOOLEAN: bool,
+    }
+    for row in sheet.get_rows():
+        yield [convert[c.ctype](c.value) if c.ctype in convert else c.value for c in row]
+
+
+def _choose(sheets: list[_Sheet], wanted: str | int | None) -> _Sheet:
+    if wanted is not None:
+        found = [sheet for sheet in sheets if sheet.title == str(wanted)]
+    elif len(sheets) == 1:
+        found = sheets
+    else:
+        found = [sheet for sheet in sheets if not sheet.hidden and any(map(any, sheet.values()))]
+        found = [sheet for sheet in found if _holds_table(sheet)] or found
+        found = [sheet for sheet in found if not _NOTES.fullmatch(sheet.title)] or found
+        # What is on view may be only a note on the data that are hidden.
+        if len(found) == 1 and not _holds_table(found[0]) and any(map(_holds_table, sheets)):
+            found = []
+    if len(found) != 1:
+        raise RefusedError(f"Give `sheet` as one of {[sheet.title for sheet in sheets]}.")
+    return found[0]
+
+
+def _holds_table(sheet: _Sheet) -> bool:
+    """Notes have a number here and there; a table has rows of them."""
+    count = 0
+    for row in islice(sheet.values(), 1000):
+        cells = [without_flag(cell, any_flag=True) for cell in map(as_cell, row) if cell]
+        values = sum(is_number(cell) or is_date(cell) for cell in cells)
+        count += values > 1 or values == len(cells) == 1
+        if count > 1:
+            return True
+    return False
+
+
+def _rows(sheet: _Sheet) -> list[Row]:
+    rows, width, characters = [], 0, 0
+    for line, values in enumerate(sheet.values(), 1):
+        if any(cells := [as_cell(value) for value in values]):
+            rows.append(Row(line, cells))
+            width, characters = max(width, len(cells)), characters + sum(map(len, cells))
+            check_size(width * len(rows), characters)
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
