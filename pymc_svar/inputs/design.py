@@ -256,7 +256,7 @@ def _warn_of_counters(values: np.ndarray, variables: tuple[str, ...]) -> None:
         if counts_time([str(value) for value in values[:, column]]):
             warnings.warn(
                 f"Column {variables[column]!r} of `data` seems to count periods or days, and is "
-                f"taken as a variable. If it holds the dates, use set_index({variables[column]!r}).",
+                "taken as a variable. If it holds the dates, make it the index.",
                 stacklevel=4,
             )
 
