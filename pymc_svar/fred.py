@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar import datasets
+from pymc_svar.inputs.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
 
 __all__ = ["codes", "transform"]
@@ -111,6 +112,8 @@ def transform(
 
 def _check_periods(index: pd.Index) -> None:
     """Differences go by row, so rows out of order or left out would give wrong numbers."""
+    if index.inferred_type in ("string", "date", "categorical"):
+        index = standardise_index(index)[0]
     if isinstance(index, pd.DatetimeIndex):
         months = index.year * 12 + index.month
         # Data faster than monthly may skip holidays, so only their order is checked.

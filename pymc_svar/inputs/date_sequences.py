@@ -91,7 +91,7 @@ def counts_periods(labels: Sequence[str]) -> bool:
         periods = read_periods(distinct)
         index = as_index(periods)
     except DateError as error:
-        return error.argument is not None
+        return error.argument is not None and len({label[:4] for label in distinct}) == 1
     if not isinstance(index, pd.PeriodIndex):
         ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
         return ordered and (len(distinct[0]) == 8 or _evenly_spaced(pd.DatetimeIndex(index)))

@@ -74,7 +74,7 @@ _SHORT_FIRST = re.compile(r"(\d\d?)[-/.: ]*([a-z]{3,10}|q[1-4]|m\d\d?)")
 NUMBERED = re.compile(r"([12]\d{3}) ?[:.,(](\d\d?)\)?")
 _TRACE = re.compile(
     r"(?<!\d)(?:1[6-9]|20)\d\d(?:[01]\d){0,1}(?!\d)|\d[-/]\d|\d\.\d+\.\d|\d:\d|"
-    r"\d\W*[qmhw]\W*\d|\b[qh][1-4]\b"
+    r"\d\W*[qmhw]\W*\d|\b(?:i{1,3}|iv)\W+\d\d$|\d\W+(?:i{1,3}|iv)$|^\d\d\.\d\d?\.?$"
 )
 
 

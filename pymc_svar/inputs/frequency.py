@@ -1,5 +1,6 @@
 """Bring any index into one of three forms (dates, integers, strings) and check its spacing."""
 
+import re
 import warnings
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from pymc_svar.inputs.date_columns import counts_time
 from pymc_svar.inputs.date_sequences import DateError, counts_periods, read_periods
 from pymc_svar.inputs.date_spellings import resembles_date
 
@@ -68,10 +70,9 @@ def first_gap(time: pd.Index, frequency: str | None) -> int | None:
 
 def working_week(time: pd.Index) -> str:
     """The days of the week on which daily data were last observed, as NumPy's mask."""
-    days = pd.DatetimeIndex(time).day_of_week
-    # Some countries have moved their weekend.
-    seen = set(days[-40:]) if days[-40:].nunique() >= 5 else set(days)
-    return "".join("01"[day in seen] for day in range(7))
+    # Only the last weeks count, since some countries have moved their weekend.
+    counts = np.bincount(pd.DatetimeIndex(time[-60:]).day_of_week, minlength=7)
+    return "".join("01"[bool(3 * count >= counts.max())] for count in counts)
 
 
 def nominal_dates(time: pd.Index, frequency: str | None) -> pd.Index:
@@ -98,10 +99,10 @@ def _from_numbers(values: np.ndarray) -> pd.Index:
 
 
 def _from_text(labels: list[str], near: int | None = None) -> pd.Index:
-    labels = [label.strip() for label in labels] if any(map(resembles_date, labels)) else labels
     # As plain labels, dates would escape the checks for gaps and order.
-    if 2 * sum(map(resembles_date, labels)) < max(len(labels), 1) and not counts_periods(labels):
+    if not _look_like_dates(labels):
         return pd.Index(labels)
+    labels = [label.strip() for label in labels]
     try:
         return pd.DatetimeIndex([period.start_time for period in read_periods(labels, near=near)])
     except DateError as error:
@@ -109,6 +110,17 @@ def _from_text(labels: list[str], near: int | None = None) -> pd.Index:
             f"The index looks like dates, but {labels[error.row]!r} {error}. It cannot be read "
             "safely: convert the index with pd.to_datetime(..., format=...)."
         ) from None
+
+
+def _look_like_dates(labels: list[str]) -> bool:
+    if 2 * sum(map(resembles_date, labels)) >= max(len(labels), 1) or counts_periods(labels):
+        return True
+    if all(re.fullmatch(r"\d{5}", label) for label in labels):  # a spreadsheet's days
+        return counts_time(labels) and set(np.diff([int(label) for label in labels])) != {1}
+    # Months in an unknown language recur with each year.
+    parts = [re.fullmatch(r"([^\W\d]{3,})\W*(\d\d)", label) for label in labels]
+    words, years = ({part[group] for part in parts if part} for group in (1, 2))
+    return all(parts) and len(words) in (4, 12) and len(years) <= len(labels) / len(words) + 2
 
 
 def _usual_step(values: np.ndarray) -> Any:
@@ -131,7 +143,11 @@ def _with_frequency(index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, str | No
     if step.days == 1 and (dates.day_of_week < 5).all():
         return index, "B"
     # Over two weeks, a day that never occurs is a day of rest and no gap.
-    if step.days == 1 and dates.day_of_week.nunique() in (5, 6) and len(dates) >= 12:
+    if (
+        step.days == 1
+        and dates.day_of_week.nunique() in (5, 6)
+        and (dates[-1] - dates[0]).days > 13
+    ):
         return index, "C"
     weekdays = np.bincount(dates.day_of_week)
     if step.days % 7 == 0 or (step.days > 5 and 2 * weekdays.max() > len(dates)):

@@ -37,6 +37,11 @@ def test_dates_that_cannot_be_read_are_never_plain_labels(spelling):
         prepare(DATA[:12].set_axis(labels.strftime(spelling))[::-1], 1)
 
 
+def test_differences_are_not_taken_backwards_in_time():
+    with pytest.raises(ValueError, match="oldest first"):
+        ps.fred.transform(DATA.set_axis(MONTHS.strftime("%b-%y"))[::-1], 2)
+
+
 def test_months_as_integers():
     design = prepare(DATA.set_axis(MONTHS.strftime("%Y%m").astype(int))[::-1], 1)
     assert design.time.equals(MONTHS[1:].to_timestamp())

@@ -87,6 +87,11 @@ LAYOUTS = {
     "spaces in dates": ("date a b\n" + lines("{p.year} Q{p.quarter} {a} {b}"), QUARTERS),
     "spaces and a title": ("Some made-up US series\n\ndate a b\n" + lines("{p} {a} {b}"), QUARTERS),
     "spaces and commas": ("date a b\n" + lines("{p} {a} {b}").replace(".", ","), QUARTERS),
+    "remarks on some rows": (
+        "date,a,b,notes\n" + lines("{p},{a},{b}").replace("2.5\n", "2.5,strike\n"),
+        QUARTERS,
+    ),
+    "units without a label": ("date,a,b\n,Percent,Index\n" + lines("{p},{a},{b}"), QUARTERS),
     "spaced year": ("year quarter a b\n" + lines("{p.year} Q{p.quarter} {a} {b}"), QUARTERS),
     "write.table": ('"a" "b"\n' + lines('"{p}" {a} {b}'), QUARTERS),
     "savetxt": ("# date a b\n" + lines("{p.year}{p.quarter}.0 {a:e} {b:e}"), QUARTERS),
@@ -115,7 +120,16 @@ LAYOUTS = {
     "flags": ("date,a,b\n" + lines("{p},{a} p,{b}"), QUARTERS),
     "percent": ("date,a,b\n" + lines("{p},{a}%,{b} %"), QUARTERS),
     "units": ("date,a,b\nUnit,Percent,Index\n" + lines("{p},{a},{b}"), QUARTERS),
-    "footnotes": ("date,a,b\n" + lines("{p},{a},{b}") + "1) Not final\nUpdated:,2017-01-05", QUARTERS),
+    "footnotes": ("date,a,b\n" + lines("{p},{a},{b}") + "1) New\nAs of:,2017-01-05", QUARTERS),
+    "other digits": (
+        "date,a,b\n" + lines("{p},{a},{b}").replace("-0.5", "0.5-").replace("4.5", "４．５"),
+        QUARTERS,
+    ),
+    "labels after the dates": (
+        "1997,1998,1999,2000,2001,2002,Name\n"
+        f"{','.join(map(str, A))},a\n{','.join(map(str, B))},b\n",
+        YEARS,
+    ),
     "names on each page": (
         "date,a,b\n" + lines("{p},{a},{b}").replace("2016Q2", "date,a,b\n2016Q2"),
         QUARTERS,
@@ -154,6 +168,28 @@ LAYOUTS = {
 @pytest.mark.parametrize(("text", "index"), LAYOUTS.values(), ids=LAYOUTS)
 def test_layouts(text, index, read):
     expect(read(text), index)
+
+
+def test_a_value_after_a_month_is_no_day(read):
+    table = read("date a b\n2015 Jan 12 13\n2015 Feb 14 15\n")
+    assert table.to_dict("list") == {"a": [12, 14], "b": [13, 15]}
+
+
+def test_a_mistyped_label_is_reported(read):
+    with pytest.warns(UserWarning, match=r"Only one row has the labels \['A'\]"):
+        read("area,date,value\n" + lines("a,{p},{a}\nb,{p},{b}").replace("a,", "A,", 1))
+
+
+def test_codes_with_digits_name_series(read):
+    expect(read("area,date,value\n" + lines("5R,{p},{a}\n4T,{p},{b}")), names=["5R", "4T"])
+
+
+def test_a_second_line_of_dates_begins_another_table(read):
+    text = "name,2000,2001,2002\na,1.5,2,3\nname,2003,2004,2005\nb,4.5,5,6\n"
+    with pytest.raises(ValueError, match=r"Lines 1 and 3.*`header`"):
+        read(text)
+    assert read(text, header=1).to_dict("list") == {"a": [1.5, 2, 3]}
+    assert read(text, header=3)["b"]["2003"] == 4.5
 
 
 def test_several_labels_name_a_series(read):
@@ -196,6 +232,7 @@ def test_text_is_left_out_with_notice(read):
     [
         ("date,a,b\n" + lines("{p},{a},{b}").replace("2.5", "x"), {}, "Line 4 of column 'b'"),
         ("date,a,b\n" + lines("{p},{a},{b}bn"), {}, "Line 2 of column 'b'"),
+        ("date,a,b\n" + lines("{p},{a},({b})"), {}, "brackets may mean"),
         ("obs,a,b\n" + lines("week {n} of {p.year},{a},{b}"), {"columns": ["a"]}, "no date"),
         (
             "date,other,a\n" + lines("{p},{s:%Y}-01-15,{a}").replace("2016-", "2019-"),

@@ -100,3 +100,10 @@ def test_formulas_that_were_never_calculated(path):
     path.write_bytes(original)
     save_formulas_as(path, 3)
     pd.testing.assert_frame_equal(ps.read_table(path), DATA.assign(sum=3.0))
+
+
+def test_formulas_of_an_old_workbook_that_were_never_calculated(path):
+    rows = [[*row, xlwt.Formula("1+2")] for row in ROWS[1:]]
+    write_xls(path, {"Data": [[*ROWS[0], "sum"], *rows]})
+    with pytest.raises(ValueError, match="never calculated"):
+        ps.read_table(path)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pymc_svar.inputs.date_columns import DATE_NAME
 from pymc_svar.inputs.date_spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row
-from pymc_svar.inputs.tables.numerals import is_missing, is_number, without_flag
+from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag
 
 _CODES = re.compile(r"(transform|tcodes?):?", re.IGNORECASE)
 _FACTORS = re.compile(r"factors:?", re.IGNORECASE)
@@ -115,6 +115,9 @@ def _table(top: Row, body: list[Row], codes: Row | None, separator: str | None) 
         if (numbered or dated) and any(row.cells[-1] for row in body):
             names = ["", *names]
     expected = max(length, width(top))
+    # Where there is no remark at the end of a row, its separator may be missing too.
+    if is_text([cell for row in body for cell in row.cells[expected - 1 : expected]]):
+        body = [Row(n, [*cells, ""] if len(cells) == expected - 1 else cells) for n, cells in body]
     for row in [*body, *([codes] if codes else [])]:
         if len(row.cells) != expected:
             raise ValueError(
@@ -182,8 +185,11 @@ def _find_header(above: list[Row], body: list[Row]) -> Row:
     if usual > 2 or sum(map(_is_about, above)) > 1:
         naming = [row for row in about if re.fullmatch(rf"({_NAMING}):?", row.cells[0], re.I)]
         usable = [row for row in usable if row not in about] or naming[:1]
-    if len(usable) > 1 and [r for r in usable if DATE_NAME.fullmatch(r.cells[0])] == usable[-1:]:
-        usable = usable[-1:] if all(row.cells[0] for row in usable) else usable
+    dated = [row for row in usable if DATE_NAME.fullmatch(row.cells[0])]
+    firsts = [bool(row.cells[0]) for row in usable]
+    # The line that names the dates stands below any titles, and above any units.
+    if (dated == usable[-1:] and all(firsts)) or (dated == usable[:1] and not any(firsts[1:])):
+        usable = dated
     if len(usable) != 1:
         raise ValueError(
             f"The column names may be in any of lines {[row.line for row in wide]}. Give the "

@@ -11,6 +11,8 @@ _MISSING |= {"na", "n/a", "n.a.", "#n/a", "#n/a n/a", "(na)", "nd", "n.d.", "#nv
 _COMMON_FLAG = re.compile(r"(?<=[\d:]) (?:[per]|\([per]\))$", re.IGNORECASE)
 _EUROSTAT_FLAG = re.compile(r"(?<=[\d:]) (?!bn$)(?:[bcdefinprsuz]{1,4}|\([a-z]{1,4}\)|@[A-Z])$")
 _NEARLY_NUMBER = re.compile(r"\W{0,3}(?:[A-Z]{3} )?\d[\d.,' ]*\W{0,2}[^\W\d]{0,3}[\d\W]{0,3}|-?inf")
+# Typographic minus signs, and the wide characters of East Asian keyboards.
+_PLAIN = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _PATTERNS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
@@ -39,11 +41,12 @@ def without_flag(cell: str, *, any_flag: bool = False) -> str:
 
 
 def is_text(cells: list[str]) -> bool:
-    """Whether a column holds words, and nothing that could be a mistyped or decorated number."""
+    """Whether a column holds words: no number, and few cells that could be spoilt numbers."""
     filled = {cell for cell in cells if not is_missing(cell)}
-    return bool(filled) and not any(
-        is_number(cell) or cell.startswith("#") or _NEARLY_NUMBER.fullmatch(cell) for cell in filled
-    )
+    if any(is_number(without_flag(cell, any_flag=True)) for cell in filled):
+        return False
+    spoilt = sum(cell.startswith("#") or bool(_NEARLY_NUMBER.fullmatch(cell)) for cell in filled)
+    return 2 * spoilt < len(filled)
 
 
 def read_numbers(
@@ -64,6 +67,11 @@ def read_numbers(
         value = _value(cell, mark)
         if value is not None and math.isfinite(value):
             return value
+        if cell.startswith("(") and is_number(cell.strip("()")):
+            raise ValueError(
+                f"{_place(name, line, cell)}, which is not a number: brackets may mean that it is "
+                "negative, or only uncertain. Write it with or without a minus sign."
+            )
         if value is None and is_number(cell):
             raise ValueError(
                 f"{_place(name, line, cell)}, but the `decimal` mark of the file is {mark!r}."
@@ -94,7 +102,10 @@ def _value(cell: str, mark: str) -> float | None:
         return math.nan
     if isinstance(cell, StoredNumber):
         return float(cell)
-    cell = cell.replace("−", "-")
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN)
+    if cell.endswith("-"):  # as accounting systems write it
+        cell = f"-{cell[:-1]}"
     if not (match := _PATTERNS[mark].fullmatch(cell)):
         return None
     return float(cell.replace(match[1] or " ", "").replace(mark, "."))

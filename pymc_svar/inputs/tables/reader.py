@@ -156,7 +156,10 @@ def _frame(
         if index.has_duplicates:
             row = int(index.duplicated().argmax())
             label = " ".join(table.cells[position][row] for position in positions)
-            raise ValueError(f"Line {table.lines[0][row]} repeats the date {label!r}.")
+            raise ValueError(
+                f"Line {table.lines[0][row]} repeats the date {label!r}. Correct it or, if the "
+                "rows belong to several series, check that each has one label in all its rows."
+            )
         index = index.rename("date")
     chosen = choose_series(table, free, positions, columns)
     texts = {name: table.cells[position] for name, position in chosen.items()}

@@ -22,9 +22,11 @@ REMARK_NAME = re.compile(
 
 def from_rows(rows: list[Row], header: int | None) -> Table | None:
     """The table of a file whose dates run along a line, with a series in each row below."""
+    rows = _labels_first(rows, header)
     for position, top in enumerate(rows[:100] if header is None else rows):
         if header in (None, top.line) and (span := _date_span(top, rows[:position], header)):
-            body = [row for row in rows[position + 1 :] if _has_values(row, span)]
+            below = _above_other_dates(top, rows[position + 1 :], header)
+            body = [row for row in below if _has_values(row, span)]
             labels = [cell for row in body for cell in row.cells[:1]]
             if body and 2 * sum(map(is_date, labels)) <= len(labels):
                 return _transposed(top, body, span)
@@ -40,7 +42,8 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     if dates.nunique() < 2 or not (named or dates.has_duplicates):
         return None
     others = [i for i in free if i not in named and not REMARK_NAME.fullmatch(names[i])]
-    keys = [i for i in others if _is_label(cells[i]) and len(set(cells[i])) > 1]
+    labels = [i for i in others if _is_label(cells[i], bool(named))]
+    keys = [i for i in labels if len(set(cells[i])) > 1]
     # A repeated date beside a remark is a mistake, and no second series.
     keys = [
         i for i in keys if 2 * len(set(cells[i])) <= len(dates) + 1 and (named or all(cells[i]))
@@ -64,11 +67,19 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     values = [
         i
         for i in sorted([*named, *others])
-        if names[i] and i not in keys and not _is_label(cells[i]) and any(cells[i])
+        if names[i] and i not in keys and i not in labels and any(cells[i])
         # Beside a column of values, numbers that never vary in a series describe it.
-        if not named or i in named or _repeats_within(cells[i], groups)
+        if not named or i in named or _varies_within(cells[i], groups)
     ]
+    if lost := [names[i] for i in labels if i not in keys and len(set(cells[i])) > 1]:
+        warnings.warn(f"The columns {lost} hold text, and were left out.", stacklevel=4)
     index = dates.unique()
+    if len(index) > 2 and (lone := [key for key, group in groups.items() if len(group) == 1]):
+        warnings.warn(
+            f"Only one row has the labels {list(lone[0])}. It was read as a series of its own; "
+            "check their spelling.",
+            stacklevel=4,
+        )
     check_size(cells=len(index) * len(groups) * len(values))
     result = Table([], [], [], table.header)
     for label, group in zip(_series_names(list(groups)), groups.values(), strict=True):
@@ -82,18 +93,19 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     return result, index
 
 
-def _is_label(cells: list[str]) -> bool:
-    """Codes such as "1A" look like mistyped numbers, but a series has some real ones."""
-    filled = {without_flag(cell, any_flag=True) for cell in cells if not is_missing(cell)}
-    nearly = sum(not is_text([cell]) for cell in filled)
-    return bool(filled) and (is_text(list(filled)) or 2 * nearly < len(filled))
+def _is_label(cells: list[str], beside_values: bool) -> bool:
+    """Beside a column of values, codes such as "1A" or "2" and "TOTAL" are no spoilt numbers."""
+    filled = {cell for cell in cells if not is_missing(cell)}
+    numbers = {cell for cell in filled if is_number(without_flag(cell, any_flag=True))}
+    codes = numbers != filled and all(map(str.isdigit, numbers)) and 2 * len(filled) <= len(cells)
+    return is_text(cells) or (beside_values and codes)
 
 
 def _repeats(dates: pd.Index, cells: list[list[str]], keys: list[int]) -> bool:
     return len(set(zip(dates, *(cells[i] for i in keys)))) < len(dates)
 
 
-def _repeats_within(cells: list[str], groups: dict[tuple[str, ...], dict[object, int]]) -> bool:
+def _varies_within(cells: list[str], groups: dict[tuple[str, ...], dict[object, int]]) -> bool:
     return any(len({cells[row] for row in group.values()}) > 1 for group in groups.values())
 
 
@@ -126,6 +138,31 @@ def _date_span(row: Row, above: list[Row], header: int | None) -> range | None:
     elif len(set(dates)) < 2 or (named and (len(dates) < 4 or any(map(is_number, dates)))):
         return None
     return range(dated[0], dated[-1] + 1)
+
+
+def _labels_first(rows: list[Row], header: int | None) -> list[Row]:
+    """The rows, with labels that follow the dates moved before them."""
+    top = next((row.cells for row in rows if header in (None, row.line)), [])
+    count = next((position for position, cell in enumerate(top) if not is_date(cell)), 0)
+    if count < 3 or not all(top[count:]) or any(map(is_value, top[count:])):
+        return rows
+    return [Row(line, cells[count:] + cells[:count]) for line, cells in rows]
+
+
+def _above_other_dates(top: Row, below: list[Row], header: int | None) -> list[Row]:
+    """The rows that the dates of `top` apply to, without repetitions of that line."""
+    below = [row for row in below if row.cells != top.cells]
+    for position, row in enumerate(below):
+        written = not any(map(is_number, row.cells))
+        alike = row.cells[0] == top.cells[0] or row.line > [top, *below][position].line + 1
+        if (written or alike) and _date_span(row, [], None) and not is_date(row.cells[0]):
+            if header is None:
+                raise ValueError(
+                    f"Lines {top.line} and {row.line} both hold dates. Give the line of one "
+                    "table's dates as `header`."
+                )
+            return below[:position]
+    return below
 
 
 def _has_values(row: Row, span: range) -> bool:

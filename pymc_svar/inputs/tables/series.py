@@ -63,13 +63,14 @@ def _unprompted(table: Table, free: list[int]) -> list[int]:
     sdmx = "OBS_VALUE" in table.names
     for position in free:
         name, cells = table.names[position], table.cells[position]
-        filled = {cell for cell in cells if not is_missing(cell)}
-        numbers = sum(map(is_number, filled))
         if sdmx and name != "OBS_VALUE" and len(set(cells)) == 1:
             continue
-        if REMARK_NAME.fullmatch(name) and name != "OBS_VALUE" and not numbers:
+        remark = REMARK_NAME.fullmatch(name) is not None and name != "OBS_VALUE"
+        if remark and (is_text(cells) or all(map(is_missing, cells))):
             continue
-        if is_text(cells) or (filled and not numbers and all(map(is_date, filled))):
+        filled = [cell for cell in cells if not is_missing(cell)]
+        dates = bool(filled) and all(not is_number(cell) and is_date(cell) for cell in filled)
+        if dates or is_text(cells) or (remark and any(is_text([cell]) for cell in filled)):
             if len(set(cells)) > 1:  # a label that never varies says nothing
                 words.append(name or f"column {position + 1}")
         elif name:

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 
 from pymc_svar.inputs.date_spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row, as_cell
@@ -81,11 +82,11 @@ def _are_values(words: list[str]) -> bool:
     return 2 * values >= len(words) and (is_number(words[-1]) or 2 * values > len(words) > 2)
 
 
-def _with_date_joined(words: list[str]) -> list[str]:
-    for count in (3, 2):
+def _with_date_joined(words: list[str], counts: Sequence[int] = (3, 2)) -> list[str]:
+    """The words, with a date that takes up the first few as one."""
+    for count in counts:
         date = " ".join(words[:count])
-        # In "Jan 15 20", the 20 may be a value.
-        if len(words) > count and not all(map(is_number, words[:count])) and is_date(date):
+        if len(words) > count > 1 and not all(map(is_number, words[:count])) and is_date(date):
             return [date, *words[count:]]
     return words
 
@@ -103,17 +104,19 @@ def _spaced_rows(text: str) -> list[Row]:
     first = next(i for i, row in enumerate(words) if is_data[i] and len(row) == width)
     top = next((i for i in range(first - 1, -1, -1) if re.search(r"\w", lines[i])), None)
     names = [] if top is None else _words(lines[top].strip().lstrip("#%"))
-    joined = len(names) < width and len(_with_date_joined(words[first])) < width
-    if joined:
-        width = len(_with_date_joined(words[first]))
-    if top is not None and len(names) > width:  # names of several words, set further apart
-        names = re.split(r"[ \t]{2,}|\t", lines[top].strip().lstrip("#%").strip())
+    if top is not None:  # names of several words are set further apart
+        spread = re.split(r"[ \t]{2,}|\t", lines[top].strip().lstrip("#%").strip())
+        if len(names) != width and len(spread) in (width, len(_with_date_joined(words[first]))):
+            names = spread
+    # In "2015 Jan 12 13", only the number of names says whether 12 is a day or a value.
+    taken = [width - len(names) + 1]
+    width = len(_with_date_joined(words[first], taken))
     rows = []
     for number, (line, cells) in enumerate(zip(lines, words, strict=True)):
         if number == top:
             cells = names
         elif number >= first and is_data[number]:
-            cells = _with_date_joined(cells) if joined else cells
+            cells = _with_date_joined(cells, taken)
         elif number < first and (len(cells) != width or not is_data[number]):
             # The words of a title are no cells, but those of a line of names may be.
             cells = cells if len(cells) == width and line.lstrip()[0] not in "<#%" else [line]

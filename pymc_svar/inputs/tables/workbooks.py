@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
@@ -101,8 +102,17 @@ def _xls_values(sheet: Any, datemode: int) -> Iterator[Iterable[Any]]:
         xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
         xlrd.XL_CELL_BOOLEAN: bool,
     }
+    # Libraries save empty text for every formula. So may a calculated IF, but beside other values.
+    filled = Counter(
+        j for row in sheet.get_rows() for j, cell in enumerate(row) if cell.value != ""
+    )
     for row in sheet.get_rows():
-        yield [convert[c.ctype](c.value) if c.ctype in convert else c.value for c in row]
+        yield [
+            Uncalculated("=")
+            if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and filled[column] <= 1
+            else convert.get(cell.ctype, lambda value: value)(cell.value)
+            for column, cell in enumerate(row)
+        ]
 
 
 def _choose(sheets: list[_Sheet], wanted: str | int | None) -> _Sheet:
