@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -81,7 +80,9 @@ def year_and_part(names: Sequence[str], cells: Sequence[list[str]]) -> DateColum
         if not named and not all(re.fullmatch(r"(1[6-9]|20)\d\d(\.0)?|", c) for c in column):
             continue
         # Printed tables give a year only on its first row.
-        years = list(accumulate((c.removesuffix(".0") for c in column), lambda a, b: b or a))
+        years = [cell.removesuffix(".0") for cell in column]
+        for row in range(1, len(years)):
+            years[row] = years[row] or years[row - 1]
         if not years[0] or (not named and 2 * len(set(years)) > len(years) + 2):
             continue
         found = [
@@ -118,8 +119,8 @@ def restates(name: str, cells: list[str], dates: pd.Index) -> bool:
     """Whether a column only says the dates again, or their year, quarter, month or day."""
     if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
         return False
-    numbers = [month_number(cell) or re.sub(r"^[QqMm]|\.0$", "", cell) for cell in cells[:400]]
-    if all(re.fullmatch(r"\d{1,4}", str(number)) for number in numbers):
+    if all(re.fullmatch(r"\d{1,4}", _bare(cell)) for cell in cells):
+        numbers = [int(_bare(cell)) for cell in cells]
         worded = not cells[0][0].isdigit()
         for pattern, part in (
             (_YEAR_NAME, dates.year),
@@ -127,12 +128,15 @@ def restates(name: str, cells: list[str], dates: pd.Index) -> bool:
             (_PART_NAMES["M"], dates.month),
             (_DAY_NAME, dates.day),
         ):
-            telling = worded or pattern.fullmatch(name) or pattern is _YEAR_NAME or len(cells) > 12
-            if telling and list(map(int, numbers)) == list(part[:400]) and len(set(cells)) > 1:
-                return True
-            if pattern.fullmatch(name) and list(map(int, numbers)) == list(part[:400]):
+            # Without a name to go by, a match in a few rows may be chance.
+            unlikely = worded or pattern is _YEAR_NAME or len(cells) > 12
+            telling = pattern.fullmatch(name) or (unlikely and len(set(cells)) > 1)
+            if telling and numbers == list(part):
                 return True
     if not (is_date(cells[0]) or re.fullmatch(r"\d{4,6}([.,]\d+)?", cells[0])):
+        return False
+    # Most series are ruled out by their first value.
+    if re.fullmatch(r"\d{4}[.,]\d+", cells[0]) and cells[0][:4] != str(dates.year[0]):
         return False
     for dayfirst in (False, True):
         try:
@@ -140,7 +144,6 @@ def restates(name: str, cells: list[str], dates: pd.Index) -> bool:
                 index = as_index(read_periods(cells, dayfirst, near=int(max(dates.year))))
         except DateError:
             continue
-        # Stock prices near 2000 are no years, even in a short table.
         if agree(index, dates) and index.nunique() > 1:
             return True
     return False
@@ -164,6 +167,10 @@ def counts_time(cells: Sequence[str]) -> bool:
         if len(steps) > 5 and np.mean(steps == 1) > 0.7 and steps.min() > 0 and steps.max() < 6:
             return bool(numbers.min() > 1000)  # working days
     return counts_periods(cells)
+
+
+def _bare(cell: str) -> str:
+    return str(month_number(cell) or re.sub(r"^[QqMm]|\.0$", "", cell))
 
 
 def _parts(name: str, cells: list[str], years: list[str], adjacent: bool) -> list[str] | None:
@@ -193,6 +200,8 @@ def _parts(name: str, cells: list[str], years: list[str], adjacent: bool) -> lis
 
 def _mostly_written(cells: list[str]) -> bool:
     sample = cells[:: max(1, len(cells) // 20)]
+    if all(_NUMBER.fullmatch(cell) and cell.count(".") < 2 for cell in sample if cell):
+        return False
     dates = [cell for cell in sample if is_date(cell)]
     written = [cell for cell in dates if not _NUMBER.fullmatch(cell) or cell.count(".") == 2]
     # Years may stand above quarters and months.

@@ -72,7 +72,7 @@ def as_index(periods: Sequence[pd.Period]) -> pd.Index:
         if unit_of(period) != unit_of(periods[0]):
             raise DateError(f"is another kind of date than {str(periods[0])!r}", row)
     if unit_of(periods[0]) in ("Q", "Y"):
-        return pd.PeriodIndex(periods)
+        return pd.PeriodIndex(list(periods))
     dates = pd.DatetimeIndex([period.start_time for period in periods])
     ordered = dates.unique().sort_values()
     steps = np.diff(12 * ordered.year + ordered.month)
@@ -125,6 +125,9 @@ def _spelled_out(
         labels = [re.split(r"[.,]", label)[0] for label in labels]
     if all(re.fullmatch(r"[12]\d{3}", label) for label in labels):
         return labels
+    # 1979.08 alone would also pass for February, as a rounded fraction.
+    if all(re.fullmatch(r"[12]\d{3}[.,](0[1-9]|1[0-2])", label) for label in labels):
+        return _numbered(labels, frequency)
     if all(map(_DECIMAL_YEAR.fullmatch, labels)) and (months := _decimal_years(labels)):
         return months
     if all(map(NUMBERED.fullmatch, labels)):

@@ -77,11 +77,11 @@ def working_week(time: pd.Index) -> str:
 
 def nominal_dates(time: pd.Index, frequency: str | None) -> pd.Index:
     """The dates, with those that a holiday has moved put back on their day of the week."""
-    offset = None if frequency is None else to_offset(frequency)
-    if not isinstance(offset, pd.offsets.Week) or offset.weekday is None:
+    weekday = None if frequency is None else getattr(to_offset(frequency), "weekday", None)
+    if weekday is None:
         return time
     dates = pd.DatetimeIndex(time)
-    return dates + pd.to_timedelta((offset.weekday - dates.day_of_week + 3) % 7 - 3, unit="D")
+    return dates + ((weekday - dates.day_of_week.to_numpy() + 3) % 7 - 3).astype("timedelta64[D]")
 
 
 def _from_numbers(values: np.ndarray) -> pd.Index:

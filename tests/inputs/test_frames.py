@@ -52,6 +52,10 @@ def test_labels_in_arguments(label):
     assert locate(pd.date_range("1979", periods=8, freq="QS"), "QS-OCT", label) == 2
 
 
+def test_a_month_after_a_point_is_no_fraction():
+    assert locate(pd.date_range("1979", periods=12, freq="MS"), "MS", "1979.08") == 7
+
+
 def test_an_ambiguous_label_is_refused():
     with pytest.raises(ValueError, match="day or the month first"):
         locate(pd.date_range("1979", periods=8, freq="MS"), "MS", "01/02/1979")
@@ -124,6 +128,20 @@ def test_stationary_takes_tuples(stationary):
 
 def test_restrictions_take_tuples():
     assert ps.Sign(GDP, CPI, 1) == ps.Sign(str(GDP), str(CPI), 1)
+
+
+@pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
+def test_a_backtest_takes_polars():
+    def factory(train, exogenous):
+        seen.append(pd.concat([train, exogenous], axis=1))
+        return ps.svar(train, 1, exogenous=exogenous)
+
+    seen, dates = [], {"date": list(MONTHS.to_timestamp().date)}
+    data, oil = (pl.DataFrame(dates | frame.to_dict("list")) for frame in (DATA, OIL))
+    options = {"draws": 50, "tune": 20, "chains": 1, "progressbar": False}
+    result = ps.backtest(factory, data, 1, start="Mar-01", exogenous=oil, **options)
+    assert result["count"].sel(variable="b").item() == 1
+    np.testing.assert_array_equal(seen[0], DATA.join(OIL)[:39])
 
 
 @pytest.fixture(scope="module")

@@ -180,6 +180,11 @@ def test_a_mistyped_label_is_reported(read):
         read("area,date,value\n" + lines("a,{p},{a}\nb,{p},{b}").replace("a,", "A,", 1))
 
 
+def test_a_series_may_be_named_like_a_line_of_description(read):
+    rows = lines("Currency,{p},{a}") + lines("Deposits,{p},{b}")
+    expect(read("item,date,value\n" + rows), names=["Currency", "Deposits"])
+
+
 def test_codes_with_digits_name_series(read):
     expect(read("area,date,value\n" + lines("5R,{p},{a}\n4T,{p},{b}")), names=["5R", "4T"])
 

@@ -69,7 +69,8 @@ def as_cell(value: Any) -> str:
         return StoredNumber(str(value).removesuffix(".0"))
     if value is None:
         return ""
-    return unicodedata.normalize("NFC", " ".join(str(value).translate(_INVISIBLE).split()))
+    text = " ".join(str(value).split())
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
 def as_text(content: bytes, encoding: str | None) -> str:

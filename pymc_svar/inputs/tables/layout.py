@@ -206,7 +206,11 @@ def _could_name(cells: list[str]) -> bool:
 
 
 def _is_about(row: Row) -> bool:
-    return _ABOUT.fullmatch(row.cells[0]) is not None
+    if not _ABOUT.fullmatch(row.cells[0]):
+        return False
+    # With a date and a value, it is an observation of a series with such a name as "Currency".
+    dates = [cell for cell in row.cells if is_date(cell)]
+    return not dates or not any(is_number(cell) for cell in row.cells if cell != dates[0])
 
 
 def _is_rule(row: Row) -> bool:
