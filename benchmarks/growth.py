@@ -15,7 +15,7 @@ import pymc_svar as ps
 from benchmarks.analyses import best_time
 from benchmarks.cases import HYPERPARAMETERS, read_quarterly, shared_folder
 from benchmarks.processes import run_python
-from pymc_svar.results.diagnostics import worst_diagnostics
+from pymc_svar.results.convergence.diagnostics import worst_diagnostics
 
 PROCESSES: dict[str, dict[str, Any]] = {
     "homoskedastic": {},

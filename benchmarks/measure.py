@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.cases import Case
-from pymc_svar.results.diagnostics import ConvergenceWarning
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 
 TUNE = 1000
 MIN_SECONDS = 2.0

@@ -13,8 +13,8 @@ import numpy as np
 import pymc_svar as ps
 from benchmarks.cases import shared_folder
 from benchmarks.processes import run_python
-from pymc_svar.results.diagnostics import ConvergenceWarning
-from pymc_svar.results.normalise import normalise_draws
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
+from pymc_svar.results.normalising.result import normalise_draws
 
 FAMILIES = ["fiscal", "fiscal_sv", "fiscal_sparse", "fiscal_t", "glp", "uhlig", "labour"]
 WARM_RUNS = 7

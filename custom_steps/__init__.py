@@ -1,6 +1,5 @@
 """Compiled Gibbs steps for PyMC. Importing the package registers them with `pm.sample`."""
 
-from custom_steps.block import Block, Chain
 from custom_steps.compiling.jit import (
     Cube,
     IntMatrix,
@@ -11,21 +10,22 @@ from custom_steps.compiling.jit import (
     Vector,
 )
 from custom_steps.compiling.kernel import kernel
-from custom_steps.model_graph import ModelGraph, parameters
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, parameters
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
-from custom_steps.step import GibbsStep, register_step
-from custom_steps.steps.baumeister_hamilton import BaumeisterHamiltonStep
-from custom_steps.steps.coefficient_rows import CoefficientRows
-from custom_steps.steps.conjugate import ConjugateStep
-from custom_steps.steps.joint_coefficients import JointCoefficients
-from custom_steps.steps.regime_path import RegimePathStep
-from custom_steps.steps.regime_transitions import RegimeTransitionStep
-from custom_steps.steps.regime_variances import RegimeVarianceStep
-from custom_steps.steps.shrinkage import ShrinkageHierarchy
-from custom_steps.steps.stochastic_volatility import StochasticVolatilityStep
-from custom_steps.steps.structural_matrix import WaggonerZha
-from custom_steps.steps.student_t import StudentTStep
-from custom_steps.steps.weighted_coefficients import WeightedCoefficients
+from custom_steps.var.coefficients.by_row import CoefficientRows
+from custom_steps.var.coefficients.joint import JointCoefficients
+from custom_steps.var.coefficients.weighted import WeightedCoefficients
+from custom_steps.var.conjugate.step import ConjugateStep
+from custom_steps.var.rows.shrinkage import ShrinkageHierarchy
+from custom_steps.var.structure.baumeister_hamilton import BaumeisterHamiltonStep
+from custom_steps.var.structure.waggoner_zha import WaggonerZha
+from custom_steps.var.volatility.regimes.paths import RegimePathStep
+from custom_steps.var.volatility.regimes.transitions import RegimeTransitionStep
+from custom_steps.var.volatility.regimes.variances import RegimeVarianceStep
+from custom_steps.var.volatility.stochastic.step import StochasticVolatilityStep
+from custom_steps.var.volatility.student_t import StudentTStep
 
 # In this order a sweep computes the residuals once, regimes' parameters start from the initial
 # path, and A prefers the faster draws.

@@ -11,10 +11,10 @@ from pytensor.compile.sharedvalue import SharedVariable
 from scipy.stats import rankdata
 
 from custom_steps.compiling.interpreter import Interpreted
-from custom_steps.forward import Forward, Values
-from custom_steps.model_graph import ModelGraph
-from custom_steps.step import GibbsStep, registered_steps, select_blocks
-from custom_steps.sweep import Sweep
+from custom_steps.engine.forward_sampling import Forward, Values
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.step import GibbsStep, registered_steps, select_blocks
+from custom_steps.engine.sweep import Sweep
 
 __all__ = ["StepCheck", "check_step"]
 

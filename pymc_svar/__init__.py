@@ -1,34 +1,29 @@
 """Bayesian structural vector autoregressions on PyMC."""
 
-from custom_steps.distributions.skewed_t import AsymmetricT, NoncentralT, TruncatedT
+from custom_steps.var.structure.skewed_t import AsymmetricT, NoncentralT, TruncatedT
 from pymc_svar import datasets, fred
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
-from pymc_svar.analysis.forecasting import forecast
-from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
-from pymc_svar.analysis.likelihood import log_likelihood
-from pymc_svar.analysis.marginal_likelihood import marginal_likelihood_trace
-from pymc_svar.analysis.overview import overview
-from pymc_svar.analysis.regimes import regime_probabilities
-from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
-from pymc_svar.analysis.stability import companion_matrix, largest_root
-from pymc_svar.analysis.stable_draws import stable_draws
-from pymc_svar.analysis.summary import summary
-from pymc_svar.analysis.verify_autoregression import (
+from pymc_svar.analysis.forecasting.forecast import forecast
+from pymc_svar.analysis.hypotheses.autoregression import (
     verify_autoregression,
     verify_granger_noncausality,
 )
-from pymc_svar.analysis.verify_identification import verify_identification
+from pymc_svar.analysis.hypotheses.identification import verify_identification
+from pymc_svar.analysis.hypotheses.marginal_likelihood import marginal_likelihood_trace
+from pymc_svar.analysis.hypotheses.pointwise_likelihood import log_likelihood
+from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
+from pymc_svar.analysis.regimes import regime_probabilities
+from pymc_svar.analysis.reporting.overview import overview
+from pymc_svar.analysis.reporting.summary import summary
+from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
+from pymc_svar.analysis.stability import companion_matrix, largest_root
+from pymc_svar.analysis.stable_draws import stable_draws
 from pymc_svar.backtesting.study import backtest
 from pymc_svar.inputs.tables.reader import read_table
-from pymc_svar.models.bh_prior import BHPrior, LongRunBelief
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
-from pymc_svar.models.dummies import DummyObservations
-from pymc_svar.models.first_rotation import RestrictionError
-from pymc_svar.models.hierarchical import Hierarchical
-from pymc_svar.models.hyperparameters import gamma_by_mode
-from pymc_svar.models.minnesota import Minnesota
-from pymc_svar.models.restrictions import (
+from pymc_svar.models.identification.first_rotation import RestrictionError
+from pymc_svar.models.identification.restrictions import (
     Contribution,
     ShockSign,
     Sign,
@@ -36,8 +31,13 @@ from pymc_svar.models.restrictions import (
     StructuralSign,
     Zero,
 )
+from pymc_svar.models.priors.baumeister_hamilton import BHPrior, LongRunBelief
+from pymc_svar.models.priors.dummies import DummyObservations
+from pymc_svar.models.priors.hierarchical import Hierarchical
+from pymc_svar.models.priors.hyperparameters import gamma_by_mode
+from pymc_svar.models.priors.minnesota import Minnesota
+from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.svar import svar
-from pymc_svar.models.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
@@ -59,10 +59,10 @@ from pymc_svar.plots.series import (
     plot_structural_shocks,
 )
 from pymc_svar.plots.structure import plot_prior_posterior
-from pymc_svar.results.diagnostics import ConvergenceWarning
-from pymc_svar.results.normalise import normalise
+from pymc_svar.results.components.volatility import Volatility
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
+from pymc_svar.results.normalising.result import normalise
 from pymc_svar.results.storage import load, save
-from pymc_svar.results.volatility import Volatility
 from pymc_svar.sampling.evidence import compare_lags, log_marginal_likelihood, posterior_mode
 from pymc_svar.sampling.posterior import sample
 from pymc_svar.sampling.prior import sample_prior

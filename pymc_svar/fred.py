@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar import datasets
-from pymc_svar.inputs.frequency import standardise_index
+from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
 
 __all__ = ["codes", "transform"]

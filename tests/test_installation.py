@@ -75,7 +75,7 @@ def test_a_fit_that_warns_imports_none_of_the_slow_libraries():
     """Together they take longer than the rest of a small model's run."""
     script = """
 import sys, pytest, pymc_svar as ps
-from pymc_svar.results.diagnostics import warn_if_poor
+from pymc_svar.results.convergence.diagnostics import warn_if_poor
 y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]]
 idata = ps.sample(ps.svar(y, 1), random_seed=0)
 drifting = idata.posterior.to_dataset().cumsum("draw")

@@ -22,7 +22,7 @@ from numba.core.targetconfig import ConfigStack
 from pytensor.link.numba import cache as pytensor_cache
 
 from custom_steps.compiling import FOLDER_ADVICE
-from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.cache_key import fingerprint
 from custom_steps.compiling.isolation import IsolatingCompiler, is_isolating
 from custom_steps.compiling.settings import toolchain
 

@@ -19,7 +19,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from custom_steps.compiling.fingerprint import fingerprint
+from custom_steps.compiling.cache_key import fingerprint
 from custom_steps.compiling.jit import OPTIONS, RandomState, compile_cached
 
 _SCALARS = {float: types.float64, int: types.int64}

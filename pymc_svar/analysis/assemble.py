@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_svar.analysis.dominance import BOUNDED, is_dominated, quantile_of
+from pymc_svar.analysis.reporting.dominance import BOUNDED, is_dominated, quantile_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
 

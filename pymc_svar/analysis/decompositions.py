@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
-from pymc_svar.analysis.future import expected_variance, future_of
+from pymc_svar.analysis.forecasting.future import expected_variance, future_of
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.responses import Names, response_paths, summed_variables
-from pymc_svar.inputs.dates import locate
+from pymc_svar.inputs.dates.periods import locate
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.results.fit import Fit
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
-from pymc_svar.analysis.fingerprint import with_fingerprint
+from pymc_svar.analysis.changed_values import with_fingerprint
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.results.fit import Fit
 

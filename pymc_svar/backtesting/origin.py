@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.analysis.scores import (
+from pymc_svar.analysis.forecasting.scores import (
     dominated_scores,
     predictive_moments,
     random_walk_moments,
     score,
 )
-from pymc_svar.results.diagnostics import ConvergenceWarning
+from pymc_svar.results.components.volatility import Future
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.volatility import Future
 from pymc_svar.sampling.posterior import sample
 
 # PyTensor's configuration and Python's warning filters belong to the whole process, and an origin

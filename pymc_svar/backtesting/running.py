@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_complet
 from typing import Any
 
 from pymc_svar.backtesting.origin import ABANDONED, Outcome, Task, run_origin
-from pymc_svar.results.diagnostics import ConvergenceWarning
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.sampling.progress import compile_notice, progress_bar
 
 

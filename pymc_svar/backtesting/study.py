@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.scores import DOMINATED, FORECASTERS, SCORES, with_averages
+from pymc_svar.analysis.forecasting.scores import DOMINATED, FORECASTERS, SCORES, with_averages
 from pymc_svar.backtesting.origin import Outcome, Task
 from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
-from pymc_svar.inputs.dates import align, format_date, locate
+from pymc_svar.inputs.dates.frequency import standardise_index
+from pymc_svar.inputs.dates.periods import align, format_date, locate
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.frames import as_pandas
-from pymc_svar.inputs.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count, check_flag
 
 _FEWEST_ROWS = 3  # what a model with one lag needs

@@ -6,8 +6,8 @@ from argparse import Namespace
 import pandas as pd
 
 import pymc_svar as ps
-from pymc_svar.inputs.dates import locate, read_label
-from pymc_svar.inputs.frequency import standardise_index
+from pymc_svar.inputs.dates.frequency import standardise_index
+from pymc_svar.inputs.dates.periods import locate, read_label
 
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")

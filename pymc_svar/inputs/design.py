@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.inputs.collinearity import check_not_collinear
-from pymc_svar.inputs.date_columns import counts_time
-from pymc_svar.inputs.dates import align, format_date, in_order
+from pymc_svar.inputs.dates.columns import counts_time
+from pymc_svar.inputs.dates.periods import align, format_date, in_order
 from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.inputs.labelled import as_names, duplicates
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from pymc_svar.inputs.date_columns import DateColumn, date_candidates, restates
-from pymc_svar.inputs.date_sequences import DateError, as_index, read_periods
+from pymc_svar.inputs.dates.columns import DateColumn, date_candidates, restates
+from pymc_svar.inputs.dates.sequences import DateError, as_index, read_periods
 
 _DATED = ("date", "datetime", "datetime64", "period")
 

@@ -8,20 +8,20 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.distributions.structural_rows import (
+from custom_steps.engine.forward_sampling import Forward
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.structure.baumeister_hamilton_prior import (
     StructuralRows,
     StructuralVariances,
     determinant,
     inverse_or_nan,
 )
-from custom_steps.forward import Forward
-from custom_steps.model_graph import ModelGraph
 from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.labelled import as_vector, resolve_shock_names
-from pymc_svar.models.bh_prior import BHPrior, LongRunBelief, row_priors
-from pymc_svar.models.frame import as_symbolic, new_model, observe
+from pymc_svar.models.declaring import as_symbolic, new_model, observe
 from pymc_svar.models.least_squares import autoregression_covariance, starting_coefficients
-from pymc_svar.models.minnesota import prior_mean
+from pymc_svar.models.priors.baumeister_hamilton import BHPrior, LongRunBelief, row_priors
+from pymc_svar.models.priors.minnesota import prior_mean
 
 _STARTING_TRIES = 2000
 _SINGULAR_TRIES = 20

@@ -9,24 +9,24 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.distributions.autoregression import regressors
-from custom_steps.distributions.base import start_at
-from custom_steps.distributions.conjugate import ConjugateCoefficients, ConjugatePrior, WishartRoot
-from custom_steps.distributions.entries import place_entries
-from custom_steps.model_graph import ModelGraph
-from custom_steps.steps.conjugate_posterior import implied_covariance
-from custom_steps.steps.restriction_table import LONG_RUN, WHEN
-from custom_steps.steps.restriction_weights import restriction_term
+from custom_steps.engine.law import start_at
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.conjugate.posterior import implied_covariance
+from custom_steps.var.conjugate.prior import ConjugateCoefficients, ConjugatePrior, WishartRoot
+from custom_steps.var.likelihood import regressors
+from custom_steps.var.restrictions.margins import LONG_RUN, WHEN
+from custom_steps.var.restrictions.weights import restriction_term
+from custom_steps.var.rows.entries import place_entries
 from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.models.first_rotation import first_rotation
-from pymc_svar.models.frame import add_entry_labels, data_of, new_model, observe, record
-from pymc_svar.models.identification import Identification, identify
+from pymc_svar.models.declaring import add_entry_labels, data_of, new_model, observe, record
+from pymc_svar.models.identification.first_rotation import first_rotation
+from pymc_svar.models.identification.restriction_table import Identification, identify
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
-from pymc_svar.models.minnesota import Minnesota, declare_prior, prior_mean
+from pymc_svar.models.priors.minnesota import Minnesota, declare_prior, prior_mean
 from pymc_svar.models.volatility.pandemic import PandemicScaling
-from pymc_svar.results.volatility import settings_of
+from pymc_svar.results.components.volatility import settings_of
 
 
 def bvar(

@@ -7,16 +7,20 @@ import numpy as np
 import pymc as pm
 
 from pymc_svar.inputs.design import prepare
-from pymc_svar.inputs.identification import check_identified, structural_mask
 from pymc_svar.inputs.labelled import as_mask, as_matrix, resolve_shock_names
-from pymc_svar.models.frame import declare_shock_sd, new_model, observe
-from pymc_svar.models.hierarchical import Hierarchical, declare_coefficients, declare_structure
+from pymc_svar.models.declaring import declare_shock_sd, new_model, observe
+from pymc_svar.models.identification.rank_condition import check_identified, structural_mask
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
-from pymc_svar.models.standard_units import own_units, record_units, standard_units
-from pymc_svar.models.units_check import warn_if_units_decide
+from pymc_svar.models.priors.hierarchical import (
+    Hierarchical,
+    declare_coefficients,
+    declare_structure,
+)
+from pymc_svar.models.priors.standard_units import own_units, record_units, standard_units
+from pymc_svar.models.priors.units_check import warn_if_units_decide
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.student_t import StudentT
-from pymc_svar.results.volatility import Volatility, settings_of
+from pymc_svar.results.components.volatility import Volatility, settings_of
 
 
 def svar(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.inputs.dates import format_date
+from pymc_svar.inputs.dates.periods import format_date
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from pymc_svar.analysis.scores import DOMINATED
+from pymc_svar.analysis.forecasting.scores import DOMINATED
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots.overlay import label_results
 from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap

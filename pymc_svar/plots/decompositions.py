@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pymc_svar.analysis.reporting.summary import dominated_means
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.analysis.summary import dominated_means
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis

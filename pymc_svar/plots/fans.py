@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.summary import draw_quantiles
+from pymc_svar.analysis.reporting.summary import draw_quantiles
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.overlay import Names, Overlay, choose, names_in

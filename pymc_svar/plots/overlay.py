@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from pymc_svar.analysis.fingerprint import is_as_computed
+from pymc_svar.analysis.changed_values import is_as_computed
 from pymc_svar.analysis.selection import select_names
 
 type Results = xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from pymc_svar.analysis.summary import draw_mean
+from pymc_svar.analysis.reporting.summary import draw_mean
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.overlay import Names, Results, choose, gather

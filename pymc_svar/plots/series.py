@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pymc_svar.analysis.forecasting import recent_history
-from pymc_svar.inputs.frequency import standardise_index
+from pymc_svar.analysis.forecasting.forecast import recent_history
+from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
 from pymc_svar.plots.fans import Bands, fans_over_time

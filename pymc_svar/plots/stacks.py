@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.reporting.summary import draw_mean, draw_quantiles
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.analysis.summary import draw_mean, draw_quantiles
 from pymc_svar.plots import style
 from pymc_svar.plots.overlay import Names, Overlay, names_in
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from pymc_svar.inputs.design import regressor_matrix
 from pymc_svar.results.groups import SAMPLE_DIMS, added_terms, read_group, with_sample_dims
-from pymc_svar.results.matching import impact_pattern
-from pymc_svar.results.normalise import normalise_group
+from pymc_svar.results.normalising.matching import impact_pattern
+from pymc_svar.results.normalising.result import normalise_group
 from pymc_svar.results.slices import Extent
 from pymc_svar.results.specification import decode
 

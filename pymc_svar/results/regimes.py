@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.results.groups import SAMPLE_DIMS
-from pymc_svar.results.matching import MAX_ROUNDS, SUBSAMPLE, match
+from pymc_svar.results.normalising.matching import MAX_ROUNDS, SUBSAMPLE, match
 
 if TYPE_CHECKING:
     from pymc_svar.results.fit import Fit

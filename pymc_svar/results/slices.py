@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from pandas.tseries.frequencies import to_offset
 
-from pymc_svar.inputs.frequency import first_gap
+from pymc_svar.inputs.dates.frequency import first_gap
 from pymc_svar.results.groups import read_group
 
 _ATTRIBUTE = "as_fitted"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from custom_steps.sweep import State, Sweep
+from custom_steps.engine.sweep import State, Sweep
 
 _ROUND_SECONDS = 0.25
 

@@ -11,9 +11,9 @@ import scipy
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from custom_steps.model_graph import ModelGraph
-from custom_steps.steps.conjugate import Conjugate
-from custom_steps.steps.proposal import DEGREES
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.metropolis.proposal import DEGREES
+from custom_steps.var.conjugate.step import Conjugate
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.bvar import bvar

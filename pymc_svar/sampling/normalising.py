@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.model_graph import ModelGraph
-from pymc_svar.models.frame import additions, replacements
-from pymc_svar.results.normalise import normalise_draws
+from custom_steps.engine.model_graph import ModelGraph
+from pymc_svar.models.declaring import additions, replacements
+from pymc_svar.results.normalising.result import normalise_draws
 
 _CHECKED_DRAWS = 20
 

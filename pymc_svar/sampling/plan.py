@@ -7,11 +7,11 @@ import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 
-from custom_steps.block import Block
-from custom_steps.model_graph import ModelGraph
-from custom_steps.step import registered_steps, sampled_by, select_blocks
-from custom_steps.sweep import State, Sweep
-from pymc_svar.models.frame import additions
+from custom_steps.engine.block import Block
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.step import registered_steps, sampled_by, select_blocks
+from custom_steps.engine.sweep import State, Sweep
+from pymc_svar.models.declaring import additions
 
 # For the posterior and the prior of each model: the parts that it was built from, and the plan.
 _PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Plan | None]]]" = (

@@ -8,10 +8,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.model_graph import check_data
+from custom_steps.engine.model_graph import check_data
 from pymc_svar.inputs.numbers import check_count, check_positive
-from pymc_svar.models.frame import additions
-from pymc_svar.results.diagnostics import parameter_names, warn_if_poor
+from pymc_svar.models.declaring import additions
+from pymc_svar.results.convergence.diagnostics import parameter_names, warn_if_poor
 from pymc_svar.results.storage import PathLike, check_writable, load, save
 from pymc_svar.sampling import resuming
 from pymc_svar.sampling.chains import Position

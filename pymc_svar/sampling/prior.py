@@ -9,10 +9,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.forward import Forward, Values
-from custom_steps.model_graph import ModelGraph
+from custom_steps.engine.forward_sampling import Forward, Values
+from custom_steps.engine.model_graph import ModelGraph
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.results.normalise import is_triangular
+from pymc_svar.results.normalising.result import is_triangular
 from pymc_svar.sampling.chains import Chains, Position
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group

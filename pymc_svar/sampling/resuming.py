@@ -8,9 +8,9 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from pymc_svar.results.components.volatility import ORIGINS
 from pymc_svar.results.groups import EXPLOSIVE_SHARE, SAMPLE_DIMS, read_group
 from pymc_svar.results.specification import decode
-from pymc_svar.results.volatility import ORIGINS
 from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.labelling import as_result
 

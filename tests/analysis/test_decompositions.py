@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pymc_svar as ps
+from pymc_svar.results.components.volatility import Volatility
 from pymc_svar.results.specification import decode, encode
-from pymc_svar.results.volatility import Volatility
 from tests.small import noise
 from tests.synthetic import make_fit, random_fit
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
-from pymc_svar.analysis import overview
+from pymc_svar.analysis.reporting import overview
 from tests.synthetic import partly_explosive_fit, random_fit
 from tests.zoo import ZOO, zoo_data
 

@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
-from pymc_svar.analysis import scores
-from pymc_svar.analysis.future import future_of
+from pymc_svar.analysis.forecasting import scores
+from pymc_svar.analysis.forecasting.future import future_of
 from pymc_svar.backtesting import origin
 from pymc_svar.results.fit import Fit
 

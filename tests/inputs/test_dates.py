@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pymc_svar.inputs.dates import format_date, future_index, in_order, locate
-from pymc_svar.inputs.frequency import standardise_index
+from pymc_svar.inputs.dates.frequency import standardise_index
+from pymc_svar.inputs.dates.periods import format_date, future_index, in_order, locate
 
 FREQUENCIES = ["QS", "QE", "QS-DEC", "BQE", "MS", "ME", "BME", "YS", "YE", "6MS", "W-FRI", "D", "h"]
 

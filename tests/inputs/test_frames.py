@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import pymc_svar as ps
-from pymc_svar.inputs.dates import future_index, locate
+from pymc_svar.inputs.dates.periods import future_index, locate
 from pymc_svar.inputs.design import prepare
 
 MONTHS = pd.period_range("1998-01", periods=40, freq="M")

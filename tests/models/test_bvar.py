@@ -8,7 +8,7 @@ from arviz_stats.base import array_stats
 from scipy import integrate, stats
 
 import pymc_svar as ps
-from custom_steps.model_graph import ModelGraph
+from custom_steps.engine.model_graph import ModelGraph
 from pymc_svar.inputs.design import prepare
 from tests.simulated import shock_sd, simulate
 from tests.small import macro, noise, small_bvar

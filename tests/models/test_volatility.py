@@ -8,11 +8,11 @@ import xarray as xr
 from scipy import stats
 
 import pymc_svar as ps
-from pymc_svar.analysis.future import expected_variance, future_of, future_sd
+from pymc_svar.analysis.forecasting.future import expected_variance, future_of, future_sd
+from pymc_svar.results.components.volatility import ORIGINS, processes
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.modes import warn_if_multimodal
+from pymc_svar.results.normalising.modes import warn_if_multimodal
 from pymc_svar.results.specification import decode
-from pymc_svar.results.volatility import ORIGINS, processes
 from tests.simulated import TRUE_B0, shock_sd, simulate
 from tests.small import macro, noise
 from tests.zoo import VOLATILITIES, zoo_data, zoo_fit

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.dates import date2num
 
 import pymc_svar as ps
-from pymc_svar.analysis.fingerprint import is_as_computed, with_fingerprint
+from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
 from tests.synthetic import random_fit
 
 pytestmark = pytest.mark.filterwarnings("error:The values of")

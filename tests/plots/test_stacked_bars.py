@@ -3,7 +3,7 @@ import pytest
 from matplotlib.dates import date2num
 
 import pymc_svar as ps
-from pymc_svar.analysis.fingerprint import with_fingerprint
+from pymc_svar.analysis.changed_values import with_fingerprint
 from pymc_svar.plots.style import fill
 from tests.synthetic import random_fit
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from pymc_svar.inputs.date_columns import (
+from pymc_svar.inputs.dates.columns import (
     DateColumn,
     agree,
     date_candidates,
     year_and_part,
 )
-from pymc_svar.inputs.date_sequences import DateError, as_index, read_periods, unit_of
+from pymc_svar.inputs.dates.sequences import DateError, as_index, read_periods, unit_of
 from pymc_svar.inputs.labelled import listed
 from pymc_svar.inputs.tables.layout import Table
 

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pymc_svar.inputs.date_columns import DATE_NAME
-from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.dates.columns import DATE_NAME
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row
 from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pymc_svar.inputs.date_spellings import parse_date
+from pymc_svar.inputs.dates.spellings import parse_date
 from pymc_svar.inputs.tables.dating import Dated, choose_table, date_table
 from pymc_svar.inputs.tables.decoding import Row, Uncalculated, as_text, read_bytes
 from pymc_svar.inputs.tables.layout import find_tables

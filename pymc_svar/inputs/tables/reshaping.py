@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pymc_svar.inputs.date_sequences import counts_periods
-from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.dates.sequences import counts_periods
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row, check_size
 from pymc_svar.inputs.tables.layout import Table, is_value, width
 from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pymc_svar.inputs.date_columns import counts_time, restates
-from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.dates.columns import counts_time, restates
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.labelled import duplicates, listed
 from pymc_svar.inputs.tables.layout import Table
 from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 
-from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row, as_cell
 from pymc_svar.inputs.tables.numerals import is_missing, is_number
 

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from pymc_svar.inputs.date_spellings import is_date
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import RefusedError, Row, Uncalculated, as_cell, check_size
 from pymc_svar.inputs.tables.numerals import is_number, without_flag
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from custom_steps.distributions.regimes import MINIMUM_OCCUPANCY
-from pymc_svar.inputs.dates import format_date, locate
+from custom_steps.var.volatility.regimes.prior import MINIMUM_OCCUPANCY
+from pymc_svar.inputs.dates.periods import format_date, locate
 from pymc_svar.inputs.design import Design
-from pymc_svar.models.frame import record
+from pymc_svar.models.declaring import record
 from pymc_svar.models.volatility.regime_variances import (
     declare_variances,
     log_equal_variance_ratios,
 )
+from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.regimes import Regimes
-from pymc_svar.results.volatility import Future, Volatility
 
 
 @dataclass(frozen=True)

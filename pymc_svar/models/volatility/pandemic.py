@@ -8,16 +8,16 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from pymc_svar.inputs.dates import locate
+from pymc_svar.inputs.dates.periods import locate
 from pymc_svar.inputs.design import Design
-from pymc_svar.models.frame import Specification, record
-from pymc_svar.models.hyperparameters import (
+from pymc_svar.models.declaring import Specification, record
+from pymc_svar.models.priors.hyperparameters import (
     check_hyperparameter,
     declare_hyperparameter,
     is_distribution,
 )
+from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.volatility import Future, Volatility
 
 _PEAKS = 3
 with pytensor.config.change_flags(floatX="float64"):  # whatever it is on import

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from scipy.special import gammaln, hyp1f1, logsumexp
 
-from custom_steps.distributions.regimes import regime_sd, regime_variances
+from custom_steps.var.volatility.regimes.prior import regime_sd, regime_variances
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches
 from pymc_svar.results.regimes import Regimes

@@ -8,14 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from custom_steps.distributions.log_volatility import LogVolatility, stochastic_sd
-from custom_steps.distributions.scales import InvertedGamma2, ScaledGamma
+from custom_steps.var.scale_priors import InvertedGamma2, ScaledGamma
+from custom_steps.var.volatility.stochastic.prior import LogVolatility, stochastic_sd
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.numbers import check_flag, check_positive
-from pymc_svar.models.frame import Specification, record
+from pymc_svar.models.declaring import Specification, record
+from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches, log_integral
-from pymc_svar.results.volatility import Future, Volatility
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,12 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import betaln
 
-from custom_steps.distributions.scales import InvertedGamma2
-from custom_steps.steps.student_t import latent_prior
+from custom_steps.var.scale_priors import InvertedGamma2
+from custom_steps.var.volatility.student_t import latent_prior
 from pymc_svar.inputs.design import Design
+from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches, log_integral
-from pymc_svar.results.volatility import Future, Volatility
 
 
 @dataclass(frozen=True)

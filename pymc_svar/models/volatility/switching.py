@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 import scipy
 import xarray as xr
 
-from custom_steps.distributions.regimes import (
+from custom_steps.var.scale_priors import InvertedGamma2
+from custom_steps.var.volatility.regimes.prior import (
     MINIMUM_OCCUPANCY,
     CommonPath,
     LogGamma,
@@ -17,18 +18,17 @@ from custom_steps.distributions.regimes import (
     occupancy,
     occupancy_term,
 )
-from custom_steps.distributions.scales import InvertedGamma2
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
-from pymc_svar.models.frame import Specification
+from pymc_svar.models.declaring import Specification
 from pymc_svar.models.least_squares import autoregression_residuals
 from pymc_svar.models.volatility.regime_variances import (
     declare_variances,
     log_equal_variance_ratios,
 )
+from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.regimes import Regimes, order_regimes
-from pymc_svar.results.volatility import Future, Volatility
 
 _SPARSE_REGIMES = 20
 _STARTING_REGIMES = 3  # a sparse chain fills empty regimes faster than it merges full ones

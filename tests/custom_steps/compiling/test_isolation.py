@@ -12,7 +12,7 @@ from hashlib import sha256
 import numpy as np
 from custom_steps import Matrix, RandomState, kernel
 from custom_steps.numerics.random import new_state
-from custom_steps.steps.joint_coefficients import _draw_columns
+from custom_steps.var.coefficients.joint import _draw_columns
 
 @kernel
 def once(rng: RandomState, m: Matrix) -> Matrix:

@@ -1,1 +1,0 @@
-"""The PyMC distributions that the steps recognise."""

@@ -1,0 +1,1 @@
+"""Self-tuning Metropolis for a few parameters, with all the others integrated out."""

@@ -1,1 +1,0 @@
-"""One Gibbs block a file: its conditional distribution, its kernel and its PyMC step."""

@@ -1,0 +1,45 @@
+"""Coordinates of `A` in which a prior that all rows share is spherical, and `X` orthogonal.
+
+Write `A = mean + C (L V)'`, where `L L'` is the scale matrix and `X L = U S V'`. Row n of `C` then
+has the prior `N(0, γ_n I)` and the regressors `U S`. A precision in these coordinates is well
+conditioned up to the scaling of its diagonal, however collinear `X` is.
+"""
+
+from typing import Any
+
+import numpy as np
+from pytensor.graph.basic import Constant
+from scipy.linalg import solve_triangular
+
+from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.engine.model_graph import ModelGraph, is_constant
+from custom_steps.var.rows.prior import RowPrior
+from custom_steps.var.system import NormalRows, System
+
+
+def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:
+    """The variable behind `A`, if it is unrestricted and its rows' scales are proportional."""
+    rows = NormalRows.behind_coefficients(graph, system.A)
+    if rows is None or rows.variable.ndim != 2 or not rows.shares_regressors:
+        return None
+    mean, root, _, _, power, _ = rows.prior
+    if not isinstance(root, Constant) or not is_constant(power, 0.0) or graph.inputs_of([mean]):
+        return None
+    shapes = root.data / root.data[:, :1, :1]
+    return rows if np.allclose(shapes, shapes[0], rtol=1e-12, atol=0) else None
+
+
+def row_variances(prior: RowPrior) -> Tensor:
+    """`γ_n`, times the ratio of the row's scale matrix to the first row's."""
+    return prior.shrinkage * (prior.root[0, 0, 0] / prior.root[:, 0, 0]) ** 2
+
+
+@precomputed(2, 1, 2, 2)
+def diagonalised(X: Any, root: Any) -> tuple[Any, Any, Any, Any]:
+    """`U`, the diagonal of `S`, `(L V)'` and its inverse."""
+    periods, size = X.shape
+    whiten = np.diag(root[0, :, 0]) if root.shape[2] == 1 else root[0]
+    colour = solve_triangular(whiten, np.eye(size))
+    padded = np.pad(X @ colour, ((0, max(size - periods, 0)), (0, 0)))
+    left, singular, right = np.linalg.svd(padded, full_matrices=False)
+    return left[:periods], singular, right @ colour.T, whiten.T @ right.T

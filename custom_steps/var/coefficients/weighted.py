@@ -1,0 +1,108 @@
+"""`A` along N directions, for any volatility and rows that share one scale matrix.
+
+The moves are those of `by_row`, made in the coordinates of `shared_scale`. There the
+precision can be formed and factored directly, which takes a third of the time.
+
+Given the variances, `A` can move only part of its posterior range. So each draw is overrelaxed
+(Adler 1981): it tends to land on the far side of its conditional mean.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, RandomState, Vector
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.step import GibbsStep
+from custom_steps.numerics.linalg import cholesky, inverse, product, solve_transposed, solve_upper
+from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import add_scaled, set_combination
+from custom_steps.var.coefficients.by_row import set_direction, shock_precisions, weighted_moments
+from custom_steps.var.coefficients.shared_scale import (
+    diagonalised,
+    row_variances,
+    rows_of_shared_scale,
+)
+from custom_steps.var.system import System, residual_rows
+
+# A stronger one would slow the mixing of squares, and so of standard deviations and bands.
+_AUTOCORRELATION = -0.5
+
+
+@kernel
+def draw_weighted_coefficients(
+    rng: RandomState,
+    A: Matrix,
+    errors: Matrix,
+    B0: Matrix,
+    shock_sd: Matrix,
+    shrinkage: Vector,
+    mean: Matrix,
+    regressors: Matrix,
+    basis: Matrix,
+    inverse_basis: Matrix,
+) -> Matrix:
+    """Update each structural equation, or each row. `regressors` is `(U S)'`."""
+    (size, count), periods = A.shape, errors.shape[1]
+    shocks, precision, impact = (
+        product(B0, errors),
+        shock_precisions(shock_sd, periods),
+        inverse(B0),
+    )
+    A = A.copy()
+    for n in range(size):
+        add_scaled(A[n], -1.0, mean[n])
+    C, structural = product(A, inverse_basis), uniform(rng) < 0.5
+    direction, loading, change = np.empty(size), np.empty(size), np.empty(count)
+    moments, work = np.empty((count + 1, count + 1)), np.empty((count + 2, periods))
+    for n in range(size):
+        set_direction(direction, loading, n, structural, B0, impact)
+        weighted_moments(moments, loading, shocks, precision, regressors, work)
+        prior = 0.0
+        for k in range(count):
+            change[k] = moments[k, count]
+        for i in range(size):
+            prior += direction[i] ** 2 / shrinkage[i]
+            add_scaled(change, -direction[i] / shrinkage[i], C[i])
+        for k in range(count):
+            moments[k, k] += prior
+        cholesky(moments, count)
+        solve_transposed(moments, change)
+        for k in range(count):
+            change[k] *= 1.0 - _AUTOCORRELATION
+            change[k] += math.sqrt(1.0 - _AUTOCORRELATION**2) * normal(rng)
+        solve_upper(moments, change)
+
+        for i in range(size):
+            add_scaled(C[i], direction[i], change)
+        if not structural:  # there, no later move reads this equation's shocks
+            set_combination(work[0], change, regressors)
+            for i in range(size):
+                add_scaled(shocks[i], -loading[i], work[0])
+    A = product(C, basis)
+    for n in range(size):
+        add_scaled(A[n], 1.0, mean[n])
+    return A
+
+
+def _update(chain: Chain, A: Tensor, X: Tensor, y: Tensor, *given: Tensor) -> Tensor:
+    return chain.draw(draw_weighted_coefficients, A, residual_rows(A, X.T, y.T), *given)
+
+
+class WeightedCoefficients(GibbsStep):
+    """Draws an unrestricted `A` of a heteroskedastic or Student-t model."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for system in System.all_in(graph):
+            if not system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
+                (X, y), prior = system.sample(), rows.prior
+                X = rows.regressors(X)
+                left, singular, *bases = diagonalised(X, prior.root)
+                given = [X, y, system.B0, system.shock_sd, row_variances(prior), prior.mean]
+                given += [(left * singular).T, *bases]
+                yield Block([rows.variable], [system.y], given, _update)

@@ -1,0 +1,155 @@
+"""The normal-inverse-Wishart posterior as a triangular factor, and direct draws from it.
+
+The factor is that of `prior`, with the data's rows absorbed too. Its diagonal
+gives the marginal likelihood (Giannone, Lenza and Primiceri 2015): that of data and dummies over
+that of the dummies alone.
+
+Its regressors stand in reverse order. Back substitution then yields the first lags first, and a
+draw that fails a restriction at a short horizon never needs the others.
+"""
+
+import math
+
+import numpy as np
+
+from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import absorb_rows, inverse, solve_upper
+from custom_steps.numerics.random import chi_square, normal
+from custom_steps.numerics.simd import add_scaled, dot
+
+
+@inner_loop
+def _log_constant(factor: Matrix, size: int, degrees: float) -> float:
+    """The log of the normalising constant, but for terms that the prior's cancels."""
+    count, total = len(factor) - size, 0.0
+    for k in range(count):
+        total -= size * math.log(factor[k, k])
+    for n in range(size):
+        total += math.lgamma(0.5 * (degrees - n)) - degrees * math.log(factor[count + n, count + n])
+    return total
+
+
+@kernel
+def conjugate_posterior(
+    root: Vector,
+    mean: Matrix,
+    psi: Vector,
+    dummies: Matrix,
+    triangle: Matrix,
+    scaled_rows: Matrix,
+    scales: Vector,
+    periods: float,
+) -> tuple[float, Matrix]:
+    """Return the log marginal likelihood and the posterior's factor.
+
+    `triangle` is the compressed `[X y]` of the dates whose shocks have scale 1, and `scaled_rows`
+    holds the other dates. Both come with their regressors reversed.
+    """
+    size, count = mean.shape
+    factor, work, valid = np.zeros((count + size, count + size)), np.empty(count + size), True
+    dummy_rows = dummies.copy()
+    for k in range(count):
+        regressor = count - 1 - k
+        factor[k, k] = root[regressor]
+        for n in range(size):
+            factor[k, count + n] = root[regressor] * mean[n, regressor]
+        for d in range(len(dummies)):
+            dummy_rows[d, k] = dummies[d, regressor]
+    for n in range(size):
+        factor[count + n, count + n] = math.sqrt(psi[n])
+    # A proposal far in a tail gets a density of zero; it is no reason to stop.
+    for k in range(count + size):
+        valid &= 1e-100 < factor[k, k] < 1e100
+    for value in dummies.ravel():
+        valid &= -1e100 < float(value) < 1e100
+    for value in scales:
+        valid &= 1e-50 < value < 1e50
+    if not valid:
+        return -np.inf, np.eye(count + size)
+
+    absorb_rows(factor, dummy_rows, False, work)
+    degrees = size + 2.0 + len(dummies)
+    density = -_log_constant(factor, size, degrees) - 0.5 * size * periods * math.log(math.pi)
+    absorb_rows(factor, triangle.copy(), True, work)
+    rows = np.zeros(scaled_rows.shape)
+    for t in range(len(rows)):
+        add_scaled(rows[t], 1.0 / scales[t], scaled_rows[t])
+        density -= size * math.log(scales[t])
+    absorb_rows(factor, rows, False, work)
+    return density + _log_constant(factor, size, degrees + periods), factor
+
+
+@inner_loop
+def draw_cholesky(rng: RandomState, root: Matrix, factor: Matrix, degrees: float) -> None:
+    """Write the upper triangular `root`, where `root' root ~ IW(U'U, degrees)` (Bartlett)."""
+    size = len(root)
+    count = len(factor) - size
+    # With C'C standard Wishart and C lower triangular, root solves C' root = U.
+    for i in range(size - 1, -1, -1):
+        row = root[i]
+        for j in range(size):
+            row[j] = factor[count + i, count + j]
+        for k in range(i + 1, size):
+            add_scaled(row, normal(rng), root[k])
+        reciprocal = 1.0 / math.sqrt(chi_square(rng, degrees - size + i + 1.0))
+        for j in range(size):
+            row[j] *= reciprocal
+
+
+@inner_loop
+def draw_coefficients(
+    rng: RandomState, A: Matrix, factor: Matrix, root: Matrix, work: Matrix, drawn: int, wanted: int
+) -> int:
+    """Extend the first `drawn` columns of `A` to `wanted`, given the covariance `root' root`.
+
+    Return how many there are. Between calls `work` keeps them, reversed, above a spare row.
+    """
+    if wanted <= drawn:
+        return drawn
+    size, count = A.shape
+    start, stop = count - wanted, count - drawn
+    noise = work[size, start:stop]
+    for k in range(start, stop):
+        for n in range(size):
+            work[n, k] = factor[k, count + n]
+    for j in range(size):
+        for k in range(len(noise)):
+            noise[k] = normal(rng)
+        for n in range(j, size):
+            add_scaled(work[n, start:stop], root[j, n], noise)
+    # Back substitution for all rows in turn, so that their chains of operations overlap.
+    for k in range(stop - 1, start - 1, -1):
+        known, reciprocal = factor[k, k + 1 : count], 1.0 / factor[k, k]
+        for n in range(size):
+            value = (work[n, k] - dot(known, work[n, k + 1 :])) * reciprocal
+            work[n, k] = A[n, count - 1 - k] = value
+    return wanted
+
+
+@kernel
+def draw_recursive(
+    rng: RandomState, factor: Matrix, degrees: float, size: int
+) -> tuple[Matrix, Matrix]:
+    """Draw `A`, and the lower triangular `B0`."""
+    A, root, B0 = (
+        np.empty((size, len(factor) - size)),
+        np.empty((size, size)),
+        np.zeros((size, size)),
+    )
+    draw_cholesky(rng, root, factor, degrees)
+    draw_coefficients(rng, A, factor, root, np.empty((size + 1, A.shape[1])), 0, A.shape[1])
+    for n in range(size):
+        B0[n, n] = 1.0
+        solve_upper(root, B0[n, : n + 1])
+    return A, B0
+
+
+@kernel
+def implied_covariance(B0: Matrix) -> Matrix:
+    """`inverse(B0'B0)`."""
+    impact, covariance = inverse(B0), np.empty(B0.shape)
+    for i in range(len(B0)):
+        for j in range(len(B0)):
+            covariance[i, j] = dot(impact[i], impact[j])
+    return covariance

@@ -1,0 +1,130 @@
+"""The normal-inverse-Wishart prior, written for `B0` and `A`.
+
+The prior is `Σ ~ IW(diag(psi), N + 2)` and `A_k ~ N(mean_k, Σ / root_k²)` for each column k,
+updated by dummy observations `[x y]`. All of that is one least-squares problem. Its triangular
+factor `[[R, R M'], [0, U]]` gives `Σ ~ IW(U'U, N + 2 + dummies)` and `A ~ MN(M, Σ, (R'R)⁻¹)`.
+
+`B0'B0 = Σ⁻¹`, where `B0` is lower triangular with a positive diagonal, or that times a uniform
+rotation.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+import scipy
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.law import Law, LawDistribution
+from custom_steps.var.rows.entries import place_entries
+
+
+class ConjugatePrior(NamedTuple):
+    """`root` (K), `mean` (N, K), `psi` (N) and `dummies` (rows, K + N), with a static shape."""
+
+    root: Tensor
+    mean: Tensor
+    psi: Tensor
+    dummies: Tensor
+
+    def factor(self, library: Any) -> Tensor:
+        """The triangular factor, in NumPy or PyTensor."""
+        root, mean, psi, dummies = self
+        slopes = library.concatenate([library.diag(root), root[:, None] * mean.T], axis=1)
+        scales = library.concatenate([0 * mean, library.diag(library.sqrt(psi))], axis=1)
+        rows = library.concatenate([slopes, scales, dummies])
+        return library.linalg.qr(rows, mode="r")[: rows.shape[1]]
+
+    @property
+    def degrees(self) -> Tensor:
+        """Of the inverse Wishart."""
+        return self.psi.shape[0] + 2 + self.dummies.shape[0]
+
+
+def is_rotated(free: Tensor) -> bool:
+    """Whether the constant pattern of `B0` is full, as opposed to lower triangular."""
+    return bool(np.triu(free.data, 1).any())
+
+
+def _log_multigamma(a: Tensor, size: Tensor) -> Tensor:
+    return size * (size - 1) / 4 * np.log(np.pi) + pt.gammaln(a - pt.arange(size) / 2).sum()
+
+
+def _log_diagonal(triangle: Tensor) -> Tensor:
+    return pt.log(pt.abs(pt.diagonal(triangle))).sum()
+
+
+class WishartRootLaw(Law):
+    name = "wishart_root"
+    signature = "(k),(n,k),(n),(d,w),(n,n),(e)->(e)"
+    _print_name = ("WishartRoot", "\\operatorname{WishartRoot}")
+
+    @staticmethod
+    def simulate(
+        rng: Any, root: Any, mean: Any, psi: Any, dummies: Any, free: Any, start: Any
+    ) -> Any:
+        prior, size = ConjugatePrior(root, mean, psi, dummies), len(psi)
+        upper = prior.factor(np)[-size:, -size:]
+        white = rng.standard_normal((prior.degrees, size))
+        whitened_root = np.linalg.cholesky(np.linalg.inv(white.T @ white))
+        B0 = np.linalg.inv(upper.T * np.sign(upper.diagonal()) @ whitened_root)
+        if size > 1 and free.all():
+            B0 = scipy.stats.ortho_group.rvs(size, random_state=rng) @ B0
+        return B0[free != 0]
+
+    @staticmethod
+    def density(entries: Tensor, *parameters: Tensor) -> Tensor:
+        prior, free = ConjugatePrior(*parameters[:4]), parameters[4]
+        B0, size, degrees = place_entries(entries, free), free.shape[0], prior.degrees
+        upper, log_det = prior.factor(pt)[-size:, -size:], pt.linalg.slogdet(B0)[1]
+        wishart = (degrees - size - 1) * log_det - 0.5 * ((B0 @ upper.T) ** 2).sum()
+        wishart += degrees * (_log_diagonal(upper) - size / 2 * np.log(2))
+        wishart -= _log_multigamma(degrees / 2, size)
+        # The Jacobians from B0'B0 to B0.
+        if is_rotated(free):
+            return wishart + log_det + _log_multigamma(size / 2, size) - size**2 / 2 * np.log(np.pi)
+        diagonal = pt.diagonal(B0)
+        jacobian = size * np.log(2) + (pt.arange(1, size + 1) * pt.log(pt.abs(diagonal))).sum()
+        return pt.switch((diagonal > 0).all(), wishart + jacobian, -np.inf)
+
+    @staticmethod
+    def start(*parameters: Tensor) -> Tensor:
+        return parameters[-1]
+
+
+class WishartRoot(LawDistribution):
+    """`WishartRoot(name, *prior, free, start)`: the entries of `B0`, all or the lower triangle."""
+
+    rv_op = WishartRootLaw()
+
+
+class MatrixNormalLaw(Law):
+    name = "conjugate_coefficients"
+    signature = "(k),(n,k),(n),(d,w),(n,n),(n,k)->(n,k)"
+    _print_name = ("MatrixNormal", "\\operatorname{MatrixNormal}")
+
+    @staticmethod
+    def simulate(
+        rng: Any, root: Any, mean: Any, psi: Any, dummies: Any, B0: Any, start: Any
+    ) -> Any:
+        count, factor = len(root), ConjugatePrior(root, mean, psi, dummies).factor(np)
+        noise = np.linalg.solve(B0, rng.standard_normal(mean.shape)).T
+        return np.linalg.solve(factor[:count, :count], factor[:count, count:] + noise).T
+
+    @staticmethod
+    def density(A: Tensor, *parameters: Tensor) -> Tensor:
+        factor, B0 = ConjugatePrior(*parameters[:4]).factor(pt), parameters[4]
+        size, count = A.shape[0], A.shape[1]
+        whitened = B0 @ (A @ factor[:count, :count].T - factor[:count, count:].T)
+        volume = size * _log_diagonal(factor[:count, :count]) + count * pt.linalg.slogdet(B0)[1]
+        return volume - 0.5 * (whitened**2 + np.log(2 * np.pi)).sum()
+
+    @staticmethod
+    def start(*parameters: Tensor) -> Tensor:
+        return parameters[-1]
+
+
+class ConjugateCoefficients(LawDistribution):
+    """`ConjugateCoefficients(name, *prior, B0, start)`: the matrix `A`."""
+
+    rv_op = MatrixNormalLaw()

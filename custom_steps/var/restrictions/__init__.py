@@ -1,0 +1,1 @@
+"""Restrictions as margins, and the samplers that meet them."""

@@ -1,0 +1,221 @@
+"""Accept-reject for `B0⁻¹ = chol(Σ) Q`, with `Q` uniform (Rubio-Ramírez, Waggoner and Zha 2010).
+
+The target is the joint posterior cut to the restrictions, so each attempt draws everything anew.
+Work is saved in ways that change no probability: a column's sign is flipped to meet its first
+sign restriction, and the columns of `Q` and of `A` are drawn only as far as the next test needs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from custom_steps.compiling.jit import (
+    IntMatrix,
+    IntVector,
+    Matrix,
+    NumericalError,
+    RandomState,
+    inner_loop,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import set_scaled, solve_upper
+from custom_steps.numerics.random import normal
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
+from custom_steps.var.conjugate.posterior import draw_cholesky, draw_coefficients
+from custom_steps.var.restrictions.margins import (
+    KIND,
+    LONG_RUN,
+    MOST,
+    RESPONSE,
+    SHOCK,
+    SIGN,
+    STRUCTURAL,
+    VARIABLE,
+    WHEN,
+    ZERO,
+    Responses,
+    margin,
+    new_responses,
+    response,
+    set_impulses,
+)
+
+
+def arranged(table: IntMatrix, size: int) -> tuple[IntVector, IntVector]:
+    """The order in which the kernels want the table's rows, and that of drawing the shocks."""
+    zeros = np.bincount(table[table[:, KIND] == ZERO, SHOCK], minlength=size)
+    order = np.lexsort((-np.bincount(table[:, SHOCK], minlength=size), -zeros))
+    early = np.array([_is_early.py_func(row) for row in table], bool)
+    stage = np.select([table[:, KIND] == ZERO, early, table[:, KIND] < MOST], [0, 1, 2], 3)
+    position = order.argsort()[table[:, SHOCK]]
+    return np.lexsort((table[:, WHEN], position, stage)), order
+
+
+@inner_loop
+def _orthonormalise(basis: Matrix, count: int) -> float:
+    """Make row `count` orthogonal to those before and of length 1. Return the share it kept."""
+    row = basis[count]
+    before = dot(row, row)
+    for _ in range(2):  # twice, so that the zeros are exact to rounding
+        for k in range(count):
+            add_scaled(row, -dot(row, basis[k]), basis[k])
+    length = math.sqrt(dot(row, row))
+    for i in range(len(row)):
+        row[i] /= length
+    return length / math.sqrt(before)
+
+
+@inner_loop
+def _draw_column(
+    rng: RandomState, basis: Matrix, position: int, zeros: IntMatrix, cholesky: Responses
+) -> None:
+    """Write row `position` of `basis`: uniform, orthogonal to the rows before and to `zeros`."""
+    size, count = len(basis), position + len(zeros)
+    for z in range(len(zeros)):
+        for k in range(size):
+            basis[position + z, k] = response(cholesky, zeros[z, VARIABLE], k, zeros[z, WHEN])
+        if not _orthonormalise(basis, position + z) > 1e-13:
+            raise NumericalError("A zero restriction follows from the others; remove it.")
+    for k in range(size):
+        basis[count, k] = normal(rng)
+    _orthonormalise(basis, count)
+    set_scaled(basis[position], 1.0, basis[count])
+
+
+@inner_loop
+def _is_early(row: IntVector) -> bool:
+    return row[KIND] == STRUCTURAL or (row[KIND] == RESPONSE and row[WHEN] == 0)
+
+
+@inner_loop
+def _needed(row: IntVector, lags: int, A: Matrix) -> int:
+    """How many leading columns of `A` a row's test reads."""
+    if row[KIND] > RESPONSE:
+        return A.shape[1]
+    return len(A) * (lags if row[WHEN] == LONG_RUN else min(row[WHEN], lags))
+
+
+class _Draw(NamedTuple):
+    """The part of an attempt that is drawn so far. Rows of `basis` are columns of `Q`."""
+
+    root: Matrix
+    basis: Matrix
+    impulses: Matrix
+    B0: Matrix
+    signed: IntVector  # whether a shock's sign is settled
+    responses: Responses
+    coefficient_work: Matrix
+    shocks: Matrix
+
+
+@inner_loop
+def _draw_shock(rng: RandomState, draw: _Draw, position: int, j: int, zeros: IntMatrix) -> None:
+    """Draw shock j's column of `Q`, and write its impact and its row of `B0`."""
+    _draw_column(rng, draw.basis, position, zeros, draw.responses)
+    set_combination(draw.impulses[j], draw.basis[position], draw.root)
+    set_scaled(draw.B0[j], 1.0, draw.basis[position])
+    solve_upper(draw.root, draw.B0[j])
+    draw.signed[j] = 0
+
+
+@inner_loop
+def _has_sign(draw: _Draw, j: int, value: float) -> bool:
+    """Whether a value is positive, after flipping shock j if this is its first sign."""
+    if value < 0.0 and not draw.signed[j]:
+        for i in range(len(draw.B0)):
+            draw.impulses[j, i], draw.B0[j, i] = -draw.impulses[j, i], -draw.B0[j, i]
+        value = -value
+    draw.signed[j] = 1
+    return value > 0.0
+
+
+@inner_loop
+def _attempt(
+    rng: RandomState,
+    draw: _Draw,
+    factor: Matrix,
+    degrees: float,
+    table: IntMatrix,
+    order: IntVector,
+    named: int,
+    X: Matrix,
+    y: Matrix,
+) -> int:
+    """Return the first row that fails, or the number of rows. `named` shocks have rows."""
+    root, _, impulses, B0, signed, responses, work, shocks = draw
+    A, lags, rows, r, drawn = responses.A, responses.lags, len(table), 0, 0
+    draw_cholesky(rng, root, factor, degrees)
+    while r < rows and table[r, KIND] == ZERO:
+        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        r += 1
+    zeros, first_zero = r, 0
+    if zeros:
+        set_impulses(responses, root)
+
+    # Each named shock, with its restrictions on impact.
+    for position in range(named):
+        j, last_zero = order[position], first_zero
+        while last_zero < zeros and table[last_zero, SHOCK] == j:
+            last_zero += 1
+        _draw_shock(rng, draw, position, j, table[first_zero:last_zero])
+        first_zero = last_zero
+        while r < rows and table[r, SHOCK] == j and _is_early(table[r]):
+            matrix = B0 if table[r, KIND] == STRUCTURAL else impulses
+            if not _has_sign(draw, j, table[r, SIGN] * matrix[j, table[r, VARIABLE]]):
+                return r
+            r += 1
+
+    # The signs that need A.
+    set_impulses(responses, impulses)
+    while r < rows and table[r, KIND] < MOST:
+        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        j = table[r, SHOCK]
+        may_flip = not signed[j]
+        if not _has_sign(draw, j, margin(table[r], responses, B0, X, y, shocks)):
+            return r
+        if may_flip:
+            set_impulses(responses, impulses)
+        r += 1
+
+    # All the rest, and the contributions, which compare all shocks.
+    draw_coefficients(rng, A, factor, root, work, drawn, A.shape[1])
+    for position in range(named, len(order)):
+        _draw_shock(rng, draw, position, order[position], table[:0])
+    set_impulses(responses, impulses)
+    while r < rows and margin(table[r], responses, B0, X, y, shocks) > 0.0:
+        r += 1
+    return r
+
+
+@kernel
+def search(
+    rng: RandomState,
+    factor: Matrix,
+    degrees: float,
+    table: IntMatrix,
+    order: IntVector,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+    budget: int,
+) -> tuple[Matrix, Matrix, int, IntVector]:
+    """Return `A`, `B0`, the attempts (0 if all failed), and how many failed at each row."""
+    size, count, named = len(order), len(factor) - len(order), 0
+    A, square, failures = (
+        np.zeros((size, count)),
+        np.zeros((4, size, size)),
+        np.zeros(len(table), np.int64),
+    )
+    signed, responses = np.empty(size, np.int64), new_responses(A, lags, table)
+    work, shocks = np.empty((size + 1, count)), np.empty(y.shape)
+    draw = _Draw(square[0], square[1], square[2], square[3], signed, responses, work, shocks)
+    for position in range(size):
+        for r in range(len(table)):
+            named = position + 1 if table[r, SHOCK] == order[position] else named
+    for attempt in range(1, budget + 1):
+        row = _attempt(rng, draw, factor, degrees, table, order, named, X, y)
+        if row == len(table):
+            return A, draw.B0, attempt, failures
+        failures[row] += 1
+    return A, draw.B0, 0, failures

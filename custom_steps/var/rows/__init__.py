@@ -1,0 +1,1 @@
+"""Matrices with normal rows and zeros, as both `A` and `B0` are, and their shrinkage."""

@@ -1,0 +1,1 @@
+"""The priors and steps for `B0`."""

@@ -1,0 +1,152 @@
+"""The structural parameters with `D` and `B` integrated out, then those two directly.
+
+With `τ_i = κ_i a_i S a_i'`, and `ζ_i` equation i's residual sum of squares with its prior rows, the
+posterior of the structure is its prior times
+
+    |det B0|^T  Π_i τ_i^κ_i (τ_i + ζ_i/2)^−(κ_i + T/2)
+
+(Baumeister and Hamilton 2015). Then `D_i ~ IG2(2 τ_i + ζ_i, 2 κ_i + T)`, and row i of `B = B0 A` is
+normal.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.compiling.jit import Cube, Matrix, NumericalError, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
+from custom_steps.engine.step import GibbsStep
+from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.numerics.linalg import eliminate, solve_upper
+from custom_steps.numerics.random import chi_square, normal
+from custom_steps.numerics.simd import dot
+from custom_steps.var.structure.baumeister_hamilton_prior import (
+    StructuralRowsLaw,
+    StructuralVariancesLaw,
+)
+from custom_steps.var.system import System
+
+_STARTS = 8  # of the search for modes: the determinant's two signs can make two
+
+
+@precomputed(3)
+def _factors(X: Any, y: Any, periods: Any, roots: Any, means: Any) -> tuple[Any]:
+    """Each equation's triangular factor of `[X y]` with its prior rows."""
+    data = np.hstack([X, y])[:periods]
+    priors = np.concatenate([roots, roots @ means.mT], axis=2)
+    padding = np.zeros((y.shape[1], data.shape[1]))
+    return (
+        np.array([np.linalg.qr(np.vstack([prior, data, padding]), mode="r") for prior in priors]),
+    )
+
+
+@inner_loop
+def _scales(row: Vector, factor: Matrix, covariance: Matrix, kappa: float) -> tuple[float, float]:
+    """`2 τ` and `ζ`."""
+    count, prior, residual = len(factor) - len(row), 0.0, 0.0
+    for j in range(len(row)):
+        prior += row[j] * dot(covariance[j], row)
+        residual += dot(row, factor[count + j, count:]) ** 2
+    return 2.0 * kappa * prior, residual
+
+
+@kernel
+def structure_likelihood(
+    B0: Matrix, factors: Cube, covariance: Matrix, kappa: Vector, periods: float
+) -> float:
+    """The log likelihood of `B0`, up to a constant."""
+    log_det = eliminate(B0.copy(), np.empty((len(B0), 0)))
+    if log_det == -np.inf:
+        return -np.inf
+    total = periods * log_det
+    for i in range(len(B0)):
+        prior, residual = _scales(B0[i], factors[i], covariance, kappa[i])
+        total += kappa[i] * math.log(prior) - (kappa[i] + 0.5 * periods) * math.log(
+            prior + residual
+        )
+    return total
+
+
+@kernel
+def draw_given_structure(
+    rng: RandomState, B0: Matrix, factors: Cube, covariance: Matrix, kappa: Vector, periods: float
+) -> tuple[Vector, Matrix]:
+    """Draw `D` and `A`."""
+    size, count = len(B0), factors.shape[1] - len(B0)
+    variances, A = np.empty(size), np.empty((size, count))
+    for i in range(size):
+        prior, residual = _scales(B0[i], factors[i], covariance, kappa[i])
+        variances[i] = (prior + residual) / chi_square(rng, 2.0 * kappa[i] + periods)
+        sd = math.sqrt(variances[i])
+        for k in range(count):
+            A[i, k] = dot(B0[i], factors[i, k, count:]) + sd * normal(rng)
+        solve_upper(factors[i], A[i])
+    if eliminate(B0.copy(), A) == -np.inf:
+        raise NumericalError("The structural matrix is singular.")
+    return variances, A
+
+
+def _block(graph: ModelGraph, system: System, variances: Tensor, given: list[Tensor]) -> Block:
+    # Every term of the structure alone is part of its prior.
+    lower = {system.A, variances}
+    structure = graph.inputs_of([system.B0])
+    terms = [
+        term
+        for term in graph.children(structure)
+        if term in graph.model.potentials and graph.inputs_of([term]).isdisjoint(lower)
+    ]
+    ordered = [rv for rv in graph.free if rv in structure]
+    variables = [*ordered, variances, system.A]
+
+    @cache
+    def collapsed() -> Collapsed:
+        density = graph.log_density([*ordered, *terms]) + structure_likelihood(system.B0, *given)
+        return Collapsed(graph, ordered, density, system.B0, starts=_STARTS)
+
+    def update(chain: Chain, *arguments: Tensor) -> list[Tensor]:
+        with chain.at(dict(zip(variables, arguments, strict=False))):
+            values: dict[Tensor, Tensor] = {}
+            B0 = chain.read(system.B0)
+            if ordered:  # a step costs far less than storing a draw, so take several
+                values, B0, _ = collapsed().run(
+                    chain, lambda steps, _: ([], steps >= 2 * len(ordered))
+                )
+        return [
+            *values.values(),
+            *chain.draw(draw_given_structure, B0, *arguments[len(variables) :]),
+        ]
+
+    tune = (lambda chain: collapsed().tune(chain)) if ordered else None
+    return Block(variables, [system.y, *terms], given, update, reversible=True, tune=tune)
+
+
+class BaumeisterHamiltonStep(GibbsStep):
+    """Draws a structure written in PyMC, under any priors, with its variances and `A`."""
+
+    samples_prior = True
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for system in System.all_in(graph):
+            if not graph.is_free(system.A, StructuralRowsLaw):
+                continue
+            B0, variances, roots, means, _ = parameters(system.A)
+            if not graph.is_free(variances, StructuralVariancesLaw):
+                continue
+            own_B0, covariance, kappa = parameters(variances)
+            if (
+                B0 is own_B0 is system.B0
+                and is_same(system.sd_parameter, pt.sqrt(variances))
+                and not graph.inputs_of([roots, means, covariance, kappa])
+                and all(rv.dtype == "float64" for rv in graph.inputs_of([B0]))
+            ):
+                periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
+                factors = _factors(system.X, system.y, periods, roots, means)
+                yield _block(graph, system, variances, [factors, covariance, kappa, periods])

@@ -1,0 +1,1 @@
+"""The factors of the shocks' standard deviations."""

@@ -1,0 +1,177 @@
+"""What all volatility steps share: their factor of `shock_sd`, and the scale ridge.
+
+`shock_sd` is a product of factors, and a step sees the shocks divided by all but its own.
+
+Multiplying row n of `B0` and the standard deviations of shock n by one number c leaves the
+likelihood unchanged, so plain Gibbs crawls along that ridge. Steps therefore move along it. There
+the row's prior and the Jacobian give `c^count · exp(−c² squares / 2)` with respect to `dc/c`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.scalar import Mul
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, RandomState, Vector
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_same, unwrap
+from custom_steps.numerics.linalg import product
+from custom_steps.numerics.random import uniform
+from custom_steps.var.rows.shrinkage import whitened_squares
+from custom_steps.var.structure.waggoner_zha import structural_rows
+from custom_steps.var.system import System
+
+
+@kernel
+def squared_shocks(B0: Matrix, errors: Matrix, other_sd: Matrix) -> Matrix:
+    """The squares of `B0 e_t / other_sd_t`, a row for each shock."""
+    squares = product(B0, errors)
+    for n in range(squares.shape[0]):
+        row = squares[n]
+        if len(other_sd) == 1:
+            for t in range(len(row)):
+                row[t] = (row[t] / other_sd[0, n]) ** 2
+        else:
+            for t in range(len(row)):
+                row[t] = (row[t] / other_sd[t, n]) ** 2
+    return squares
+
+
+@kernel
+def ridge_prior(squares: Vector, shrinkage: Vector, counts: Vector) -> Matrix:
+    """Each row's `count` and `squares`. A count of 0 will mean that the row must stay."""
+    ridge = np.empty((len(counts), 2))
+    for n in range(len(counts)):
+        ridge[n, 0], ridge[n, 1] = counts[n], squares[n] / shrinkage[n]
+    return ridge
+
+
+@kernel
+def _choose_rows(rng: RandomState, ridge: Matrix, step_size: float) -> Matrix:
+    """A partial step moves one row only, so that a sharp term on another does not hold it back."""
+    ridge, chosen = ridge.copy(), int(len(ridge) * uniform(rng))
+    for n in range(len(ridge)):
+        if step_size < 1.0 and n != chosen:
+            ridge[n, 0] = 0.0
+    return ridge
+
+
+@kernel
+def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
+    """Multiply each row by its factor."""
+    scaled = np.empty(matrix.shape)
+    for n in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            scaled[n, j] = factors[n] * matrix[n, j]
+    return scaled
+
+
+def _factors(tensor: Tensor) -> list[Tensor]:
+    tensor = unwrap(tensor)
+    if tensor.owner is not None and isinstance(getattr(tensor.owner.op, "scalar_op", None), Mul):
+        return [factor for operand in tensor.owner.inputs for factor in _factors(operand)]
+    return [tensor]
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One factor of a system's `shock_sd`. `others` is the product of the rest."""
+
+    graph: ModelGraph
+    system: System
+    others: Tensor
+
+    @classmethod
+    def find(
+        cls, graph: ModelGraph, formula: Callable[..., Tensor], *arguments: Tensor | None
+    ) -> Iterator["Factor"]:
+        """Each system whose `shock_sd` has `formula(*arguments)` as a factor."""
+        try:
+            expression = formula(*arguments)
+        except ValueError:  # the arguments are guesses, whose shapes may not fit
+            return
+        for system in System.all_in(graph):
+            factors = _factors(system.sd_parameter)
+            rest = [factor for factor in factors if not is_same(factor, expression)]
+            if len(rest) == len(factors) - 1:
+                others = (
+                    system.as_sd(reduce(mul, rest)) if rest else pt.ones((1, system.y.shape[1]))
+                )
+                yield cls(graph, system, others)
+
+    def squares(self) -> Tensor:
+        """The squared shocks as this factor sees them, a row for each shock."""
+        return squared_shocks(self.system.B0, self.system.errors(), self.others)
+
+    def ridge_blocks(
+        self,
+        variables: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+        *,
+        also_moves: Sequence[Tensor] = (),
+    ) -> Iterator[Block]:
+        """Blocks for `update(chain, squares, ridge, *moved, *given) -> (*moved, row_factors)`.
+
+        The first rescales the rows of `B0`. The second, for a model in which `B0` cannot be
+        moved, passes a `ridge` of zeros.
+        """
+        count = len(variables) + len(also_moves)
+
+        def staying(chain: Chain, *arguments: Tensor) -> Any:
+            squares, ridge, *own = arguments[count:]
+            return update(chain, squares, ridge, *arguments[:count], *own)[:-1]
+
+        if (block := self._rescaling(variables, also_moves, given, update)) is not None:
+            yield block
+        if variables:
+            read = [self.squares(), pt.zeros((self.system.y.shape[1], 2)), *given]
+            yield Block(variables, [self.system.y], read, staying, also_moves=also_moves)
+
+    def corrected_ridge_blocks(
+        self,
+        moved: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+    ) -> Iterator[Block]:
+        """The move along the ridge where an extra term rules out that of :meth:`ridge_blocks`.
+
+        `update` must be reversible, and leave alone the shocks whose `count` is 0.
+        """
+
+        def of_some_rows(chain: Chain, squares: Tensor, ridge: Tensor, *rest: Tensor) -> Any:
+            return update(chain, squares, chain.draw(_choose_rows, ridge, chain.step_size), *rest)
+
+        block = self._rescaling([], moved, given, of_some_rows)
+        if block is not None and block.extra_terms(self.graph):
+            yield replace(block, reversible=True)
+
+    def _rescaling(
+        self,
+        variables: Sequence[Tensor],
+        also_moves: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+    ) -> Block | None:
+        system, count = self.system, len(variables) + len(also_moves)
+        if (rows := structural_rows(self.graph, system)) is None:
+            return None
+
+        def moving(chain: Chain, *arguments: Tensor) -> list[Tensor]:
+            value, errors, others, mean, root, shrinkage, free, counts, *own = arguments[count:]
+            B0 = rows.to_matrix(value, free)
+            ridge = ridge_prior(whitened_squares(B0, mean, root), shrinkage, counts)
+            squares = squared_shocks(B0, errors, others)
+            *moved, factors = update(chain, squares, ridge, *arguments[:count], *own)
+            return [*moved, rows.from_matrix(scale_rows(B0, factors), free)]
+
+        counts = rows.prior.free.sum(axis=1) + rows.prior.power
+        read = [system.errors(), self.others, *rows.prior[:4], counts, *given]
+        return Block(variables, [system.y], read, moving, also_moves=[*also_moves, rows.variable])

@@ -1,0 +1,1 @@
+"""Variances that change between regimes."""

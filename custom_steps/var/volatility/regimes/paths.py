@@ -1,0 +1,170 @@
+"""Paths of regimes, by forward filtering and backward sampling (Chib 1996).
+
+A finite model rules out paths that hardly visit some regime. A drawn path of that kind is
+rejected, which is the Metropolis step for that constraint.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    NumericalError,
+    RandomState,
+    inner_loop,
+    routine,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
+from custom_steps.engine.step import GibbsStep
+from custom_steps.numerics.linalg import product, set_scaled
+from custom_steps.numerics.random import uniform
+from custom_steps.numerics.simd import dot, flat, multiply, set_combination
+from custom_steps.numerics.vector_math import exp
+from custom_steps.var.volatility.factor import Factor
+from custom_steps.var.volatility.regimes.prior import (
+    MINIMUM_OCCUPANCY,
+    PathLaw,
+    occupancy_term,
+    regime_sd,
+)
+from custom_steps.var.volatility.regimes.probabilities import LOG_FLOOR, softmax_rows
+
+_TRIES = 10
+
+
+@routine
+def _likelihoods(path: IntVector, squares: Matrix, shares: Matrix) -> Matrix:
+    """The (time, regime) likelihoods over those of `path`, which no outlier can underflow."""
+    (size, regimes), periods = shares.shape, len(path)
+    # The log likelihood is linear in each date's terms: its squares, 1, and what is subtracted.
+    terms, slopes = np.empty((periods, size + 2)), np.zeros((size + 2, regimes))
+    for m in range(regimes):
+        for n in range(size):
+            slopes[n, m] = -0.5 / (regimes * shares[n, m])
+            slopes[size, m] -= 0.5 * math.log(shares[n, m])
+        slopes[size + 1, m] = -1.0
+    for t in range(periods):
+        own = slopes[size, path[t]]
+        for n in range(size):
+            terms[t, n] = squares[n, t]
+            own += squares[n, t] * slopes[n, path[t]]
+        terms[t, size], terms[t, size + 1] = 1.0, own
+    relative = product(terms, slopes)
+    entries = flat(relative)
+    for k in range(len(entries)):
+        gap = LOG_FLOOR if entries[k] < LOG_FLOOR else entries[k]
+        entries[k] = exp(-LOG_FLOOR if gap > -LOG_FLOOR else gap)
+    return relative
+
+
+@inner_loop
+def _filter(filtered: Matrix, predicted: Matrix, probabilities: Matrix) -> None:
+    """Turn the likelihoods in `filtered` into probabilities, each date's up to a factor."""
+    start, transition = probabilities[0], probabilities[1:]
+    for t in range(len(filtered)):
+        row, ahead = filtered[t], predicted[t] if len(transition) else start
+        if len(transition):
+            set_combination(ahead, filtered[t - 1] if t else start, transition)
+        total = dot(row, ahead)
+        multiply(row, ahead)
+        if not 1e-20 < total < 1e20:
+            if not 0.0 < total < np.inf:
+                raise NumericalError("The probabilities of the regimes are not finite.")
+            set_scaled(row, 1.0 / total, row)
+
+
+@inner_loop
+def _sample_backward(
+    rng: RandomState, path: IntVector, filtered: Matrix, predicted: Matrix, arrivals: Matrix
+) -> None:
+    """Each search begins at the state that `path` holds, where it most often ends."""
+    regimes, is_markov = filtered.shape[1], len(arrivals) > 1
+    for t in range(len(path) - 1, -1, -1):
+        row, state = filtered[t], np.uintp(path[t])
+        if is_markov and t + 1 < len(path):
+            onward, total = arrivals[1 + path[t + 1]], predicted[t + 1, path[t + 1]]
+        else:
+            onward, total = arrivals[0], dot(row, arrivals[0])
+        level = uniform(rng) * total
+        for _ in range(regimes - 1):
+            level -= row[state] * onward[state]
+            if level < 0.0:
+                break
+            state = state + np.uintp(1) if state + np.uintp(1) < np.uintp(regimes) else np.uintp(0)
+        path[t] = state
+
+
+@kernel
+def draw_regime_paths(
+    rng: RandomState, paths: IntMatrix, squares: Matrix, shares: Matrix, logits: Cube, minimum: int
+) -> IntMatrix:
+    """Update the (time, chains) paths: one chain for all shocks, or one for each."""
+    (periods, chains), (_, rows, regimes) = paths.shape, logits.shape
+    paths, path, counts = paths.copy(), np.empty(periods, np.int64), np.empty(regimes, np.int64)
+    probabilities, arrivals = np.empty((rows, regimes)), np.ones((rows, regimes))
+    predicted = np.empty((periods, regimes))
+    for chain in range(chains):
+        first, stop = (0, len(shares)) if chains == 1 else (chain, chain + 1)
+        softmax_rows(probabilities, logits[chain])
+        # `arrivals[1 + j, i]` weighs state i by the next state j. Row 0 serves where none follows.
+        for j in range(rows - 1):
+            for i in range(regimes):
+                arrivals[1 + j, i] = probabilities[1 + i, j]
+        for t in range(periods):
+            path[t] = paths[t, chain]
+        filtered = _likelihoods(path, squares[first:stop], shares[first:stop])
+        _filter(filtered, predicted, probabilities)
+        for _ in range(_TRIES):
+            _sample_backward(rng, path, filtered, predicted, arrivals)
+            counts[:] = 0
+            for state in path:
+                counts[state] += 1
+            rare = 0
+            for count in counts:
+                rare += int(count < minimum)
+            if rare == 0:
+                for t in range(periods):
+                    paths[t, chain] = path[t]
+                break
+    return paths
+
+
+def with_chains(path: Tensor) -> Tensor:
+    """A path as the kernels take it, with an axis of chains."""
+    return path[:, None] if path.ndim == 1 else path
+
+
+def regime_factors(graph: ModelGraph, path: Tensor) -> Iterator[tuple[Factor, Tensor]]:
+    """The factors of `shock_sd` that follow a path, with their variables of variance shares."""
+    for shares in (rv for rv in graph.free if rv.ndim == 2 and rv.dtype == "float64"):
+        for factor in Factor.find(graph, regime_sd, shares, path):
+            yield factor, shares
+
+
+def update_path(chain: Chain, path: Tensor, *given: Tensor) -> Tensor:
+    """Apply `draw_regime_paths` to a path with or without an axis of chains."""
+    paths = chain.draw(draw_regime_paths, with_chains(path), *given)
+    return paths[:, 0] if path.ndim == 1 else paths
+
+
+class RegimePathStep(GibbsStep):
+    """Draws the regimes of a Markov-switching or mixture model."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for path in graph.variables_of(PathLaw):
+            logits, _ = parameters(path)
+            rules = [term for term in graph.model.potentials if is_same(term, occupancy_term(path))]
+            for factor, shares in regime_factors(graph, path):
+                minimum = MINIMUM_OCCUPANCY if rules else 0
+                given = [factor.squares(), shares, pt.atleast_Nd(logits, n=3), minimum]
+                yield Block([path], [factor.system.y, *rules], given, update_path, reversible=True)

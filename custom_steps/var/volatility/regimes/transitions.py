@@ -1,0 +1,176 @@
+"""The probabilities of the regimes, and the concentration of a sparse prior.
+
+Given the path, each row of probabilities is Dirichlet with the prior's concentration `e` plus the
+counts. The state before the sample is drawn first, as it is summed out of the model. A sparse
+model's `e` is drawn with the probabilities integrated out (Malsiner-Walli, Frühwirth-Schnatter
+and Grün 2016).
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.random.basic import DirichletRV
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_same, parameters, unwrap
+from custom_steps.engine.step import GibbsStep
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.numerics.vector_math import log
+from custom_steps.var.scale_priors import InvertedGamma2Law
+from custom_steps.var.volatility.regimes.paths import regime_factors, update_path, with_chains
+from custom_steps.var.volatility.regimes.prior import LogGammaLaw, PathLaw
+from custom_steps.var.volatility.regimes.probabilities import (
+    count_moves,
+    draw_logits,
+    draw_presample_state,
+)
+from custom_steps.var.volatility.regimes.variances import draw_regime_variances
+
+_FURTHER_ROUNDS = 3
+
+
+@inner_loop
+def _count_exceeding(exceeding: Matrix, counts: Matrix) -> int:
+    """Write how many cells, and rows, have a count above 0, 1, ... Return the largest count."""
+    exceeding[:], largest = 0.0, 0
+    for row in counts:
+        visits = 0
+        for count in row:
+            if count > 0.0:
+                exceeding[0, int(count) - 1] += 1.0
+                visits += int(count)
+        if visits:
+            exceeding[1, visits - 1] += 1.0
+        largest = max(largest, visits)
+    for k in range(largest - 1, 0, -1):
+        exceeding[0, k - 1] += exceeding[0, k]
+        exceeding[1, k - 1] += exceeding[1, k]
+    return largest
+
+
+@inner_loop
+def _concentration_density(log_concentration: float, given: tuple) -> float:
+    """Each ratio `Γ(e + n) / Γ(e)` is the product of `e + k` for k below n."""
+    cells, rows, regimes, scale, degrees = given
+    if not abs(log_concentration) < 600.0:
+        return -np.inf
+    e = math.exp(log_concentration)
+    total = -0.5 * (degrees * log_concentration + scale / e)
+    for k in range(len(cells)):
+        total += cells[k] * log(e + k) - rows[k] * log(regimes * e + k)
+    return total
+
+
+_draw_concentration = slice_sampler(_concentration_density)
+
+
+@kernel
+def draw_transitions(
+    rng: RandomState,
+    logits: Cube,
+    concentration: Vector,
+    paths: IntMatrix,
+    scale: float,
+    degrees: float,
+    mirror: int,
+) -> tuple[Cube, Vector]:
+    """Draw the logits, and the concentration under `IG2(scale, degrees)` if `degrees` > 0."""
+    chains, rows, regimes = logits.shape
+    logits, concentration = logits.copy(), concentration.copy()
+    counts, exceeding = np.empty((rows, regimes)), np.empty((2, len(paths)))
+    for chain in range(chains):
+        presample = draw_presample_state(rng, logits[chain], paths[0, chain], counts)
+        count_moves(counts, presample, paths[:, chain])
+        if degrees > 0.0:
+            largest = _count_exceeding(exceeding, counts)
+            given = exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees
+            start = math.log(concentration[chain])
+            concentration[chain] = math.exp(_draw_concentration(rng, start, 1.0, given))
+        draw_logits(rng, logits[chain], counts, concentration[chain], mirror)
+    return logits, concentration
+
+
+def concentration_of(graph: ModelGraph, path: Tensor) -> Tensor | None:
+    """That of the Dirichlet prior of the path's probabilities, if each chain has a single one."""
+    logits, start = parameters(path)
+    if not graph.is_free(logits, LogGammaLaw):
+        return None
+    (shape,) = logits.owner.op.dist_params(logits.owner)
+    if not all(shape.type.broadcastable[-2:]):
+        return None
+    return shape[..., 0, 0] * (1 if logits.ndim == 2 else pt.ones((start.shape[1],)))
+
+
+def _update(
+    chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor, *options: Tensor
+) -> Tensor:
+    if logits.ndim == 3:
+        return chain.draw(draw_transitions, logits, concentration, path, *options)
+    drawn = chain.draw(
+        draw_transitions, logits[None], concentration[None], with_chains(path), *options
+    )
+    return [values[0] for values in drawn]
+
+
+def _update_logits(chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor) -> Tensor:
+    return _update(chain, logits, concentration, path, 0.0, 0.0, 0)[0]
+
+
+def _further_round(
+    chain: Chain,
+    squares: Tensor,
+    ridge: Tensor,
+    logits: Tensor,
+    path: Tensor,
+    shares: Tensor,
+    concentration: Tensor,
+    prior: Tensor,
+) -> list[Tensor]:
+    path = update_path(chain, path, squares, shares, pt.atleast_Nd(logits, n=3), 0)
+    moved = chain.draw(draw_regime_variances, shares, squares, ridge, with_chains(path), prior, 1)
+    return [_update(chain, logits, concentration, path, 0.0, 0.0, 1)[0], path, *moved]
+
+
+def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> Iterator[Block]:
+    """Repeat the updates of the path, the variances and the probabilities.
+
+    A sparse chain's pattern of transitions changes far more slowly than the rest of the model, and
+    a round costs less than the rest of a draw. The rounds overrelax: variances and probabilities
+    jump to the far side of their conditional modes, which the next path follows.
+
+    These blocks do not cover a finite model's rule on occupancy, which keeps them out of it.
+    """
+    logits, _ = parameters(path)
+    for factor, shares in regime_factors(graph, path):
+        if not logits.type.broadcastable[-2] and graph.is_free(shares, DirichletRV):
+            given, moved = [concentration, *parameters(shares)], [logits, path, shares]
+            for _ in range(_FURTHER_ROUNDS):
+                yield from factor.ridge_blocks([], given, _further_round, also_moves=moved)
+
+
+class RegimeTransitionStep(GibbsStep):
+    """Draws transition probabilities or mixture weights; if sparse, also their concentration."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for path in graph.variables_of(PathLaw):
+            logits, _ = parameters(path)
+            if not graph.is_free(logits, LogGammaLaw):
+                continue
+            (shape,) = logits.owner.op.dist_params(logits.owner)
+            for concentration in graph.variables_of(InvertedGamma2Law):
+                prior = parameters(concentration)
+                if (
+                    concentration.ndim == logits.ndim - 2
+                    and is_same(unwrap(shape), unwrap(concentration[..., None, None]))
+                    and all(constant.ndim == 0 for constant in prior)
+                ):
+                    yield Block([logits, concentration], [path], [path, *prior, 0], _update)
+            if (each := concentration_of(graph, path)) is not None:
+                yield Block([logits], [path], [each, path], _update_logits)
+                yield from _further_rounds(graph, path, each)

@@ -1,0 +1,176 @@
+"""Each shock's variances in the regimes, which average 1 and have a Dirichlet prior.
+
+The step works with free variances `τ` whose shares are the model's. If the row of `B0` can move,
+it takes up their sum: it is multiplied by `c = sqrt(M / Σ τ)`, so each `τ_m` follows its own
+regime's data, and the scale ridge costs nothing. Otherwise the sum is an auxiliary gamma
+variable. Each `log τ_m` is then slice sampled, at a cost that does not depend on T. Among
+many regimes, each moves the sum so little that one Metropolis proposal does as well.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.basic import DirichletRV
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import IntMatrix, Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, parameters
+from custom_steps.engine.step import GibbsStep
+from custom_steps.numerics.random import gamma, uniform
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.var.system import System
+from custom_steps.var.volatility.factor import Factor
+from custom_steps.var.volatility.regimes.paths import with_chains
+from custom_steps.var.volatility.regimes.prior import regime_sd
+
+_MANY_REGIMES = 8
+
+
+@inner_loop
+def _log_density(log_variance: float, given: tuple) -> float:
+    power, squares, other_total, other_fit, sum_power, prior_squares, regimes = given
+    variance = math.exp(log_variance)
+    total = other_total + variance
+    density = power * log_variance + sum_power * math.log(total)
+    if prior_squares > 0.0:  # the row of B0 moves
+        return density - 0.5 * (squares / variance + prior_squares * regimes / total)
+    return density - total - 0.5 * total / regimes * (other_fit + squares / variance)
+
+
+_draw_variance = slice_sampler(_log_density)
+
+
+@inner_loop
+def _jump(rng: RandomState, variance: float, rate: float, mirror: bool, given: tuple) -> float:
+    """One Metropolis step: to the mirror image in the mode, or to a t(2) draw around it.
+
+    The mode is that of the density with the sum's terms taken as `exp(−rate τ)`.
+    """
+    power, squares = given[0], rate * given[1] + 1e-100
+    curvature = math.sqrt(power * power + 2.0 * squares)
+    mode = 0.5 * (power + curvature) if power > 0.0 else squares / (curvature - power)
+    centre, current = math.log(mode / rate), math.log(variance)
+    if mirror:
+        skew = -power / (3.0 * curvature * curvature)  # towards the median, so that more pass
+        proposal, hastings = 2.0 * (centre + skew) - current, 1.0
+    else:
+        level, width = uniform(rng), 0.85 / math.sqrt(curvature + 0.05)
+        new, old = (
+            (2.0 * level - 1.0) / math.sqrt(2.0 * level * (1.0 - level)),
+            (current - centre) / width,
+        )
+        proposal, hastings = centre + width * new, (2.0 + new * new) / (2.0 + old * old)
+    ratio = math.exp(_log_density(proposal, given) - _log_density(current, given))
+    return math.exp(proposal) if uniform(rng) < ratio * hastings * math.sqrt(hastings) else variance
+
+
+@kernel
+def draw_regime_variances(
+    rng: RandomState,
+    shares: Matrix,
+    squares: Matrix,
+    ridge: Matrix,
+    paths: IntMatrix,
+    prior: Matrix,
+    mirror: int,
+) -> tuple[Matrix, Vector]:
+    """Return the shares, and the factors for the rows of `B0`. `mirror` asks to overrelax."""
+    (size, regimes), periods = shares.shape, len(paths)
+    shares, factors, sums = shares.copy(), np.ones(size), np.empty((2, regimes))
+    for n in range(size):
+        sums[:] = 0.0
+        counts, own_squares, chain = sums[0], sums[1], min(n, paths.shape[1] - 1)
+        for t in range(periods):
+            counts[paths[t, chain]] += 1.0
+            own_squares[paths[t, chain]] += squares[n, t]
+        moves, concentration, tau = ridge[n, 0] > 0.0, 0.0, shares[n]
+        for m in range(regimes):
+            concentration += prior[n, m]
+        total = float(regimes) if moves else gamma(rng, concentration)
+        sum_power = -concentration - 0.5 * ridge[n, 0] if moves else 0.5 * periods
+        for m in range(regimes):
+            tau[m] *= total
+        for m in range(regimes):
+            other_total = other_fit = 0.0
+            for k in range(regimes):
+                if k != m:
+                    other_total += tau[k]
+                    other_fit += 0.0 if moves else own_squares[k] / tau[k]
+            power, width = prior[n, m] - 0.5 * counts[m], 4.0 / math.sqrt(1.0 + 0.5 * counts[m])
+            given = power, own_squares[m], other_total, other_fit, sum_power, ridge[n, 1], regimes
+            if moves and regimes >= _MANY_REGIMES:
+                rate = concentration / (other_total + own_squares[m] / max(counts[m], 1.0))
+                tau[m] = _jump(rng, tau[m], rate, mirror > 0 and counts[m] >= 2.0, given)
+            else:
+                tau[m] = math.exp(_draw_variance(rng, math.log(tau[m]), width, given))
+            total = other_total + tau[m]
+        for m in range(regimes):
+            tau[m] /= total
+        if moves:
+            factors[n] = math.sqrt(regimes / total)
+    return shares, factors
+
+
+@kernel
+def draw_one_variance(
+    rng: RandomState,
+    shares: Matrix,
+    squares: Matrix,
+    ridge: Matrix,
+    paths: IntMatrix,
+    prior: Matrix,
+) -> tuple[Matrix, Vector]:
+    """A reversible move along the ridge: that of one regime, chosen at random, for each shock."""
+    (size, regimes), shares, factors = shares.shape, shares.copy(), np.ones(len(shares))
+    for n in range(size):
+        if ridge[n, 0] == 0.0:
+            continue
+        m, chain = int(regimes * uniform(rng)), min(n, paths.shape[1] - 1)
+        count = own_squares = concentration = others = 0.0
+        for t in range(len(paths)):
+            count += paths[t, chain] == m
+            own_squares += squares[n, t] * (paths[t, chain] == m)
+        for k in range(regimes):
+            concentration += prior[n, k]
+            others += regimes * shares[n, k] * (k != m)
+        power, sum_power = prior[n, m] - 0.5 * count, -concentration - 0.5 * ridge[n, 0]
+        given = power, own_squares, others, 0.0, sum_power, ridge[n, 1], regimes
+        start, width = math.log(regimes * shares[n, m]), 4.0 / math.sqrt(1.0 + 0.5 * count)
+        variance = math.exp(_draw_variance(rng, start, width, given))
+        for k in range(regimes):
+            shares[n, k] = (variance if k == m else regimes * shares[n, k]) / (others + variance)
+        factors[n] = math.sqrt(regimes / (others + variance))
+    return shares, factors
+
+
+def _update_one(
+    chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor
+) -> Tensor:
+    return chain.draw(draw_one_variance, shares, squares, ridge, *given)
+
+
+def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given: Tensor) -> Tensor:
+    return chain.draw(draw_regime_variances, shares, squares, ridge, *given, 0)
+
+
+class RegimeVarianceStep(GibbsStep):
+    """Draws the variances of Markov-switching, mixture and known-break models."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for shares in graph.variables_of(DirichletRV):
+            (prior,) = parameters(shares)
+            if shares.ndim != 2 or prior.ndim != 2:
+                continue
+            # The path is a random variable, or a constant where the dates are known.
+            sds = [system.sd_parameter for system in System.all_in(graph)]
+            for path in ancestors(sds, blockers=graph.free):
+                if path.name and getattr(path, "dtype", None) == "int64" and path.ndim in (1, 2):
+                    given = [with_chains(path), prior]
+                    for factor in Factor.find(graph, regime_sd, shares, path):
+                        yield from factor.ridge_blocks([shares], given, _update)
+                        yield from factor.corrected_ridge_blocks([shares], given, _update_one)

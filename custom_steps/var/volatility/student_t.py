@@ -1,0 +1,155 @@
+"""Student-t shocks of unit variance: `u = sqrt(λ) N(0, 1)` with `λ ~ IG2(ν − 2, ν)`.
+
+The variable is `tail = 1/(ν − 1)`, uniform on (0, 1). With the latent scales integrated out, the
+step draws `tail`, then the scale of the row of `B0`, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
+
+The row moves with `tail`, so as to hold `(ν + 1) / ν` times the t distribution's scale. That
+product is orthogonal to `ν` in the Fisher information, so the two draws hardly interact.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.random.basic import UniformRV
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters
+from custom_steps.engine.step import GibbsStep
+from custom_steps.numerics.random import fill_gamma
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.numerics.vector_math import sum_of_log1p
+from custom_steps.var.scale_priors import InvertedGamma2Law
+from custom_steps.var.volatility.factor import Factor
+
+_LOGIT_LIMIT = 30.0  # beyond it, tail cannot be told from 0 or 1
+
+
+def latent_prior(tail: Tensor) -> tuple[Tensor, Tensor]:
+    """The scale `ν − 2` and the degrees of freedom `ν` of the latent variances."""
+    return (1 - tail) / tail, 1 + 1 / tail
+
+
+@inner_loop
+def _log_density(logit: float, log_factor: float, data: tuple) -> float:
+    """Of `logit(tail)` and of the log of the factor on the row of `B0`."""
+    squares, count, prior_squares = data
+    if not abs(logit) < _LOGIT_LIMIT:
+        return -np.inf
+    excess, factor_squared = math.exp(-logit), math.exp(2.0 * log_factor)
+    half = 1.0 + 0.5 * excess
+    if half < 1e4:
+        ratio = math.lgamma(half + 0.5) - math.lgamma(half)
+    else:  # the difference would lose its digits
+        ratio = 0.5 * math.log(half) - 0.125 / half
+    logs = sum_of_log1p(factor_squared / excess, squares)
+    likelihood = len(squares) * (ratio + 0.5 * logit + log_factor) - (half + 0.5) * logs
+    prior = count * log_factor - 0.5 * factor_squared * prior_squares
+    return likelihood + prior - logit - 2.0 * math.log1p(excess)
+
+
+@inner_loop
+def _log_t_scale(logit: float) -> float:
+    """The unit-variance t distribution's scale `sqrt((ν − 2) / ν)` times `(ν + 1) / ν`, in logs."""
+    excess = math.exp(-logit)
+    return 0.5 * math.log(excess * (excess + 3.0) ** 2 / (excess + 2.0) ** 3)
+
+
+@inner_loop
+def _along_tail(logit: float, given: tuple) -> float:
+    data, follow, origin = given
+    return _log_density(logit, follow * (_log_t_scale(logit) - origin), data)
+
+
+@inner_loop
+def _along_scale(log_factor: float, given: tuple) -> float:
+    return _log_density(given[1], log_factor, given[0])
+
+
+_draw_tail, _draw_scale = slice_sampler(_along_tail), slice_sampler(_along_scale)
+
+
+@inner_loop
+def _draw_latent(
+    rng: RandomState,
+    latent: Matrix,
+    n: int,
+    excess: float,
+    squares: Vector,
+    factor: float,
+    work: Matrix,
+) -> None:
+    """Write column n, given `ν − 2` and the factor on the shock."""
+    gammas, factor_squared = work[0], factor**2
+    fill_gamma(rng, gammas, 0.5 * (excess + 3.0), work[1])
+    for t in range(len(gammas)):
+        gammas[t] = 0.5 * (excess + factor_squared * squares[t]) / gammas[t]
+    for t in range(len(gammas)):
+        latent[t, n] = gammas[t]
+
+
+@kernel
+def draw_student_t(
+    rng: RandomState, tail: Vector, squares: Matrix, ridge: Matrix
+) -> tuple[Vector, Matrix, Vector]:
+    """Return `tail`, the latent variances and the factors for the rows of `B0`."""
+    size, periods = squares.shape
+    tail, latent, factors = tail.copy(), np.empty((periods, size)), np.ones(size)
+    work = np.empty((2, periods))
+    for n in range(size):
+        data, follow = (squares[n], ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
+        logit = math.log(tail[n] / (1.0 - tail[n]))
+        origin = _log_t_scale(logit)
+        logit = _draw_tail(rng, logit, 2.5, (data, follow, origin))
+        if follow:
+            log_factor, width = _log_t_scale(logit) - origin, 3.0 / math.sqrt(periods)
+            factors[n] = math.exp(_draw_scale(rng, log_factor, width, (data, logit)))
+        excess = math.exp(-logit)
+        tail[n] = 1.0 / (1.0 + excess)
+        _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
+    return tail, latent, factors
+
+
+@kernel
+def draw_t_scale(
+    rng: RandomState, latent: Matrix, squares: Matrix, ridge: Matrix, tail: Vector
+) -> tuple[Matrix, Vector]:
+    """The reversible part of :func:`draw_student_t`: the rows' factors and the latent variances."""
+    size, periods = squares.shape
+    latent, factors, work = latent.copy(), np.ones(size), np.empty((2, periods))
+    for n in range(size):
+        if ridge[n, 0] > 0.0:
+            excess = (1.0 - tail[n]) / tail[n]
+            given = (squares[n], ridge[n, 0], ridge[n, 1]), -math.log(excess)
+            factors[n] = math.exp(_draw_scale(rng, 0.0, 3.0 / math.sqrt(periods), given))
+            _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
+    return latent, factors
+
+
+def _update_scale(
+    chain: Chain, squares: Tensor, ridge: Tensor, latent: Tensor, tail: Tensor
+) -> Tensor:
+    return chain.draw(draw_t_scale, latent, squares, ridge, tail)
+
+
+def _update(chain: Chain, squares: Tensor, ridge: Tensor, tail: Tensor, latent: Tensor) -> Tensor:
+    return chain.draw(draw_student_t, tail, squares, ridge)
+
+
+class StudentTStep(GibbsStep):
+    """Draws the degrees of freedom and the latent variances of Student-t shocks."""
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for tail in graph.variables_of(UniformRV):
+            if tail.ndim != 1 or not all(map(is_constant, parameters(tail), (0.0, 1.0))):
+                continue
+            for latent in graph.variables_of(InvertedGamma2Law):
+                if latent.ndim == 2 and all(map(is_same, parameters(latent), latent_prior(tail))):
+                    for factor in Factor.find(graph, pt.sqrt, latent):
+                        yield from factor.ridge_blocks([tail, latent], [], _update)
+                        yield from factor.corrected_ridge_blocks([latent], [tail], _update_scale)

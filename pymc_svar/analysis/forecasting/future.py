@@ -1,0 +1,95 @@
+"""The dates after a sample, and the shocks' volatility on them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.recursion import accumulate
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.periods import future_index, locate
+from pymc_svar.inputs.frames import as_pandas
+from pymc_svar.results.components.volatility import Future, processes
+from pymc_svar.results.fit import Fit
+
+
+def future_of(
+    fit: Fit, horizon: int, exogenous: Any, random_seed: Any, origin: Any = None
+) -> Future:
+    """The `horizon` dates after the date `origin`, by default the sample's last."""
+    position = len(fit.time) - 1 if origin is None else locate(fit.time, fit.frequency, origin)
+    time = fit.time.append(future_index(fit.time, fit.frequency, horizon))
+    time = time[position + 1 : position + 1 + horizon]
+    supplied = None
+    if exogenous is not None:
+        supplied = as_future_frame(exogenous, time, fit.exogenous_variables, "exogenous")
+        # A volatility process may read any column.
+        if not processes(fit.settings):
+            select_names(supplied.columns, fit.exogenous_variables, "exogenous")
+    return Future(position, time, fit.frequency, supplied, np.random.default_rng(random_seed))
+
+
+def as_future_frame(values: Any, time: pd.Index, columns: list[str], name: str) -> pd.DataFrame:
+    """A labelled table. Rows without dates are the steps from the first on."""
+    values = as_pandas(values, name)
+    if isinstance(values, xr.DataArray):
+        values = values.transpose("time", ..., missing_dims="ignore").to_pandas()
+    if isinstance(values, pd.Series | pd.DataFrame | dict):
+        frame = pd.DataFrame(values)
+    else:
+        array = np.asarray(values, dtype=float)
+        frame = pd.DataFrame(array[:, None] if array.ndim == 1 else np.atleast_2d(array))
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        if frame.shape[1] != len(columns):
+            raise ValueError(f"`{name}` has {frame.shape[1]} unnamed columns; expected {columns}.")
+        frame = frame.set_axis(columns, axis="columns")
+    frame = frame.set_axis([str(column) for column in frame.columns], axis="columns")
+    if frame.columns.has_duplicates:
+        raise ValueError(f"`{name}` has duplicate column names: {list(frame.columns)}.")
+    # Where the data are numbered too, an index that reaches the future holds real labels.
+    if frame.index.equals(pd.RangeIndex(len(frame))) and time[0] not in frame.index:
+        if len(frame) > len(time):
+            raise ValueError(
+                f"`{name}` has no dates, so its rows are the steps ahead, but it has {len(frame)} "
+                f"rows for {len(time)} steps."
+            )
+        frame = frame.set_axis(time[: len(frame)])
+    return frame
+
+
+def future_paths(fit: Fit, future: Future, shocks: np.ndarray | None = None) -> np.ndarray:
+    """The (draws, horizon, variable) paths from the sample's end, under these shocks or none."""
+    known = np.column_stack([np.ones(future.horizon), *map(future.values, fit.exogenous_variables)])
+    inputs = known @ fit.A[:, :, -known.shape[1] :].mT
+    if shocks is not None:
+        inputs += shocks @ fit.impact.mT
+    paths = np.ascontiguousarray(inputs)[..., None]
+    last = np.concatenate([fit.presample, fit.y])[-fit.lags :, :, None]
+    accumulate(fit.A, np.tile(last, (len(paths), 1, 1, 1)), paths)
+    return paths[..., 0]
+
+
+def future_sd(fit: Fit, future: Future) -> np.ndarray:
+    """One simulated path of `shock_sd` for each draw, (draws, horizon, shock)."""
+    return _product(fit, future, "future_sd", power=1)
+
+
+def expected_variance(fit: Fit, future: Future) -> np.ndarray:
+    """The expected square of `shock_sd` given each draw, (draws, horizon, shock)."""
+    return _product(fit, future, "expected_variance", power=2)
+
+
+def _product(fit: Fit, future: Future, method: str, power: int) -> np.ndarray:
+    result = np.ones((len(fit.B0), future.horizon, len(fit.shocks)))
+    if found := processes(fit.settings):
+        fit.extent.check_consecutive()  # a process may count dates from the first
+        if "regime_path" in fit.constants:
+            fit.extent.check_whole("the future of known regimes")
+        for process in found:
+            result *= getattr(process, method)(fit, future)
+    elif fit.shock_sd.shape[1] == 1:
+        result *= fit.shock_sd**power
+    else:
+        raise ValueError("shock_sd varies over time, but the fit names no process to continue it.")
+    return result

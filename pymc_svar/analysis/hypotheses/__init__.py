@@ -1,0 +1,1 @@
+"""The evidence for hypotheses and models."""

@@ -1,0 +1,108 @@
+"""Test sharp hypotheses on the entries of `A`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.hypotheses.savage_dickey import averaged, check_testable, concluded, verdict
+from pymc_svar.analysis.responses import Names
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.models.priors.conjugate_ordinates import conjugate_log_ratios
+from pymc_svar.models.priors.hierarchical_ordinates import hierarchical_log_ratios
+from pymc_svar.results.fit import Fit
+
+
+def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
+    """Compute the log Savage-Dickey ratio that some entries of `A` jointly take given values.
+
+    It is the log Bayes factor of the hypothesis: positive values favour it. Like every Bayes
+    factor, it depends on the prior of the tested entries.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+    hypothesis : dict, DataFrame or array
+        `{(variable, regressor): value}`, or a (variable, regressor) table in which NaN leaves an
+        entry free. A DataFrame may hold only some rows and columns.
+
+    Returns
+    -------
+    xarray.Dataset
+        `log_sddr`, its `mcse`, the `effective_draws` in its average, and whether a few draws
+        `dominated` that. The attribute `statement` says it in words.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> result = ps.verify_autoregression(idata, {("unemployment", "tbill_rate.L2"): 0})
+    >>> bool(result["log_sddr"] > 0)
+    True
+    """
+    fit = Fit(idata)
+    values = _restricted_values(fit, hypothesis)
+    check_testable(fit)
+    if fit.settings["family"] == "bvar":
+        ratios = conjugate_log_ratios(fit, values)
+    elif "A_prior_levels" in fit.constants:
+        ratios = hierarchical_log_ratios(fit, values)
+    else:
+        raise ValueError(
+            "`verify_autoregression` needs `bvar`, or `svar` with the library's prior on A."
+        )
+    result = averaged(fit.label(ratios, (), "ratio"))
+    value, error = result["log_sddr"].item(), result["mcse"].item()
+    line = f"The hypothesis is {verdict(value, error)} (log SDDR {value:.2f} ± {error:.2f})."
+    aside = ["This is of the reduced form, leaving the restrictions aside."]
+    return concluded(result, [line, *aside * ("identified" in fit.constants)])
+
+
+def verify_granger_noncausality(idata: xr.DataTree, cause: Names, effect: Names) -> xr.Dataset:
+    """Test that no lag of `cause` enters the equation of `effect`; each is a name or several.
+
+    A negative `log_sddr` is evidence of Granger causality. See `verify_autoregression`.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> print(ps.verify_granger_noncausality(idata, "tbill_rate", "unemployment").statement)
+    The hypothesis is ...
+    """
+    fit = Fit(idata)
+    causes = select_names(cause, fit.variables, "cause")
+    effects = select_names(effect, fit.variables, "effect")
+    if both := sorted(set(causes) & set(effects)):
+        raise ValueError(f"{both} cannot be both `cause` and `effect`.")
+    lags = [f"{name}.L{lag + 1}" for name in causes for lag in range(fit.lags)]
+    return verify_autoregression(idata, {(row, lag): 0.0 for row in effects for lag in lags})
+
+
+def _restricted_values(fit: Fit, hypothesis: Any) -> np.ndarray:
+    """The (variable, regressor) values under the hypothesis, NaN where it is silent."""
+    values = np.full(fit.A.shape[1:], np.nan)
+    if isinstance(hypothesis, xr.DataArray):
+        hypothesis = hypothesis.transpose("variable", "regressor").to_pandas()
+    if isinstance(hypothesis, pd.DataFrame):
+        hypothesis = hypothesis.stack().dropna().to_dict()
+    if isinstance(hypothesis, Mapping):
+        for entry, value in hypothesis.items():
+            if not (isinstance(entry, tuple) and len(entry) == 2):
+                raise TypeError(f"A key of `hypothesis` is (variable, regressor), not {entry!r}.")
+            (row,) = select_names([entry[0]], fit.variables, "hypothesis")
+            (column,) = select_names([entry[1]], fit.regressors, "hypothesis")
+            values[fit.variables.index(row), fit.regressors.index(column)] = value
+    elif np.shape(hypothesis) == values.shape:
+        values[:] = hypothesis
+    else:
+        raise ValueError(
+            f"`hypothesis` has the shape {np.shape(hypothesis)}; A has {values.shape}."
+        )
+    if np.isnan(values).all() or np.isinf(values).any():
+        raise ValueError("`hypothesis` must set at least one entry of A, to finite values.")
+    return values

@@ -1,0 +1,90 @@
+"""Test whether volatility or non-normality identifies each shock."""
+
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.hypotheses.savage_dickey import averaged, check_testable, concluded, verdict
+from pymc_svar.results.components.volatility import processes
+from pymc_svar.results.fit import Fit
+
+_COMPARED_DRAWS = 500
+
+
+def verify_identification(idata: xr.DataTree) -> xr.Dataset:
+    """Compute each shock's log Savage-Dickey ratio for homoskedasticity or normality.
+
+    It is the log Bayes factor of that hypothesis, so a very negative value rejects it. A shock is
+    identified without zero restrictions if the hypothesis is rejected for it, or for all the
+    others, and its variance does not move in proportion to another's.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `shock`: `log_sddr`, its `mcse`, the `effective_draws` in its average, whether a few
+        draws `dominated` that, and whether the shock is `identified`. With t shocks on top of a
+        volatility process there is also a dimension `process`. The attribute `statement` says it
+        all in words.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, 2, volatility=ps.KnownBreaks("1984Q1")), progressbar=False)
+    >>> print(ps.verify_identification(idata).statement)
+    unemployment: homoskedastic shocks are ...
+    tbill_rate: homoskedastic shocks are rejected ...
+    """
+    fit = Fit(idata)
+    found = processes(fit.settings) if fit.settings["family"] == "svar" else []
+    if not found:
+        raise ValueError(
+            "This model's shocks are identified by restrictions or priors, which the data cannot "
+            'test. Fit `ps.svar` with `volatility=` or `shocks="t"`.'
+        )
+    ratios = np.stack([process.log_density_ratios(fit) for process in found], axis=1)
+    check_testable(fit)
+    names = [process.__name__ for process in found]
+    result = averaged(fit.label(ratios, ("process", "shock"), "ratio", process=names))
+    figures = np.stack([result["log_sddr"], result["mcse"]], axis=-1)
+    verdicts = np.array([[verdict(*pair) for pair in row] for row in figures])
+
+    rejected = (verdicts == "rejected").any(axis=0)
+    twins = _proportional(fit, np.flatnonzero(rejected))
+    identified = [
+        n not in twins and (rejected[n] or rejected.sum() == len(rejected) - 1)
+        for n in range(len(rejected))
+    ]
+    lines = []
+    for n, shock in enumerate(fit.shocks):
+        tests = "; ".join(
+            f"{process.hypothesis} shocks are {word} (log SDDR {value:.1f} ± {error:.1f})"
+            for process, word, (value, error) in zip(found, verdicts[:, n], figures[:, n])
+        )
+        if n in twins:
+            outcome = (
+                f"Not shown to be identified: its variance may move with {fit.shocks[twins[n]]}'s."
+            )
+        elif identified[n]:
+            outcome = "Identified." if rejected[n] else "Identified, as the only such shock."
+        else:
+            outcome = "Not shown to be identified, unless by zero restrictions."
+        lines.append(f"{shock}: {tests}. {outcome}")
+    result = result.assign(identified=("shock", identified))
+    return concluded(result.squeeze("process") if len(found) == 1 else result, lines)
+
+
+def _proportional(fit: Fit, shocks: np.ndarray) -> dict[int, int]:
+    """Shocks whose ratio of variances to another's does not credibly change over time.
+
+    Common regimes that scale two shocks alike do not tell them apart (Lütkepohl and Woźniak 2020).
+    """
+    logs = np.log(fit.shock_sd[:: max(1, len(fit.B0) // _COMPARED_DRAWS)])
+    logs -= logs.mean(axis=1, keepdims=True)
+    twins: dict[int, int] = {}
+    for i, j in combinations(shocks.tolist(), 2):
+        gap = logs[:, :, i] - logs[:, :, j]
+        if np.quantile(gap @ gap.mean(axis=0), 0.025) <= 0:
+            twins |= {i: j, j: i}
+    return twins

@@ -1,0 +1,94 @@
+"""A few lines that say what a fit is and whether to trust it."""
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.stability import roots_of
+from pymc_svar.inputs.dates.periods import format_date
+from pymc_svar.results.convergence.diagnostics import parameter_names, worst_diagnostics
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.groups import EXPLOSIVE_SHARE
+
+_ROOT_WORK = 2e9  # draws times the cube of the companion matrix's size: a few seconds
+_FEWEST_ROOTS = 100
+
+
+class Text(str):
+    """Text that a notebook or a prompt shows as it would be printed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
+    """Describe a fit: its sample, lags, identification, draws, explosive share, R-hat and ESS.
+
+    Parameters
+    ----------
+    idata, group
+        As in `impulse_responses`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> print(ps.overview(ps.sample(ps.svar(y, lags=2), progressbar=False)))
+    Model           svar, 2 lags
+    Variables       unemployment, tbill_rate
+    Sample          1959Q3 to 2009Q3, 201 observations
+    Shocks          unemployment, tbill_rate
+    Identification  recursive
+    Draws           4 x 1,000 from the posterior
+    Explosive       ...% of the draws
+    Worst R-hat     1.0... (...)
+    Smallest ESS    ... (...)
+    """
+    fit = Fit(idata, group)
+    first, last = (format_date(fit.time[end], fit.frequency) for end in (0, -1))
+    # Whatever comes from the user's `structure` function can be a constant.
+    structure = fit.settings.get("structure")
+    may_rest = [] if structure is None else [*structure, "B0", "determinant", "impact"]
+    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), may_rest)
+    sizes = fit.draws.sizes
+    sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"
+    lines = {
+        "Model": f"{fit.settings['family']}, {fit.lags} lag{'s' * (fit.lags > 1)}",
+        "Variables": ", ".join(fit.variables),
+        "Exogenous": ", ".join(fit.exogenous_variables),
+        "Sample": f"{first} to {last}, {len(fit.time):,} observations{sliced}",
+        "Shocks": ", ".join(fit.shocks),
+        "Volatility": ", ".join(fit.settings.get("volatility", [])),
+        "Identification": fit.settings.get("identification"),
+        "Draws": f"{sizes['chain']} x {sizes['draw']:,} from the {group}",
+        "Explosive": _explosive(fit),
+        "Attempts": _attempts(idata) if group == "posterior" else "",
+        "Worst R-hat": f"{worst.rhat:.3f} ({worst.rhat_entry})",
+        "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
+    }
+    return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _explosive(fit: Fit) -> str:
+    if (share := fit.draws.attrs.get(EXPLOSIVE_SHARE)) is not None:
+        return f"0% of the draws; ps.stable_draws left out the {_percent(share)} that were"
+    count = max(_FEWEST_ROOTS, int(_ROOT_WORK / (len(fit.variables) * fit.lags) ** 3))
+    chosen = np.linspace(0, len(fit.A) - 1, min(count, len(fit.A))).round().astype(int)
+    roots = roots_of(fit.A[chosen], fit.lags)
+    share = (roots >= 1).sum() / max(1, np.isfinite(roots).sum())
+    judged = "the draws" if count >= len(fit.A) else f"{count:,} evenly spaced draws"
+    return f"{_percent(share)} of {judged}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 0.001 or share > 0.999 else f"{share:.1%}"
+
+
+def _attempts(idata: xr.DataTree) -> str:
+    if "sample_stats" not in idata.children or "attempts" not in idata["sample_stats"]:
+        return ""
+    mean = float(idata["sample_stats"]["attempts"].mean())
+    return f"{mean:,.1f} a draw: {100 / mean:.3g}% met the restrictions"

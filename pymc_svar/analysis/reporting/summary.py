@@ -1,0 +1,159 @@
+"""Means, standard deviations and quantiles over draws."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.assemble import quantile_levels
+from pymc_svar.analysis.reporting.dominance import BOUNDED, DominatedMeanWarning, is_dominated
+from pymc_svar.results.convergence.diagnostics import parameter_names
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
+
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+
+
+def summary(
+    result: xr.DataArray | xr.DataTree,
+    quantiles: Sequence[float] | None = None,
+    *,
+    group: str = "posterior",
+) -> pd.DataFrame:
+    """Tabulate the mean, standard deviation and quantiles of each entry, over all draws.
+
+    Draws that are masked, as by `result.where(...)`, are left out. A warning names any mean that
+    a few extreme draws decide.
+
+    Parameters
+    ----------
+    result : xarray.DataArray or xarray.DataTree
+        The output of an analysis, or a selection from it; or a fit.
+    quantiles : sequence of float, optional
+        Probabilities between 0 and 1. By default 5%, 16%, 50%, 84% and 95%, or the ones that the
+        result keeps.
+    group : {"posterior", "prior"}
+        For a fit, the draws to use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row an entry, with columns "mean", "sd", "5%" and so on. An analysis is indexed by its
+        dimensions. A fit is indexed by ``parameter`` and ``entry``, and leaves out whatever has a
+        value for every date.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), draws=200, chains=2, progressbar=False)
+    >>> table = ps.summary(ps.impulse_responses(idata, horizon=8), quantiles=[0.16, 0.84])
+    >>> list(table.index.names), list(table.columns)
+    (['variable', 'shock', 'horizon'], ['mean', 'sd', '16%', '84%'])
+    >>> ps.summary(idata).loc["B0"].shape
+    (4, 7)
+    """
+    if isinstance(result, xr.DataArray):
+        return _with_notice(_table(result, quantiles), dominated_means(result).to_numpy().ravel())
+    if not isinstance(result, xr.DataTree):
+        raise TypeError(
+            "`result` must be the output of an analysis (an xarray.DataArray) or a whole fit "
+            f"(an xarray.DataTree), not a {type(result).__name__}."
+        )
+    draws = Fit(result, group).draws
+    tables, dominated = {}, []
+    for name in parameter_names(draws):
+        table = _table(draws[name], quantiles)
+        labels = table.index.to_frame().astype(str).to_numpy()
+        entries = [", ".join(row) for row in labels] if draws[name].ndim > 2 else [""]
+        tables[name] = table.set_axis(entries)
+        dominated.append(dominated_means(draws[name]).to_numpy().ravel())
+    return _with_notice(pd.concat(tables, names=["parameter", "entry"]), np.concatenate(dominated))
+
+
+def _with_notice(table: pd.DataFrame, dominated: np.ndarray) -> pd.DataFrame:
+    if dominated.any():
+        first = table.index[int(dominated.argmax())]
+        labels = [str(label) for label in (first if isinstance(first, tuple) else [first])]
+        warning = DominatedMeanWarning(
+            f"A few extreme draws decide the mean and sd in {dominated.sum():,} of "
+            f"{len(table):,} rows, first in [{', '.join(filter(None, labels))}]. Report the median "
+            "and other quantiles there. If those draws are explosive, `ps.stable_draws` leaves "
+            "them out."
+        )
+        warning.rows = dominated
+        warnings.warn(warning, stacklevel=3)
+    return table
+
+
+def dominated_means(result: xr.DataArray) -> xr.Variable:
+    """Mark the entries whose mean a few draws decide, in the order of the result's dimensions."""
+    dims = [dim for dim in result.dims if dim not in (*SAMPLE_DIMS, "quantile")]
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    if "quantile" in result.dims and "dominated" in result.coords:
+        return result["dominated"].variable.set_dims(sizes).astype(bool)
+    if "quantile" in result.dims or result.name in BOUNDED or result.dtype.kind != "f":
+        return xr.Variable((), False).set_dims(sizes)
+    values = without_masked(result).variable.transpose(*dims, *SAMPLE_DIMS).to_numpy()
+    *shape, chains, draws = values.shape
+    ordered = np.array(values, order="C").reshape(*shape, chains * draws)
+    ordered.sort(axis=-1)
+    return xr.Variable(dims, is_dominated(ordered, dims))
+
+
+def draw_quantiles(result: xr.DataArray, quantiles: Sequence[float]) -> xr.DataArray:
+    """Replace the chain and draw dimensions by a leading ``quantile`` dimension."""
+    levels = quantile_levels(quantiles)
+    if "quantile" not in result.dims:
+        return without_masked(result).quantile(levels, dim=SAMPLE_DIMS, skipna=False)
+    kept = result["quantile"].to_numpy()
+    matches = np.isclose(levels[:, None], kept)
+    if not matches.any(axis=1).all():
+        raise ValueError(
+            f"This result keeps only the quantiles {kept.tolist()}; {levels.tolist()} are needed."
+        )
+    return result.isel(quantile=matches.argmax(axis=1)).transpose("quantile", ...)
+
+
+def draw_mean(result: xr.DataArray) -> xr.DataArray:
+    """The mean over draws, also of a result that keeps only quantiles."""
+    if "quantile" not in result.dims:
+        return without_masked(result).mean(SAMPLE_DIMS, skipna=False)
+    return _kept_moment(result, "mean")
+
+
+def _kept_moment(result: xr.DataArray, name: str) -> xr.DataArray:
+    if "as_computed" not in result.coords or not result.variable.broadcast_equals(
+        result["as_computed"].variable
+    ):
+        raise ValueError(
+            "These quantiles were changed or made after the analysis, so their mean is not known. "
+            "Transform the result with all draws instead, or the data before fitting."
+        )
+    return result[name].drop_vars(["mean", "sd", "dominated"], errors="ignore").rename(result.name)
+
+
+def _table(result: xr.DataArray, quantiles: Sequence[float] | None) -> pd.DataFrame:
+    if "quantile" in result.dims:
+        levels = result["quantile"].to_numpy().tolist() if quantiles is None else quantiles
+        bands = draw_quantiles(result, levels)
+        moments = [_kept_moment(bands, name).transpose(*bands.dims[1:]) for name in ("mean", "sd")]
+    else:
+        result = without_masked(result).astype(float, copy=False)
+        bands = draw_quantiles(result, QUANTILES if quantiles is None else quantiles)
+        single = result.sizes["chain"] * result.sizes["draw"] == 1
+        mean = draw_mean(result)
+        moments = [mean, mean * np.nan if single else result.std(SAMPLE_DIMS, ddof=1, skipna=False)]
+    columns = {name: value.to_numpy().ravel() for name, value in zip(("mean", "sd"), moments)}
+    for level in bands:
+        columns[f"{100 * float(level['quantile']):.10g}%"] = level.to_numpy().ravel()
+    dims, shape = bands.dims[1:], bands.shape[1:]
+    indexes = [result.get_index(dim).rename(dim) for dim in dims]
+    if len(indexes) > 1:
+        # Codes in the result's own order keep .loc from warning about an unsorted index.
+        codes = np.indices(shape).reshape(len(indexes), -1)
+        index = pd.MultiIndex([level.tolist() for level in indexes], codes.tolist(), names=dims)
+        return pd.DataFrame(columns, index=index)
+    return pd.DataFrame(columns, index=indexes[0] if indexes else [result.name])

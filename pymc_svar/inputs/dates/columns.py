@@ -1,0 +1,214 @@
+"""Find the dates among a table's columns, and the other columns that only count time."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar.inputs.dates.sequences import (
+    DateError,
+    as_index,
+    counts_periods,
+    read_periods,
+)
+from pymc_svar.inputs.dates.spellings import is_date, month_number, parse_date, resembles_date
+
+DATE_NAME = re.compile(
+    r"(sas|observation[_ ]|ref_|[dmq])?dates?|time([_ ]period)?|period|year|quarter|month|datum|"
+    r"fecha|yyyy(q|mm|mmdd)?",
+    re.IGNORECASE,
+)
+_YEAR_NAME = re.compile(r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar", re.IGNORECASE)
+_PART_NAMES = {
+    "M": re.compile(r"months?|mo?n?|mth|mm|monat|mois|mese?|maand", re.IGNORECASE),
+    "Q": re.compile(r"quarters?|qu?a?r?t?r?|quartal|trim(estre)?|kwartaal", re.IGNORECASE),
+}
+_DAY_NAME = re.compile(r"day|dd?|tag|jour|d[ií]a", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
+_WHOLE = re.compile(r"(-?\d{1,15})(?:\.0)?")
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """A label for each row, and the positions of the columns that it was made from."""
+
+    positions: tuple[int, ...]
+    labels: list[str]
+
+
+def date_candidates(names: Sequence[str], cells: Sequence[list[str]]) -> list[DateColumn]:
+    """The columns that may hold the dates. If there are several, they have to agree."""
+    single = [DateColumn((position,), column) for position, column in enumerate(cells)]
+    parts = year_and_part(names, cells)
+    others = [each for each in single if not parts or each.positions[0] not in parts.positions]
+    written = [each for each in others if _mostly_written(each.labels)]
+    if len(written) > 1 and parts:
+        return [*written, parts]
+    if written:
+        # A date of release beside a year and a month is not the date of the observation.
+        return [*written, parts] if parts and len(set(written[0].labels)) == 1 else written
+    if parts:
+        return [parts]
+    named = [each for each in single if DATE_NAME.fullmatch(names[each.positions[0]])]
+    counting = [
+        each
+        for each in single
+        if (each.positions == (0,) or each in named or len(each.labels) > 4)
+        and counts_periods(each.labels)
+    ]
+    if counting:
+        # Months tell more than the years beside them.
+        finest = max(counting, key=lambda each: (len(set(each.labels)), each in named))
+        if not named or finest in named or len(set(finest.labels)) > len(set(named[0].labels)):
+            return [finest]
+        return [finest] if not is_date(named[0].labels[0]) else named[:1]
+    if named:
+        return named[:1]
+    if single and not names[0] and all(map(is_date, cells[0])):
+        return single[:1]
+    # Dates that cannot be read must not pass for remarks, or the rows could stay newest first.
+    return [each for each in single if _mostly_like_dates(each.labels)][:1]
+
+
+def year_and_part(names: Sequence[str], cells: Sequence[list[str]]) -> DateColumn | None:
+    """Dates spread over a column of years, one of quarters or months, and perhaps one of days."""
+    for position, column in enumerate(cells):
+        named = _YEAR_NAME.fullmatch(names[position]) is not None
+        if not named and not all(re.fullmatch(r"(1[6-9]|20)\d\d(\.0)?|", c) for c in column):
+            continue
+        # Printed tables give a year only on its first row.
+        years = [cell.removesuffix(".0") for cell in column]
+        for row in range(1, len(years)):
+            years[row] = years[row] or years[row - 1]
+        if not years[0] or (not named and 2 * len(set(years)) > len(years) + 2):
+            continue
+        found = [
+            (other, parts)
+            for other in range(len(cells))
+            if other != position
+            and (parts := _parts(names[other], cells[other], years, other == position + 1))
+        ]
+        if not found:
+            continue
+        other, parts = max(found, key=lambda each: len(set(each[1])))
+        labels = [(year + part).removesuffix(" M13") for year, part in zip(years, parts)]
+        for third, name in enumerate(names):
+            if _DAY_NAME.fullmatch(name) and all(re.fullmatch(r"\d\d?", c) for c in cells[third]):
+                months = [parse_date(label) for label in labels]
+                days = [f"{month}-{day}" for month, day in zip(months, cells[third])]
+                return DateColumn((position, other, third), days)
+        return DateColumn((position, other), labels)
+    return None
+
+
+def agree(first: pd.Index, second: pd.Index) -> bool:
+    """Whether two columns of dates name the same times, one perhaps in longer periods."""
+    stamps = [i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i for i in (first, second)]
+    if not all(isinstance(index, pd.DatetimeIndex) for index in stamps):
+        return False
+    units = {i.freqstr[0] for i in (first, second) if isinstance(i, pd.PeriodIndex)}
+    unit = next((unit for unit in "YQM" if unit in units), "D")
+    one, other = (pd.DatetimeIndex(index).to_period(unit) for index in stamps)
+    return one.equals(other)
+
+
+def restates(name: str, cells: list[str], dates: pd.Index) -> bool:
+    """Whether a column only says the dates again, or their year, quarter, month or day."""
+    if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
+        return False
+    if all(re.fullmatch(r"\d{1,4}", _bare(cell)) for cell in cells):
+        numbers = [int(_bare(cell)) for cell in cells]
+        worded = not cells[0][0].isdigit()
+        for pattern, part in (
+            (_YEAR_NAME, dates.year),
+            (_PART_NAMES["Q"], dates.quarter),
+            (_PART_NAMES["M"], dates.month),
+            (_DAY_NAME, dates.day),
+        ):
+            # Without a name to go by, a match in a few rows may be chance.
+            unlikely = worded or pattern is _YEAR_NAME or len(cells) > 12
+            telling = pattern.fullmatch(name) or (unlikely and len(set(cells)) > 1)
+            if telling and numbers == list(part):
+                return True
+    if not (is_date(cells[0]) or re.fullmatch(r"\d{4,6}([.,]\d+)?", cells[0])):
+        return False
+    # Most series are ruled out by their first value.
+    if re.fullmatch(r"\d{4}[.,]\d+", cells[0]) and cells[0][:4] != str(dates.year[0]):
+        return False
+    for dayfirst in (False, True):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                index = as_index(read_periods(cells, dayfirst, near=int(max(dates.year))))
+        except DateError:
+            continue
+        if agree(index, dates) and index.nunique() > 1:
+            return True
+    return False
+
+
+def counts_time(cells: Sequence[str]) -> bool:
+    """Whether numbers count rows, periods or days, from whatever origin."""
+    if len(cells) < 4:
+        return False
+    matches = [_WHOLE.fullmatch(cell) for cell in cells]
+    if all(matches):
+        numbers = np.array([int(match[1]) for match in matches if match])
+        steps = np.diff(numbers) * np.sign(numbers[-1] - numbers[0])
+        if np.mean(steps == 1) >= 0.9 and steps.min() > 0:
+            return True
+        if numbers.min() > 10**8 and not (steps % 86_400).any():  # seconds
+            steps = steps // 86_400
+        for shortest, longest in ((6, 8), (28, 31), (89, 92), (365, 366)):
+            if steps.min() >= shortest and steps.max() <= longest and abs(numbers).max() > 1000:
+                return shortest != 6 or np.mean(steps == 7) > 0.8
+        if len(steps) > 5 and np.mean(steps == 1) > 0.7 and steps.min() > 0 and steps.max() < 6:
+            return bool(numbers.min() > 1000)  # working days
+    return counts_periods(cells)
+
+
+def _bare(cell: str) -> str:
+    return str(month_number(cell) or re.sub(r"^[QqMm]|\.0$", "", cell))
+
+
+def _parts(name: str, cells: list[str], years: list[str], adjacent: bool) -> list[str] | None:
+    """What each cell adds to its year, if the column holds quarters or months."""
+    distinct = set(cells)
+    if len(distinct) > 40:
+        return None
+    bare = [cell.removesuffix(".0") for cell in cells]
+    if not all(cell.isdigit() for cell in bare):
+        spelled = [c for c in distinct if re.search(r"\D", c) and parse_date(f"2000 {c}")]
+        if 2 * len(spelled) > len(distinct) and len(spelled) > 1:
+            return [f" {cell}" for cell in cells]
+    for unit, largest in (("M", 12), ("Q", 4)):
+        fits = all(cell.isdigit() and 1 <= int(cell) <= largest for cell in bare)
+        # `m` and `q` are also the names of series.
+        certain = name.lower() in ("month", "quarter") and not is_date(cells[0])
+        if _PART_NAMES[unit].fullmatch(name) and (
+            (fits and len(set(years)) < len(years)) or certain
+        ):
+            return [f"{unit}{cell.lstrip('QqMm')}" for cell in bare]
+    if adjacent and all(cell.isdigit() and 1 <= int(cell) <= 12 for cell in bare):
+        steps = np.diff([int(cell) for cell in bare])[np.array(years[1:]) == years[:-1]]
+        if len(steps) > 1 and set(steps) in ({1}, {-1}):
+            return [f":{cell}" for cell in bare]
+    return None
+
+
+def _mostly_written(cells: list[str]) -> bool:
+    sample = cells[:: max(1, len(cells) // 20)]
+    if all(_NUMBER.fullmatch(cell) and cell.count(".") < 2 for cell in sample if cell):
+        return False
+    dates = [cell for cell in sample if is_date(cell)]
+    written = [cell for cell in dates if not _NUMBER.fullmatch(cell) or cell.count(".") == 2]
+    # Years may stand above quarters and months.
+    return 2 * len(dates) > len(sample) and 4 * len(written) > len(dates)
+
+
+def _mostly_like_dates(cells: list[str]) -> bool:
+    sample = cells[:: max(1, len(cells) // 20)]
+    like = [cell for cell in sample if not _NUMBER.fullmatch(cell) and resembles_date(cell)]
+    return 2 * len(like) > len(sample) and len(set(cells)) > 1

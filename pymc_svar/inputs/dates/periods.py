@@ -1,0 +1,297 @@
+"""Name, find, extend and match the dates of a sample.
+
+Monthly, quarterly and yearly observations stand for the calendar period that holds their stamp,
+so 1979-10-01, 1979-12-01 and 1979-12-31 are all 1979Q4. Other observations stand for their stamp.
+"""
+
+import datetime
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from pymc_svar.inputs.dates.frequency import (
+    first_gap,
+    nominal_dates,
+    standardise_index,
+    working_week,
+)
+from pymc_svar.inputs.dates.sequences import DateError, read_periods, unit_of
+from pymc_svar.inputs.dates.spellings import NUMBERED, is_date, parse_date
+
+# From the shortest period to the longest.
+_ADJECTIVES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "yearly"}
+
+
+def format_date(value: Any, frequency: str | None) -> str:
+    """Write a date as an economist would.
+
+    Examples
+    --------
+    >>> format_date(pd.Timestamp("1979-12-31"), "QE-DEC")
+    '1979Q4'
+    """
+    if not isinstance(value, datetime.date | np.datetime64):
+        return str(value)
+    stamp = pd.Timestamp(value)
+    if unit := _calendar_unit(frequency):
+        return str(stamp.to_period(unit))
+    return str(stamp.date() if stamp == stamp.normalize() else stamp)
+
+
+def future_index(time: pd.Index, frequency: str | None, horizon: int) -> pd.Index:
+    """The `horizon` labels after `time`; "<last>+1", "<last>+2", ... where no rule gives them.
+
+    Examples
+    --------
+    >>> future_index(pd.Index([1990, 1995]), None, 2).tolist()
+    [2000, 2005]
+    """
+    if frequency == "C":
+        day = pd.offsets.CustomBusinessDay(weekmask=working_week(time))
+        return pd.DatetimeIndex(pd.date_range(time[-1] + day, periods=horizon, freq=day).to_numpy())
+    if frequency is not None:
+        last = nominal_dates(time[-1:], frequency)[0]
+        return pd.date_range(last, periods=horizon + 1, freq=frequency)[1:]
+    ahead = np.arange(1, horizon + 1)
+    if time.dtype.kind in "iu":
+        return pd.Index(time[-1] + ahead * (time[-1] - time[-2] if len(time) > 1 else 1))
+    return pd.Index([f"{format_date(time[-1], None)}+{step}" for step in ahead])
+
+
+def locate(time: pd.Index, frequency: str | None, label: Any) -> int:
+    """The position of the one observation that `label` names.
+
+    Examples
+    --------
+    >>> locate(pd.date_range("1979-03-31", periods=8, freq="QE"), "QE-DEC", "1979-10")
+    3
+    """
+    if isinstance(time, pd.DatetimeIndex):
+        found = _dated_matches(time, frequency, label)
+    else:
+        found = np.flatnonzero(time.astype(str) == str(label))
+    if len(found) == 0:
+        raise ValueError(f"{label!r} is not in the sample, which is {_span(time, frequency)}.")
+    if len(found) > 1:
+        raise ValueError(
+            f"{label!r} spans {len(found)} observations, {_span(time[found], frequency)}; name "
+            f"one. The sample is {_span(time, frequency)}."
+        )
+    return int(found[0])
+
+
+def align(frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str) -> pd.DataFrame:
+    """The rows of `frame` for the periods of `time`, indexed by `time`; never by position.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"oil": [1, 2]}, index=["1979Q3", "1979Q4"])
+    >>> align(frame, pd.DatetimeIndex(["1979-12-31"]), "QE-DEC", "exogenous")["oil"].tolist()
+    [2]
+    """
+    near = time[-1].year if isinstance(time, pd.DatetimeIndex) and len(time) else None
+    index, own_frequency = standardise_index(frame.index, near)
+    if _kind(index) != _kind(time):
+        raise ValueError(
+            f"`{name}` is indexed by {_kind(index)} and the data by {_kind(time)}, so their rows "
+            f"cannot be matched. Give it an index that covers {_span(time, frequency)}."
+        )
+    offered, wanted = _periods(index, frequency), _periods(time, frequency)
+    own, unit = _stated_unit(frame.index) or _unit(own_frequency), _unit(frequency)
+    mismatch = _mismatch(name, own, unit)
+    if _is_longer(_stated_unit(frame.index), unit):
+        raise ValueError(f"{mismatch}It needs a row for each period, {_span(time, frequency)}.")
+    if offered.has_duplicates:
+        date = format_date(index[int(np.argmax(offered.duplicated()))], frequency)
+        raise ValueError(
+            f"{mismatch}`{name}` has several rows for {date}; it needs one for each period."
+        )
+    rows = offered.get_indexer(wanted)
+    if (rows < 0).any() and unit == "W":
+        # A holiday may have moved the day in only one of the two.
+        weeks = nominal_dates(index, own_frequency)
+        if weeks.is_unique:
+            rows = np.where(rows < 0, weeks.get_indexer(nominal_dates(time, frequency)), rows)
+    if (rows < 0).any():
+        date = format_date(time[int(np.argmax(rows < 0))], frequency)
+        raise ValueError(
+            f"{mismatch}`{name}` has no row for {date}. "
+            f"It must cover {_span(time, frequency)}, and runs "
+            f"{_span(index.sort_values(), own_frequency)}."
+        )
+    return frame.iloc[rows].set_axis(time)
+
+
+def dated_like(
+    frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str
+) -> pd.DataFrame:
+    """A frame for some periods of `time`, with labels that `locate` can read one by one.
+
+    Longer periods than those of `time` are refused, by the names of both frequencies.
+    """
+    if not isinstance(time, pd.DatetimeIndex) or len(frame) == 0:
+        return frame
+    labels, unit = list(frame.index), _unit(frequency)
+    written = all(isinstance(label, str) and is_date(label) for label in labels)
+    if written and None in map(parse_date, labels):
+        try:
+            periods = read_periods(labels, frequency=unit, near=time[-1].year)
+        except DateError as error:
+            raise ValueError(f"`{name}` has {labels[error.row]!r}, which {error}.") from None
+        frame = frame.set_axis(pd.Index(periods))
+    stated = _stated_unit(frame.index)
+    if _is_longer(stated, unit) or (_is_longer(unit, stated) and _shares_period(frame, frequency)):
+        raise ValueError(
+            f"{_mismatch(name, stated, unit)}Give one row for each period that it sets, dated "
+            f"like {format_date(time[0], frequency)}."
+        )
+    if isinstance(frame.index, pd.DatetimeIndex):
+        spacing = _unit(frame.index.freqstr)
+        if _is_longer(spacing, unit):
+            warnings.warn(
+                f"{_mismatch(name, spacing, unit)}Each row sets only the period of its date, such "
+                f"as {format_date(frame.index[0], frequency)}, and no average.",
+                stacklevel=4,
+            )
+    return frame
+
+
+def read_label(label: Any, time: pd.DatetimeIndex, frequency: str | None) -> pd.Period:
+    """The period that a label in an argument names. The sample settles its century and unit."""
+    if isinstance(label, pd.Period):
+        return label
+    text, unit = str(label).strip(), _calendar_unit(frequency)
+    if unit == "Q" and NUMBERED.fullmatch(text) and text[5:] in ("1", "2", "3", "4"):
+        text = f"{text[:4]}Q{text[5:]}"
+    elif unit == "M" and NUMBERED.fullmatch(text) and text[4] == "." and len(text) == 6:
+        raise ValueError(f"{label!r} may be a month or a fraction of a year; write it as 1979-10.")
+    try:
+        return read_periods([text], frequency=unit, near=time[-1].year)[0]
+    except DateError as error:
+        raise ValueError(
+            f"{label!r} is not a date such as '1979Q4', '1979-10' or '1979-10-06'"
+            + (f": it {error}. " if error.argument else ". ")
+            + f"The sample is {_span(time, frequency)}."
+        ) from None
+
+
+def in_order(frame: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
+    """The data, oldest first on a standard index without gaps or duplicates, and its frequency."""
+    time, frequency = standardise_index(frame.index)
+    if time.has_duplicates:
+        date = format_date(time[time.duplicated()][0], frequency)
+        raise ValueError(f"The index of `data` has a duplicate: {date} appears more than once.")
+    frame = frame.set_axis(time)
+    if _kind(time) != "text labels" and not time.is_monotonic_increasing:
+        if _kind(time) == "dates" and time.is_monotonic_decreasing:
+            frame = frame.iloc[::-1]
+        else:
+            # Falling integers may be years, or the row numbers of a table already turned round.
+            row = int(np.argmax(time[1:] < time[:-1]))
+            raise ValueError(
+                f"The index of `data` is out of order: {format_date(time[row + 1], frequency)} "
+                f"follows {format_date(time[row], frequency)}. If the index is right, use "
+                "data.sort_index(); if the rows are already oldest first, "
+                "data.reset_index(drop=True)."
+            )
+    if (gap := first_gap(frame.index, frequency)) is not None:
+        before, after = (format_date(date, frequency) for date in frame.index[gap : gap + 2])
+        raise ValueError(
+            f"The index of `data` has a gap or an uneven step between {before} and {after}, so "
+            "lags would pair the wrong periods. Supply the missing rows or shorten the sample; "
+            "if the rows really are consecutive, use data.reset_index(drop=True)."
+        )
+    return frame, frequency
+
+
+def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) -> np.ndarray:
+    if isinstance(label, datetime.date | np.datetime64):
+        start = end = pd.Timestamp(label).tz_localize(None)
+    else:
+        period = read_label(label, time, frequency)
+        start, end = period.start_time, period.end_time
+    found = np.flatnonzero((time >= start) & (time <= end))
+    if len(found) == 0 and _unit(frequency) == "W":
+        return np.flatnonzero(nominal_dates(time, frequency) == start)
+    if unit := _calendar_unit(frequency):
+        if len(found) == 0:
+            return np.flatnonzero(time.to_period(unit) == start.to_period(unit))
+        # A year of which the sample holds one quarter is still not the name of that quarter.
+        if len(found) == 1 and end.to_period(unit).ordinal - start.to_period(unit).ordinal > 1:
+            raise ValueError(
+                f"{label!r} spans several periods; name one. "
+                f"The sample is {_span(time, frequency)}."
+            )
+    return found
+
+
+def _calendar_unit(frequency: str | None) -> str | None:
+    if frequency is None:
+        return None
+    letter = to_offset(frequency).rule_code.removeprefix("B")[:1]
+    return letter if letter in ("M", "Q", "Y") else None
+
+
+def _unit(frequency: str | None) -> str | None:
+    if frequency is None:
+        return None
+    offset = to_offset(frequency)
+    if offset.n != 1:
+        return None
+    return (
+        "D"
+        if frequency in ("B", "C", "D")
+        else "W"
+        if frequency[0] == "W"
+        else _calendar_unit(frequency)
+    )
+
+
+def _stated_unit(index: pd.Index) -> str | None:
+    """The longest of the months, quarters or years that labels name. A stamp names none."""
+    if isinstance(index, pd.DatetimeIndex) or index.dtype.kind in "iuf":
+        return None
+    periods = [label if isinstance(label, pd.Period) else parse_date(str(label)) for label in index]
+    units = {unit_of(period) for period in periods if period is not None}
+    return next((unit for unit in "YQM" if unit in units), None)
+
+
+def _is_longer(unit: str | None, other: str | None) -> bool:
+    order = list(_ADJECTIVES)
+    return unit in order and other in order and order.index(unit) > order.index(other)
+
+
+def _shares_period(frame: pd.DataFrame, frequency: str | None) -> bool:
+    labels = frame.dropna(how="all").index
+    periods = [
+        label if isinstance(label, pd.Period) else parse_date(str(label)) for label in labels
+    ]
+    starts = pd.DatetimeIndex([period.start_time for period in periods if period is not None])
+    return _periods(starts, frequency).has_duplicates
+
+
+def _mismatch(name: str, own: str | None, unit: str | None) -> str:
+    if own is None or unit is None or own == unit:
+        return ""
+    return (
+        f"The frequency of `{name}` is {_ADJECTIVES[own]}, and that of the data is "
+        f"{_ADJECTIVES[unit]}. "
+    )
+
+
+def _periods(index: pd.Index, frequency: str | None) -> pd.Index:
+    unit = _calendar_unit(frequency)
+    return pd.DatetimeIndex(index).to_period(unit) if unit else index
+
+
+def _kind(index: pd.Index) -> str:
+    return {"M": "dates", "i": "integers"}.get(index.dtype.kind, "text labels")
+
+
+def _span(time: pd.Index, frequency: str | None) -> str:
+    if len(time) == 0:
+        return "over no dates"
+    return f"{format_date(time[0], frequency)} to {format_date(time[-1], frequency)}"

@@ -1,0 +1,179 @@
+"""What all families share: dimensions, data, the likelihood, and facts that results carry."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.settings import require_double_precision
+from custom_steps.engine.model_graph import Promise
+from custom_steps.var.likelihood import StructuralVAR
+from pymc_svar.inputs.design import Design
+from pymc_svar.results.components.volatility import Volatility
+from pymc_svar.results.specification import encode
+
+
+class Specification:
+    """A base for frozen dataclasses, which prints only the fields that differ from the default."""
+
+    def __repr__(self) -> str:
+        shown = []
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if value is field.default or (np.isscalar(value) and value == field.default):
+                continue
+            shown.append(f"{field.name}={_brief(value)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, pt.TensorVariable):
+        return pm.str_for_dist(value) if value.owner is not None else str(value)
+    if hasattr(value, "shape") and np.size(value) > 8:
+        return f"<{' x '.join(map(str, value.shape))} values>"
+    return repr(value)
+
+
+def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
+    """A model that holds the dimensions and the data, and no variables yet."""
+    require_double_precision()
+    coords = {
+        "time": design.time,
+        "presample_time": design.presample_time,
+        "variable": design.variables,
+        "regressor": design.regressors,
+        "shock": shocks,
+    }
+    with pm.Model(coords=coords, model=None) as model:
+        pm.Data("y_data", design.y, dims=("time", "variable"))
+        pm.Data("presample", design.presample, dims=("presample_time", "variable"))
+        if design.exogenous_names:
+            model.add_coord("exogenous_variable", design.exogenous_names)
+            pm.Data("exogenous", design.exogenous, dims=("time", "exogenous_variable"))
+    return model
+
+
+def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
+    """A constant of the current model that every result carries in `constant_data`."""
+    array = np.array(value)
+    constant = pt.constant(
+        array.astype("int64" if array.dtype.kind == "i" else "float64"), name=name
+    )
+    pm.modelcontext(None).register_data_var(constant, dims=tuple(dims))
+    return constant
+
+
+def as_symbolic(matrix: Any) -> Tensor:
+    """A tensor from what a user's function returned: rows may mix numbers and variables."""
+    if isinstance(matrix, np.ndarray) and matrix.dtype == object:
+        matrix = matrix.tolist()
+    if isinstance(matrix, list | tuple):
+        matrix = pt.stack([_as_row(row) for row in matrix])
+    return pt.as_tensor(matrix).astype("float64")
+
+
+def _as_row(row: Any) -> Tensor:
+    if not isinstance(row, list | tuple):
+        return row
+    # Through NumPy, since PyTensor would store a plain number in single precision.
+    return pt.stack([x if isinstance(x, pt.Variable) else np.float64(x) for x in row])
+
+
+def add_entry_labels(matrix: str, free: np.ndarray, dims: tuple[str, str]) -> str:
+    """Add the dimension of a matrix's free entries to the current model, and return its name."""
+    model = pm.modelcontext(None)
+    rows, columns = (model.coords[dim] for dim in dims)
+    model.add_coord(f"{matrix}_entry", [f"{rows[i]}, {columns[j]}" for i, j in np.argwhere(free)])
+    return f"{matrix}_entry"
+
+
+def data_of(design: Design) -> tuple[Tensor, Tensor, Tensor]:
+    """The current model's sample, presample and exogenous variables."""
+    model = pm.modelcontext(None)
+    y = model["y_data"]
+    return (
+        y,
+        model["presample"],
+        model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0)),
+    )
+
+
+def check_broadcasts(
+    source: str, sd: Tensor, dims: tuple[str, str], shape: tuple[int, ...]
+) -> None:
+    """Raise if the user's standard deviations cannot have the shape, as far as is known yet."""
+    pairs = zip(sd.type.shape[::-1], shape[::-1])
+    if sd.ndim > 2 or any(found not in (None, 1, wanted) for found, wanted in pairs):
+        raise ValueError(
+            f"{source} must return standard deviations that broadcast to ({', '.join(dims)}) = "
+            f"{shape}, not the shape {sd.type.shape}."
+        )
+
+
+def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor | None:
+    """Add the processes to the current model, and `shock_sd` as the product of their factors."""
+    if not processes:
+        return None
+    factors = []
+    for process in processes:
+        factor = pt.as_tensor(process.declare(design))
+        check_broadcasts(
+            f"{type(process).__name__}.declare", factor, ("time", "shock"), design.y.shape
+        )
+        factors.append(factor)
+    product = pt.atleast_2d(reduce(mul, factors))
+    if any(product.type.broadcastable):
+        product = product * pt.ones(design.y.shape)
+    return pm.Deterministic("shock_sd", product, dims=("time", "shock"))
+
+
+def observe(
+    design: Design,
+    A: Tensor,
+    B0: Tensor,
+    shock_sd: Tensor | None,
+    *,
+    fixed_data: bool = True,
+    **settings: Any,
+) -> None:
+    """Finish the current model with the likelihood and its `settings`.
+
+    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
+    """
+    model, (y, *known) = pm.modelcontext(None), data_of(design)
+    StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
+    labels = encode({"frequency": design.frequency, "volatility": [], **settings})
+    model.add_coord("setting", labels)
+    # A constant's tag is what lasts when PyMC copies a model, and results do not carry it.
+    tag = record("specification", np.ones(len(labels)), ["setting"]).tag
+    tag.declared = frozenset(model.named_vars)
+    tag.estimated = frozenset(rv.name for rv in model.free_RVs)
+    data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
+    tag.promises = {
+        name: Promise(value.shape, value if fixed_data else None)
+        for name, value in data.items()
+        if name in model.named_vars
+    }
+
+
+def additions(model: pm.Model) -> list[Tensor]:
+    """The named variables that the user added after the factory had finished the model."""
+    declared = _names(model, "declared")
+    return [variable for name, variable in model.named_vars.items() if name not in declared]
+
+
+def replacements(model: pm.Model) -> list[Tensor]:
+    """The random expressions that `pm.do` has put in the place of the factory's variables."""
+    estimated = _names(model, "estimated")
+    return [variable for variable in model.deterministics if variable.name in estimated]
+
+
+def _names(model: pm.Model, kind: str) -> frozenset[str]:
+    tag = getattr(model.named_vars.get("specification"), "tag", None)
+    return getattr(tag, kind, frozenset())

@@ -1,0 +1,1 @@
+"""The priors of `A` and `B0`."""

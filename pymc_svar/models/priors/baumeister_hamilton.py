@@ -1,0 +1,128 @@
+"""The prior of `bh_svar`, beyond that of the structure itself."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix
+from pymc_svar.inputs.numbers import check_positive, check_positive_definite
+from pymc_svar.models.declaring import Specification
+from pymc_svar.models.priors.hyperparameters import is_distribution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BHPrior(Specification):
+    """The priors of Baumeister and Hamilton (2015), given `B0` with rows `a_i`.
+
+    `1/D_i ~ Gamma(kappa_i, rate kappa_i a_i S a_i')`, where `S` is the covariance of AR(p)
+    residuals. Row i of `B0 A` is `N(a_i mean, D_i M)`, where `M` is diagonal:
+    `tightness² / (l^decay S_jj)` for lag l of variable j, and `(tightness · constant_scale)²` for
+    the constant and the exogenous variables.
+
+    Parameters
+    ----------
+    tightness, decay, constant_scale : float
+    kappa : float, or one for each equation
+    mean : a value for each variable, or a (variable, regressor) matrix, optional
+        The prior mean of the own first lags, or of all of `A`. It replaces `stationary`'s.
+    precision : (regressor, regressor) matrix, optional
+        Replaces the inverse of `M`.
+    determinant : PyMC distribution, optional
+        Its density at `det B0` multiplies the prior of the structure.
+    impact : {(variable, shock): PyMC distribution}, optional
+        The same for entries of the inverse of `B0`: the impacts of shocks of size 1.
+
+    Examples
+    --------
+    >>> BHPrior(tightness=0.1, kappa=[2, 4])
+    BHPrior(tightness=0.1, kappa=[2, 4])
+    """
+
+    tightness: float = 0.2
+    decay: float = 2
+    constant_scale: float = 100
+    kappa: Any = 2
+    _: KW_ONLY
+    mean: Any = None
+    precision: Any = None
+    determinant: Any = None
+    impact: Mapping[tuple[str, str], Any] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("tightness", "decay", "constant_scale"):
+            check_positive(name, getattr(self, name), or_zero=name == "decay")
+        for value in np.ravel(
+            list(self.kappa.values()) if isinstance(self.kappa, dict) else self.kappa
+        ):
+            check_positive("kappa", value)
+        impact = {} if self.impact is None else self.impact
+        if not isinstance(impact, Mapping) or any(np.shape(key) != (2,) for key in impact):
+            raise TypeError("`impact` must map (variable, shock) pairs to distributions.")
+        for belief in [*impact.values(), *[self.determinant] * (self.determinant is not None)]:
+            if not is_distribution(belief) or belief.ndim:
+                raise TypeError(
+                    "A prior on the determinant or an impact must be a scalar distribution, like "
+                    f"`pm.StudentT.dist(3, mu=1, sigma=0.5)`, not {belief!r}."
+                )
+
+
+@dataclass(frozen=True)
+class LongRunBelief:
+    """In an equation, a variable's lag coefficients sum to about its contemporaneous one.
+
+    `equation` is a shock's name. The sum has the variance `variance` times that of the shock.
+
+    Examples
+    --------
+    Demand shocks have little effect on employment in the long run:
+
+    >>> LongRunBelief("supply", "wage", 0.1)
+    LongRunBelief(equation='supply', variable='wage', variance=0.1)
+    """
+
+    equation: str
+    variable: str
+    variance: float
+
+    def __post_init__(self) -> None:
+        check_positive("variance", self.variance)
+
+
+def row_priors(
+    prior: BHPrior,
+    beliefs: Sequence[LongRunBelief],
+    design: Design,
+    shocks: Sequence[str],
+    mean: np.ndarray,
+    covariance: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each equation's precision root and the mean that its row of `B0` multiplies."""
+    (size, count), lag = mean.shape, design.lag_of_regressor
+    if prior.precision is None:
+        lagged = np.sqrt(lag**prior.decay * np.resize(covariance.diagonal(), count))
+        root = np.diag(np.where(lag > 0, lagged, 1 / prior.constant_scale) / prior.tightness)
+    else:
+        precision = as_matrix(prior.precision, design.regressors, design.regressors, "precision")
+        check_positive_definite("precision", precision)
+        root = np.linalg.cholesky(precision).T
+    rows = {shock: [np.hstack([root, root @ mean.T])] for shock in shocks}
+    for belief in beliefs:
+        if not isinstance(belief, LongRunBelief):
+            raise TypeError(f"`long_run` must hold `LongRunBelief` items, not {belief!r}.")
+        equation, variable = str(belief.equation), str(belief.variable)
+        if equation not in shocks or variable not in design.variables:
+            raise ValueError(
+                f"{belief} needs an equation among {shocks} "
+                f"and a variable among {design.variables}."
+            )
+        chosen = np.eye(size)[design.variables.index(variable)]
+        row = np.r_[np.resize(chosen, count) * (lag > 0), chosen]
+        rows[equation].append(row[None] / np.sqrt(belief.variance))
+    # Dropping what least squares leaves over is what normalises the product of prior and beliefs.
+    factors = np.array([np.linalg.qr(np.vstack(own), mode="r")[:count] for own in rows.values()])
+    roots = factors[:, :, :count]
+    return roots, np.array([solve_triangular(f[:, :count], f[:, count:]).T for f in factors])

@@ -1,0 +1,129 @@
+"""The posterior and prior densities of entries of `A` under the conjugate prior.
+
+Both are given the hyperparameters, which keep their prior under the hypothesis (Verdinelli and
+Wasserman 1995). The prior density with `tightness` integrated out would be infinite at the prior
+mean, for any two entries under the default hyperprior.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logsumexp, multigammaln
+
+from pymc_svar.models.priors.hierarchical_ordinates import normal_log_density
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.quadrature import in_batches
+
+_SIMULATIONS = 200  # of the covariance, for each draw, where there is no closed form
+
+
+def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
+    """Each draw's posterior density of the tested entries over their prior density."""
+    names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
+    estimated = not names.isdisjoint(fit.draws.data_vars)
+    if "identified" in fit.constants and estimated:
+        raise ValueError(
+            "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
+            "Fit the same model without `restrictions`."
+        )
+    rng = np.random.default_rng(0)
+    data, is_block = np.hstack([fit.X, fit.y]), _is_block(np.isfinite(values))
+    rows_of = least_squares_rows(fit)
+
+    def ordinates(part: slice) -> np.ndarray:
+        rows, joint, degrees = rows_of(part)
+        posterior = _log_density(joint, degrees + len(data), values, rng)
+        return np.column_stack([posterior, _log_density(rows, degrees, values, rng)])
+
+    if is_block and not estimated:
+        return np.subtract(*ordinates(slice(1)).T).repeat(len(fit.B0))
+    numbers = data.shape[1] * sum(data.shape) + _SIMULATIONS * np.isfinite(values).sum() ** 2 * (
+        not is_block
+    )
+    posterior, prior = in_batches(ordinates, len(fit.B0), numbers).T
+    # Where all draws simulate one prior density, pooling them removes the reciprocal's bias.
+    return posterior - (prior if estimated else logsumexp(prior) - np.log(len(prior)))
+
+
+def least_squares_rows(fit: Fit) -> Callable[[slice], tuple[np.ndarray, np.ndarray, int]]:
+    """For a slice of draws: the prior's rows, those with the data's, and the prior's degrees."""
+    data = np.hstack([fit.X, fit.y])
+    compressed = np.linalg.qr(data, mode="r")
+
+    def rows_of(part: slice) -> tuple[np.ndarray, np.ndarray, int]:
+        rows = _prior_rows(fit, part)
+        sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
+        sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
+        degrees = len(fit.variables) + 2 + rows.shape[1] - rows.shape[2]
+        return rows, np.concatenate([rows, sample], axis=1), degrees
+
+    return rows_of
+
+
+def _dummy_names(fit: Fit) -> list[str]:
+    """The hyperparameter of each dummy observation."""
+    labels = fit.constants["dummy"].to_numpy() if "dummy" in fit.constants.dims else ()
+    return [label.rpartition("[")[0] for label in labels]
+
+
+def _is_block(tested: np.ndarray) -> bool:
+    return bool(tested[np.ix_(tested.any(axis=1), tested.any(axis=0))].all())
+
+
+def _prior_rows(fit: Fit, part: slice) -> np.ndarray:
+    """The prior as rows `[x y]` of a least-squares problem, for each draw."""
+    tightness, decay, psi = (fit.parameter(name)[part] for name in ("tightness", "decay", "psi"))
+    size, count = fit.A.shape[1:]
+    lag = np.repeat(np.arange(1, fit.lags + 1), size)
+    diagonal = np.full(
+        (len(psi), count + size), fit.constants["deterministic_variance"].item() ** -0.5
+    )
+    diagonal[:, : len(lag)] = (
+        np.sqrt(lag ** decay[:, None] * np.tile(psi, fit.lags)) / tightness[:, None]
+    )
+    diagonal[:, count:] = np.sqrt(psi)
+    pattern = np.eye(count + size)
+    pattern[:count, count:] = fit.constants["A_prior_mean"].to_numpy().T
+    rows = diagonal[:, :, None] * pattern
+    if "dummy_rows" in fit.constants or "dummy_rows" in fit.draws:
+        return np.concatenate([rows, fit.parameter("dummy_rows")[part]], axis=1)
+    if not _dummy_names(fit):
+        return rows
+    if "dummy_observations" not in fit.constants:
+        raise ValueError("This fit has no `dummy_rows`; do not leave them out of var_names.")
+    weights = np.column_stack([fit.parameter(name)[part] for name in _dummy_names(fit)])
+    return np.concatenate(
+        [rows, fit.constants["dummy_observations"].to_numpy() / weights[:, :, None]], axis=1
+    )
+
+
+def _log_density(
+    rows: np.ndarray, degrees: int, values: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """With the covariance integrated out: matrix t for a block of entries, else by simulation."""
+    (size, count), tested = values.shape, np.isfinite(values)
+    factor = np.linalg.qr(rows, mode="r")
+    spread, upper = np.linalg.inv(factor[:, :count, :count]), factor[:, count:, count:]
+    gap = values - (spread @ factor[:, :count, count:]).mT
+    equations, columns = (np.flatnonzero(tested.any(axis=axis)) for axis in (1, 0))
+    across = spread[:, columns] @ spread[:, columns].mT
+    scale = upper[:, :, equations].mT @ upper[:, :, equations]
+    rank, width, degrees = len(equations), len(columns), degrees - size + len(equations)
+    if _is_block(tested):
+        gap = gap[:, equations[:, None], columns]
+        fitted = scale + gap @ np.linalg.solve(across, gap.mT)
+        log_dets = [np.linalg.slogdet(matrix)[1] for matrix in (scale, across, fitted)]
+        constant = multigammaln((degrees + width) / 2, rank) - multigammaln(degrees / 2, rank)
+        weights = np.array([degrees, -rank, -degrees - width]) / 2
+        return constant - rank * width / 2 * np.log(np.pi) + weights @ log_dets
+    white = np.tril(rng.standard_normal((_SIMULATIONS, len(rows), rank, rank)), -1)
+    white += np.sqrt(rng.chisquare(degrees - np.arange(rank), white.shape[:3]))[..., None] * np.eye(
+        rank
+    )
+    root = np.linalg.solve(white, np.linalg.cholesky(scale).mT)
+    n, k = np.nonzero(tested[np.ix_(equations, columns)])
+    covariance = (root.mT @ root)[..., n[:, None], n] * across[:, k[:, None], k]
+    densities = normal_log_density(
+        np.broadcast_to(gap[:, tested], covariance.shape[:3]), covariance
+    )
+    return logsumexp(densities, axis=0) - np.log(_SIMULATIONS)

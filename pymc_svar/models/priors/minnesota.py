@@ -1,0 +1,143 @@
+"""The Minnesota prior of `bvar`, with dummy observations."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.var.conjugate.prior import ConjugatePrior
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.labelled import as_matrix, as_vector
+from pymc_svar.inputs.numbers import check_positive
+from pymc_svar.models.declaring import Specification, record
+from pymc_svar.models.least_squares import autoregression_covariance
+from pymc_svar.models.priors.dummies import DummyObservations, declare_dummies
+from pymc_svar.models.priors.hyperparameters import (
+    check_hyperparameter,
+    declare_hyperparameter,
+    gamma_by_mode,
+    is_distribution,
+)
+
+_TIGHTNESS, _DUMMY_TIGHTNESS = gamma_by_mode(0.2, 0.4), gamma_by_mode(1, 1)
+_DUMMY_TIGHTNESS.tag.is_default = True  # unlike its identity, this survives copying and pickling
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minnesota(Specification):
+    """The conjugate prior of Giannone, Lenza and Primiceri (2015).
+
+    `Σ ~ IW(diag(psi), N + 2)`. Given `Σ`, lag l of variable j has the covariance
+    `Σ tightness² / (l^decay psi_j)` across equations. For each hyperparameter a number fixes it,
+    and a PyMC `.dist()` on positive numbers estimates it.
+
+    Parameters
+    ----------
+    tightness : float or distribution
+        By default a gamma with mode 0.2 and standard deviation 0.4.
+    decay : float or distribution
+    psi : a value for each variable, or distribution, optional
+        By default the mean squared residuals of AR(p) fits, which frees the prior of units.
+    sum_of_coefficients, single_unit_root : float, distribution or None
+        Smaller is tighter, and None switches the dummy prior off. By default gammas with mode 1
+        and standard deviation 1, or off if all variables are stationary.
+    deterministic_variance : float
+        In place of `tightness² / (l^decay psi_j)`, for the constant and exogenous variables.
+    level : a value for each variable, optional
+        Of the dummy observations; by default the mean of the presample.
+    dummies : sequence of DummyObservations
+    mean : a value for each variable, or a (variable, regressor) matrix, optional
+        The prior mean of the own first lags, or of all of `A`. It replaces `stationary`'s.
+
+    Examples
+    --------
+    >>> Minnesota(tightness=0.2, sum_of_coefficients=None)
+    Minnesota(tightness=0.2, sum_of_coefficients=None)
+    """
+
+    tightness: Any = _TIGHTNESS
+    decay: Any = 2
+    psi: Any = None
+    sum_of_coefficients: Any = _DUMMY_TIGHTNESS
+    single_unit_root: Any = _DUMMY_TIGHTNESS
+    deterministic_variance: float = 1e7
+    level: Any = None
+    dummies: Any = ()
+    _: KW_ONLY
+    mean: Any = None
+
+    def __post_init__(self) -> None:
+        check_hyperparameter("tightness", self.tightness)
+        check_hyperparameter("decay", self.decay, or_zero=True)
+        check_positive("deterministic_variance", self.deterministic_variance)
+        for name in ("sum_of_coefficients", "single_unit_root"):
+            if getattr(self, name) is not None:
+                check_hyperparameter(name, getattr(self, name))
+        if is_distribution(self.psi):
+            check_hyperparameter("psi", self.psi)
+        dummies = (
+            (self.dummies,) if isinstance(self.dummies, DummyObservations) else tuple(self.dummies)
+        )
+        if not all(isinstance(item, DummyObservations) for item in dummies):
+            raise TypeError("`dummies` must hold `DummyObservations`.")
+        object.__setattr__(self, "dummies", dummies)
+
+
+def prior_mean(design: Design, stationary: Any, mean: Any) -> np.ndarray:
+    """The (N, K) mean from `stationary`, unless `mean` gives the own first lags' or all of it."""
+    implied = design.own_lag_mean(stationary)
+    if mean is None:
+        return implied
+    if np.ndim(mean) == 2:
+        return as_matrix(mean, design.variables, design.regressors, "mean")
+    return as_vector(mean, design.variables, "mean")[:, None] * np.eye(*implied.shape)
+
+
+def declare_prior(prior: Minnesota, design: Design, stationary: Any) -> ConjugatePrior:
+    """Add the hyperparameters to the current model, and return the prior that they imply."""
+    size, lag = len(design.variables), design.lag_of_regressor
+    psi = prior.psi
+    if psi is None:
+        psi = autoregression_covariance(design).diagonal()
+    elif not is_distribution(psi) and ((psi := as_vector(psi, design.variables, "psi")) <= 0).any():
+        raise ValueError(f"`psi` must be positive, not {psi.tolist()}.")
+    tightness = declare_hyperparameter("tightness", prior.tightness)
+    decay = declare_hyperparameter("decay", prior.decay)
+    psi = declare_hyperparameter("psi", psi, ["variable"])
+    variance = record("deterministic_variance", float(prior.deterministic_variance))
+    lagged = pt.sqrt(np.maximum(lag, 1.0) ** decay * psi[np.arange(len(lag)) % size]) / tightness
+    root = pt.switch(lag > 0, lagged, variance**-0.5)
+
+    mean = prior_mean(design, stationary, prior.mean)
+    dummies = [*_standard_dummies(prior, design, stationary), *prior.dummies]
+    rows = declare_dummies(dummies, design)
+    return ConjugatePrior(root, record("A_prior_mean", mean, ("variable", "regressor")), psi, rows)
+
+
+def _was_chosen(tightness: Any) -> bool:
+    """Whether the user asked for a dummy prior, which is then used even for stationary data."""
+    is_default = is_distribution(tightness) and hasattr(tightness.tag, "is_default")
+    return tightness is not None and not is_default
+
+
+def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list[DummyObservations]:
+    level = design.presample.mean(axis=0)
+    if prior.level is not None:
+        level = as_vector(prior.level, design.variables, "level")
+    trending = design.own_lag_mean(stationary).diagonal() != 0
+    if not trending.any() and _was_chosen(prior.sum_of_coefficients):
+        raise ValueError("`sum_of_coefficients` applies to no variable, as all are stationary.")
+    dummies = []
+    for name, y, constant in [
+        ("sum_of_coefficients", np.diag(level)[trending], 0.0),
+        ("single_unit_root", level[None], 1.0),
+    ]:
+        tightness = getattr(prior, name)
+        if _was_chosen(tightness) or (tightness is not None and trending.any()):
+            x = np.zeros((len(y), len(design.regressors)))
+            x[:, : y.shape[1] * design.lags + 1] = np.c_[
+                np.tile(y, design.lags), [constant] * len(y)
+            ]
+            dummies.append(DummyObservations(name, y, x, tightness))
+    return dummies

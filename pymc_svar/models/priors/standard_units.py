@@ -1,0 +1,32 @@
+"""Measure the units in which a prior is free of the user's."""
+
+import numpy as np
+
+from pymc_svar.inputs.design import Design
+from pymc_svar.models.declaring import record
+from pymc_svar.models.least_squares import autoregression_covariance
+from pymc_svar.results.units import RECORDED, Units
+
+
+def own_units(design: Design) -> Units:
+    """The units of the data as they are."""
+    size = len(design.variables)
+    return Units.unchanged(size, len(design.regressors), size * design.lags)
+
+
+def standard_units(design: Design) -> Units:
+    """Variables less their means, in residual standard deviations of their AR(p) fits."""
+    mean, scale = design.y.mean(axis=0), np.sqrt(autoregression_covariance(design).diagonal())
+    return Units(
+        mean,
+        scale,
+        np.r_[np.tile(mean, design.lags), 0.0, design.exogenous.mean(axis=0)],
+        np.r_[np.tile(scale, design.lags), 1.0, design.exogenous.std(axis=0)],
+        len(mean) * design.lags,
+    )
+
+
+def record_units(units: Units) -> None:
+    """Let the results of the current model carry them."""
+    for name, dim in RECORDED.items():
+        record(name, getattr(units, name), [dim])

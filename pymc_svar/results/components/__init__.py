@@ -1,0 +1,1 @@
+"""What analyses need from a model's parts, without importing any."""

@@ -1,0 +1,1 @@
+"""Giving each shock one sign and one place in every draw."""

@@ -1,0 +1,32 @@
+"""Notice a posterior of B0 that still has several modes after normalisation."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
+
+_DRAWS = 4000
+_BINS = 14
+
+
+def warn_if_multimodal(B0: xr.DataArray) -> None:
+    """Warn if an entry's histogram has a valley of under a third of the peaks on both sides."""
+    values = B0.transpose("chain", "draw", "shock", "variable").to_numpy()
+    values = values.reshape(-1, *values.shape[2:])[:: max(1, values[..., 0, 0].size // _DRAWS)]
+    for n, j in np.argwhere(np.ptp(values, axis=0) > 0):
+        entry = values[:, n, j]
+        counts = np.histogram(entry, _BINS, tuple(np.quantile(entry, [0.005, 0.995])))[0]
+        peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+        # A bump in a tail, from one excursion of a chain, is no mode.
+        if ((3 * counts < peaks) & (peaks > max(0.04 * len(entry), 30))).any():
+            warnings.warn(
+                f"After normalisation, B0[{B0['shock'].values[n]}, {B0['variable'].values[j]}] "
+                "is still multimodal, so means and bands mix different structural models. The "
+                "shocks may be weakly identified: see `ps.verify_identification`, look at the "
+                "draws of B0, or add zero restrictions.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+            return
