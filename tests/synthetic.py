@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.results.specification import encode
+from pymc_svar.results.settings import encode
 
 
 def make_fit(

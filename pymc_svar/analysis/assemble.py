@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_svar.analysis.reporting.dominance import BOUNDED, is_dominated, quantile_of
+from pymc_svar.analysis.dominance import BOUNDED, is_dominated, quantile_of
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
 
@@ -79,8 +80,8 @@ def describe(fit: Fit, result: xr.DataArray) -> xr.DataArray:
     """Add what plots and tables need: the dates' frequency, and which shocks are identified."""
     if "time" in result.dims and fit.frequency is not None:
         result.attrs["frequency"] = fit.frequency
-    if "identified" in fit.constants:
-        flags = dict(zip(fit.shocks, fit.constants["identified"].to_numpy() != 0, strict=True))
+    if (identified := identification_of(fit.settings).identified(fit)) is not None:
+        flags = dict(zip(fit.shocks, identified, strict=True))
         for dim in {"shock", "source"}.intersection(result.dims):
             result.coords["identified"] = dim, [flags.get(n, True) for n in result[dim].to_numpy()]
     return result

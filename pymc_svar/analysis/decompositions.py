@@ -17,6 +17,7 @@ from pymc_svar.analysis.responses import Names, response_paths, summed_variables
 from pymc_svar.inputs.dates.periods import locate
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 _CACHE_NUMBERS = 2**17  # a batch of draws that stays in the processor's cache
 
@@ -60,7 +61,7 @@ def variance_decomposition(
     True
     """
     check_count("horizon", horizon, minimum=0)
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     summed, size = summed_variables(fit, cumulative), len(fit.shocks)
     lost = np.zeros(len(fit.B0), bool)
 
@@ -147,7 +148,7 @@ def historical_decomposition(
     >>> ps.historical_decomposition(idata)["source"].values.tolist()
     ['unemployment', 'tbill_rate', 'initial_conditions', 'constant']
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     size, draws = len(fit.shocks), len(fit.B0)
     others = ["initial_conditions", "constant", *fit.exogenous_variables]
     sources = [f"{name} shock" if name in others else name for name in fit.shocks] + others

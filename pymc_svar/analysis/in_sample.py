@@ -10,6 +10,7 @@ from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.changed_values import with_fingerprint
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 
 def sd_at(fit: Fit, dates: slice) -> np.ndarray:
@@ -52,7 +53,7 @@ def structural_shocks(
     (4, 1000, 201, 2)
     """
     check_flag("standardised", standardised)
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
 
     def compute(dates: slice) -> np.ndarray:
         shocks = fit.shocks_at(dates)
@@ -77,7 +78,7 @@ def conditional_sd(
     >>> float(ps.conditional_sd(ps.sample(ps.svar(y, lags=2), progressbar=False)).max())
     1.0
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     coords = {"time": fit.time, "shock": fit.shocks}
     return assemble(
         fit, "conditional_sd", coords, lambda dates: sd_at(fit, dates).copy(), quantiles
@@ -116,7 +117,7 @@ def fitted_values(
     (2, 201, 2)
     """
     check_flag("predictive", predictive)
-    fit, rng = Fit(idata, group), np.random.default_rng(random_seed)
+    fit, rng = read_fit(idata, group), np.random.default_rng(random_seed)
 
     def compute(dates: slice) -> np.ndarray:
         values = fit.means_at(dates)
@@ -146,7 +147,7 @@ def residuals(
     >>> ps.residuals(ps.sample(ps.svar(y, lags=2), progressbar=False)).dims
     ('chain', 'draw', 'time', 'variable')
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
 
     def compute(dates: slice) -> np.ndarray:
         means = fit.means_at(dates)

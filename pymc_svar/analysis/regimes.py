@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import describe
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.reading import read_fit
 from pymc_svar.results.regimes import Regimes
 
 _KINDS = ("smoothed", "filtered", "predicted", "realised")
@@ -41,7 +41,7 @@ def regime_probabilities(
     """
     if kind not in _KINDS:
         raise ValueError(f"`kind` must be one of {_KINDS}, not {kind!r}.")
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     fit.extent.check_consecutive()
     regimes = Regimes(fit)
     if kind == "smoothed" and not regimes.known:

@@ -12,6 +12,7 @@ from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 type Names = str | Sequence[str]
 
@@ -65,7 +66,7 @@ def impulse_responses(
     ((4, 1000, 2, 1, 9), 0.25)
     """
     check_count("horizon", horizon, minimum=0)
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     names = select_names(shocks, fit.shocks, "shocks")
     if not names:
         raise ValueError("`shocks` is empty.")
@@ -102,7 +103,7 @@ def dynamic_multipliers(
     (4, 1000, 2, 1, 9)
     """
     check_count("horizon", horizon, minimum=0)
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     if not (names := fit.exogenous_variables):
         raise ValueError("This model has no exogenous variables, so it has no dynamic multipliers.")
     impact = fit.A[:, :, -len(names) :]

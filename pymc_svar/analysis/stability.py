@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.reading import read_fit
 
 
 def _companion(A: np.ndarray, lags: int) -> np.ndarray:
@@ -30,7 +30,7 @@ def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.Data
     >>> ps.companion_matrix(ps.sample(ps.svar(y, lags=2), progressbar=False)).shape
     (4, 1000, 4, 4)
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     lagged = fit.regressors[: len(fit.variables) * fit.lags]
     check_memory(
         f"{len(fit.A):,} companion matrices of size {len(lagged)}",
@@ -52,7 +52,7 @@ def largest_root(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArra
     >>> ps.largest_root(ps.sample(ps.svar(y, lags=2), progressbar=False)).dims
     ('chain', 'draw')
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     return fit.label(roots_of(fit.A, fit.lags), (), "largest_root")
 
 

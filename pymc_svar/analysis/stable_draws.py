@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.stability import roots_of
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import EXPLOSIVE_SHARE, SAMPLE_DIMS, read_group, with_sample_dims
+from pymc_svar.results.reading import read_fit
 
 # The groups that hold something for each draw of the posterior, or of the prior.
 _COMPANIONS = {
@@ -50,7 +50,7 @@ def stable_draws(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataTree
     """
     if group not in _COMPANIONS:
         raise ValueError(f'`group` must be "posterior" or "prior", not {group!r}.')
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     roots = roots_of(fit.A, fit.lags).reshape(fit.draws.sizes["chain"], -1)
     stable = roots < 1
     if not stable.any():

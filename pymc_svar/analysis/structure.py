@@ -4,20 +4,21 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.components.identification import identification_of
+from pymc_svar.results.reading import read_fit
 
 _BINS = 120
 
 
 def structural_draws(idata: xr.DataTree, group: str) -> dict[str, np.ndarray]:
     """The draws of each structural parameter, the determinant and each impact that can vary."""
-    fit = Fit(idata, group)
-    if "structure" not in fit.settings:
+    fit = read_fit(idata, group)
+    if not (names := identification_of(fit.settings).structural_quantities(fit)):
         raise ValueError("Only a result of `ps.bh_svar` has structural parameters with priors.")
     series, kept = {}, ~np.isnan(fit.B0).all(axis=(1, 2))
     if not kept.any():
         raise ValueError(f"Every draw of the {group} is masked.")
-    for name in [*fit.settings["structure"], "determinant", "impact"]:
+    for name in names:
         values, indexes = (
             fit.array(name)[kept],
             [fit.draws.get_index(dim) for dim in fit.draws[name].dims[2:]],

@@ -22,6 +22,7 @@ from pymc_svar.analysis.forecasting.scores import (
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 from pymc_svar.sampling.posterior import sample
 
 # PyTensor's configuration and Python's warning filters belong to the whole process, and an origin
@@ -116,7 +117,9 @@ def _scores(task: Task) -> tuple[np.ndarray, np.ndarray]:
     sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
     # Worker processes already fill the cores between them.
     cores = None if os.getpid() == task.caller else 1
-    fit = Fit(sample(model, **task.sampling, cores=cores, random_seed=sampler, progressbar=False))
+    fit = read_fit(
+        sample(model, **task.sampling, cores=cores, random_seed=sampler, progressbar=False)
+    )
     if len(fit.B0) < task.sampling["draws"] * task.sampling["chains"]:
         raise KeyboardInterrupt  # `sample` answers Ctrl-C with the draws so far
     columns = _columns_of(fit, task.train)

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import pymc_svar as ps
-from pymc_svar.analysis.reporting.dominance import DominatedMeanWarning
+from pymc_svar.analysis.dominance import DominatedMeanWarning
 
 FILES = (
     "fit.nc",

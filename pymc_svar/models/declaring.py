@@ -1,10 +1,9 @@
 """What all families share: dimensions, data, the likelihood, and facts that results carry."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import reduce
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -15,29 +14,10 @@ from custom_steps.compiling.settings import require_double_precision
 from custom_steps.engine.model_graph import Promise
 from custom_steps.var.likelihood import StructuralVAR
 from pymc_svar.inputs.design import Design
-from pymc_svar.results.components.volatility import Volatility
-from pymc_svar.results.specification import encode
-
-
-class Specification:
-    """A base for frozen dataclasses, which prints only the fields that differ from the default."""
-
-    def __repr__(self) -> str:
-        shown = []
-        for field in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            if value is field.default or (np.isscalar(value) and value == field.default):
-                continue
-            shown.append(f"{field.name}={_brief(value)}")
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, pt.TensorVariable):
-        return pm.str_for_dist(value) if value.owner is not None else str(value)
-    if hasattr(value, "shape") and np.size(value) > 8:
-        return f"<{' x '.join(map(str, value.shape))} values>"
-    return repr(value)
+from pymc_svar.results.components.coefficient_prior import CoefficientPrior
+from pymc_svar.results.components.identification import Identification
+from pymc_svar.results.components.volatility import Volatility, settings_of
+from pymc_svar.results.settings import encode, parse
 
 
 def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
@@ -133,22 +113,36 @@ def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor 
     return pm.Deterministic("shock_sd", product, dims=("time", "shock"))
 
 
+class Parts(NamedTuple):
+    """What a factory put together."""
+
+    family: str
+    prior: CoefficientPrior
+    identification: Identification
+    processes: Sequence[Volatility] = ()
+
+    def describe(self) -> dict[str, Any]:
+        """The settings that a result carries."""
+        described = self.prior.describe() | self.identification.describe()
+        return {"family": self.family} | described | settings_of(self.processes)
+
+
 def observe(
     design: Design,
     A: Tensor,
     B0: Tensor,
     shock_sd: Tensor | None,
+    parts: Parts,
     *,
     fixed_data: bool = True,
-    **settings: Any,
 ) -> None:
-    """Finish the current model with the likelihood and its `settings`.
+    """Finish the current model with the likelihood and its settings.
 
     Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
     """
     model, (y, *known) = pm.modelcontext(None), data_of(design)
     StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
-    labels = encode({"frequency": design.frequency, "volatility": [], **settings})
+    labels = encode({"frequency": design.frequency, **parts.describe()})
     model.add_coord("setting", labels)
     # A constant's tag is what lasts when PyMC copies a model, and results do not carry it.
     tag = record("specification", np.ones(len(labels)), ["setting"]).tag
@@ -160,6 +154,11 @@ def observe(
         for name, value in data.items()
         if name in model.named_vars
     }
+
+
+def settings_of_model(model: pm.Model) -> dict[str, Any]:
+    """The settings that its results will carry; none for a model that no factory built."""
+    return parse(model.coords["setting"]) if "specification" in model.named_vars else {}
 
 
 def additions(model: pm.Model) -> list[Tensor]:

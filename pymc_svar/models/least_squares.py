@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_svar.inputs.design import Design
-from pymc_svar.results.normalising.matching import paired_columns
+from pymc_svar.results.zero_patterns import paired_columns
 
 
 def autoregression_residuals(design: Design) -> np.ndarray:

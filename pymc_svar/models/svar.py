@@ -1,5 +1,6 @@
 """The structural VAR identified by zeros in `B0`, by volatility, or by non-normality."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,20 +8,18 @@ import numpy as np
 import pymc as pm
 
 from pymc_svar.inputs.design import prepare
-from pymc_svar.inputs.labelled import as_mask, as_matrix, resolve_shock_names
-from pymc_svar.models.declaring import declare_shock_sd, new_model, observe
+from pymc_svar.inputs.labelled import as_mask, resolve_shock_names
+from pymc_svar.models.declaring import Parts, declare_shock_sd, new_model, observe
 from pymc_svar.models.identification.rank_condition import check_identified, structural_mask
-from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.identification.zeros import Zeros
 from pymc_svar.models.priors.hierarchical import (
     Hierarchical,
-    declare_coefficients,
-    declare_structure,
 )
-from pymc_svar.models.priors.standard_units import own_units, record_units, standard_units
-from pymc_svar.models.priors.units_check import warn_if_units_decide
+from pymc_svar.models.priors.normal_coefficients import NormalCoefficients
+from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.student_t import StudentT
-from pymc_svar.results.components.volatility import Volatility, settings_of
+from pymc_svar.results.components.volatility import Volatility
 
 
 def svar(
@@ -74,37 +73,31 @@ def svar(
     >>> model.named_vars_to_dims["B0"]
     ('shock', 'variable')
     """
-    if not isinstance(prior, Hierarchical):
+    if not isinstance(prior, Hierarchical | NormalCoefficients):
         raise TypeError(f"The prior of `svar` is a `Hierarchical(...)`, not {prior!r}.")
     design = prepare(data, lags, exogenous)
     names = resolve_shock_names(shock_names, design.variables)
-    structure = structural_mask(B0_free, names, design.variables)
+    identification = Zeros(structural_mask(B0_free, names, design.variables))
     processes = _processes(volatility, shocks)
     if not processes:
-        check_identified(structure)
+        check_identified(identification.free)
 
     labels = design.variables, design.regressors
-    mean = design.own_lag_mean(stationary)
-    if prior.A_mean is not None:
-        mean = as_matrix(prior.A_mean, *labels, "A_mean")
-    free = np.ones(mean.shape, bool) if A_free is None else as_mask(A_free, *labels, "A_free")
-    if not free.any():
+    free = np.ones(tuple(map(len, labels)), bool)
+    if A_free is not None and not (free := as_mask(A_free, *labels, "A_free")).any():
         raise ValueError("`A_free` leaves nothing to estimate: True marks a free coefficient.")
-    units = standard_units(design) if prior.scaled else own_units(design)
-    start = starting_coefficients(design, units.coefficients(mean, free), free)
-    warn_if_units_decide(prior, design, mean, free)
+    coefficient_prior, structure_prior = prior.parts()
+    coefficients = coefficient_prior.lay_out(design, stationary, free)
+    if causes := coefficient_prior.units_at_fault(coefficients):
+        warnings.warn(UnitsWarning("; ".join(causes)), stacklevel=2)
 
     with new_model(design, names) as model:
-        if prior.scaled:
-            record_units(units)
-        A = declare_coefficients(prior, design, units, mean, free, start)
-        B0 = declare_structure(
-            prior, design, units, structure, starting_structure(design, start, structure)
-        )
+        A = coefficient_prior.declare(coefficients)
+        B0 = identification.declare(structure_prior, coefficients)
         shock_sd = declare_shock_sd(processes, design)
-        settings: dict[str, Any] = {"identification": _describe(structure)} | settings_of(processes)
-        fixed_data = prior.scaled or isinstance(volatility, KnownBreaks)
-        observe(design, A, B0, shock_sd, fixed_data=fixed_data, family="svar", **settings)
+        parts = Parts("svar", coefficient_prior, identification, processes)
+        fixed_data = coefficient_prior.scaled or isinstance(volatility, KnownBreaks)
+        observe(design, A, B0, shock_sd, parts, fixed_data=fixed_data)
     return model
 
 
@@ -120,9 +113,3 @@ def _processes(volatility: Any, shocks: Any) -> list[Volatility]:
     return [
         process for process in (volatility, None if shocks == "normal" else StudentT()) if process
     ]
-
-
-def _describe(free: np.ndarray) -> str:
-    if np.array_equal(free, np.tri(len(free), dtype=bool)):
-        return "recursive"
-    return "by volatility or non-normality alone" if free.all() else f"{(~free).sum()} zeros in B0"

@@ -18,8 +18,8 @@ from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.overlay import Names, choose
 from pymc_svar.results.groups import read_group, without_masked
+from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import Extent
-from pymc_svar.results.specification import decode
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

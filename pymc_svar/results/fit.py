@@ -10,10 +10,9 @@ import xarray as xr
 
 from pymc_svar.inputs.design import regressor_matrix
 from pymc_svar.results.groups import SAMPLE_DIMS, added_terms, read_group, with_sample_dims
-from pymc_svar.results.normalising.matching import impact_pattern
-from pymc_svar.results.normalising.result import normalise_group
+from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import Extent
-from pymc_svar.results.specification import decode
+from pymc_svar.results.zero_patterns import impact_pattern
 
 
 class Fit:
@@ -29,15 +28,16 @@ class Fit:
         result that was sliced in time, `y` and `X` are refused unless only the end was cut off.
     group : str
         The group that holds the draws: "posterior" or "prior".
+    draws : xarray.Dataset
+        Its draws, normalised. `read_fit` sees to that, and is how analyses make a `Fit`.
     """
 
-    def __init__(self, idata: xr.DataTree, group: str = "posterior") -> None:
+    def __init__(self, idata: xr.DataTree, group: str, draws: xr.Dataset) -> None:
         self.settings = decode(idata)
         self.constants = read_group(idata, "constant_data")
         self._idata = idata
         self.added_terms = added_terms(idata, group)
         self._arrays: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
-        draws = read_group(idata, group)
         missing = [name for name in ("A", "B0") if name not in draws]
         if missing:
             raise ValueError(
@@ -47,8 +47,6 @@ class Fit:
         self.draws = with_sample_dims(draws)
         self.extent = Extent(idata, self.draws, self.frequency)
         self._check_whole()
-        if self.settings.get("family") == "svar" and not draws.attrs.get("normalised"):
-            self.draws = normalise_group(idata, group)
 
     def _check_whole(self) -> None:
         """Refuse a selection of variables, which would pair lags with the wrong coefficients."""

@@ -8,11 +8,11 @@ from typing import Any
 import xarray as xr
 
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import keep_extent
-from pymc_svar.results.specification import decode
 
-# A change to what a result holds needs a new number here, and a migration in `load`.
-FORMAT_VERSION = 1
+# A change to what a result holds needs a new number here, and a step in `migrations`.
+FORMAT_VERSION = 2
 _VERSION_ATTRIBUTE = "pymc_svar_format"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

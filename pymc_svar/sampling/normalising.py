@@ -8,7 +8,8 @@ import pymc as pm
 import xarray as xr
 
 from custom_steps.engine.model_graph import ModelGraph
-from pymc_svar.models.declaring import additions, replacements
+from pymc_svar.models.declaring import additions, replacements, settings_of_model
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.normalising.result import normalise_draws
 
 _CHECKED_DRAWS = 20
@@ -16,7 +17,7 @@ _CHECKED_DRAWS = 20
 
 def normalise_group(model: pm.Model, idata: xr.DataTree, group: str, *, custom: bool) -> None:
     """Replace the group by its normalised draws. `custom` says that the user wrote some priors."""
-    if "B0_free" not in model.named_vars:
+    if not identification_of(settings_of_model(model)).normalises:
         return
     raw = idata[group].to_dataset()
     draws = normalise_draws(raw, idata["constant_data"].to_dataset(), prior=group == "prior")

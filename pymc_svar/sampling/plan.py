@@ -1,6 +1,7 @@
 """A model's compiled sampler, built once and kept for as long as the model lives unchanged."""
 
 import weakref
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import registered_steps, sampled_by, select_blocks
 from custom_steps.engine.sweep import State, Sweep
 from pymc_svar.models.declaring import additions
+from pymc_svar.sampling.description import Description
 
 # For the posterior and the prior of each model: the parts that it was built from, and the plan.
 _PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Plan | None]]]" = (
@@ -35,7 +37,13 @@ class Plan:
         self._checked_names = [term.name for term in checked]
         self._densities = graph.evaluator([graph.log_density([term]) for term in checked])
         self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
+        self._model = model
         self._recorded = graph.evaluator(list(recorded.values()))
+
+    @cached_property
+    def description(self) -> Description:
+        """What a result keeps of the model, so that only the same one resumes it."""
+        return Description(self._model)
 
     def start(self, generator: np.random.Generator) -> State:
         """The first state of a chain."""

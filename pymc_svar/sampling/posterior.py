@@ -15,11 +15,12 @@ from pymc_svar.results.convergence.diagnostics import parameter_names, warn_if_p
 from pymc_svar.results.storage import PathLike, check_writable, load, save
 from pymc_svar.sampling import resuming
 from pymc_svar.sampling.chains import Position
+from pymc_svar.sampling.description import Description
 from pymc_svar.sampling.normalising import added_terms, normalise_group
 from pymc_svar.sampling.plan import plan_for
 from pymc_svar.sampling.progress import compile_notice
 from pymc_svar.sampling.run import Run, check_size
-from pymc_svar.sampling.with_nuts import sample_with_nuts
+from pymc_svar.sampling.with_nuts import last_draws, sample_with_nuts
 
 _CHAINS = 4
 
@@ -121,7 +122,8 @@ def sample(
             idata = sample_with_nuts(
                 model, draws, start.thin, resume, random_seed=random_seed, **options
             )
-            idata[resuming.GROUP] = resuming.state_group(model, start)
+            reached = start._replace(states=last_draws(model, idata))
+            idata[resuming.GROUP] = resuming.state_group(Description(model), reached)
             idata = resuming.joined(resume, idata)
         else:
             if resume is None:

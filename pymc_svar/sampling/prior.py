@@ -12,7 +12,8 @@ import xarray as xr
 from custom_steps.engine.forward_sampling import Forward, Values
 from custom_steps.engine.model_graph import ModelGraph
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.results.normalising.result import is_triangular
+from pymc_svar.models.declaring import settings_of_model
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.sampling.chains import Chains, Position
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group
@@ -74,23 +75,16 @@ def _stacked(names: list[str], draws: list[Values]) -> dict[str, np.ndarray]:
     return {name: np.array([values]) for name, values in zip(names, zip(*draws), strict=True)}
 
 
-def _with_positive_diagonal(model: pm.Model, point: Values) -> Values:
-    """The signs that a triangular B0 keeps in the posterior, for which added terms are written."""
-    if "B0_free" in model.named_vars and is_triangular(free := model["B0_free"].data != 0):
-        position, (rows, columns) = model.free_RVs.index(model["B0_entries"]), free.nonzero()
-        point[position] = point[position] * np.sign(point[position][rows == columns])[rows]
-    return point
-
-
 def _weighted_points(
     model: pm.Model, forward: Forward, observed: Values, draws: int, rng: np.random.Generator
 ) -> list[Values]:
     """Independent draws where the Potentials only rule out; else a thinned independence chain."""
+    identification = identification_of(settings_of_model(model))
 
     def possible() -> Iterator[tuple[Values, float]]:
         while True:
             for _ in range(_TRIES):
-                point = _with_positive_diagonal(model, forward.point())
+                point = identification.as_sampled(model, forward.point())
                 if (log_weight := forward.log_weight(point, observed)) > -np.inf:
                     yield point, log_weight
                     break

@@ -1,61 +1,38 @@
 """Keep the chains' state in a result, and continue from it with the same model only."""
 
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph.traversal import ancestors
 
 from pymc_svar.results.components.volatility import ORIGINS
 from pymc_svar.results.groups import EXPLOSIVE_SHARE, SAMPLE_DIMS, read_group
-from pymc_svar.results.specification import decode
+from pymc_svar.results.settings import decode
 from pymc_svar.sampling.chains import Position
+from pymc_svar.sampling.description import Description
+from pymc_svar.sampling.format_1 import has_same_graph
 from pymc_svar.sampling.labelling import as_result
 
 GROUP = "sampler_state"
 _PREFIX = "last_"
+_DESCRIPTION = "model_description"
 
 
-def _signature(model: pm.Model) -> tuple[str, np.ndarray]:
-    """A hash of the model's graph, and two sums for each of its constants.
-
-    The constants are compared to a tolerance, since some come from least squares, whose last
-    digits differ between machines.
-    """
-    words, sums = list(model.named_vars), []
-    # A run that found no draw may go on with a higher `max_attempts`.
-    budgets = [model["restrictions"].owner.inputs[-1]] if "identified" in model.named_vars else []
-    for variable in ancestors([*model.basic_RVs, *model.potentials, *model.deterministics]):
-        if variable in budgets:
-            continue
-        if variable.owner is not None:
-            op = variable.owner.op
-            words.append(type(getattr(op, "scalar_op", op)).__name__)
-        elif isinstance(value := getattr(variable, "data", None), np.ndarray | np.generic):
-            flat = np.nan_to_num(np.ravel(value).astype(float), posinf=1e100, neginf=-1e100)
-            weights = 1.5 + np.cos(np.arange(flat.size))
-            sums += [weights @ np.abs(flat), weights @ flat.clip(0)]
-    return sha256(" ".join(words).encode()).hexdigest(), np.array(sums)
-
-
-def state_group(model: pm.Model, position: Position) -> xr.Dataset:
+def state_group(description: Description, position: Position) -> xr.Dataset:
     """The group from which the chains can go on."""
-    graph, constants = _signature(model)
-    variables: dict[str, Any] = {"model_constants": ("model_constant", constants)}
-    for name in position.states[0] if position.states else ():
+    variables: dict[str, Any] = {}
+    for name in position.states[0]:
         values = np.array([state[name] for state in position.states])
         dims = ["chain", *(f"{_PREFIX}{name}_dim_{axis}" for axis in range(values.ndim - 1))]
         variables[_PREFIX + name] = dims, values
     attrs = {
-        "model_graph": graph,
+        _DESCRIPTION: description.at(position.states),
         "sweeps": position.sweeps,
         "tune": position.tune,
         "thin": position.thin,
     }
-    chains = {"chain": range(len(position.states))} if position.states else {}
-    return xr.Dataset(variables, chains, attrs)
+    return xr.Dataset(variables, {"chain": range(len(position.states))}, attrs)
 
 
 def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
@@ -74,17 +51,11 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
             "Only a result of `ps.sample` can be resumed: this one has no chain states."
         )
     stored, current = read_group(idata, GROUP), as_result(model)
-    if "specification" in model.named_vars and _settings(idata) != _settings(current):
-        raise ValueError(f"Cannot resume: the fit is of a different model, with {decode(idata)}.")
+    if "specification" in model.named_vars:
+        _check_settings(decode(idata), decode(current))
     for group, cause in (("observed_data", "data"), ("constant_data", "data, prior or model")):
         if name := _first_difference(idata, current, group):
             raise ValueError(f"Cannot resume: the fit has different {cause} ({name} differs).")
-    graph, constants = _signature(model)
-    before = stored["model_constants"].to_numpy()
-    if graph != stored.attrs["model_graph"] or not (
-        before.shape == constants.shape and np.allclose(before, constants, rtol=1e-5, atol=1e-10)
-    ):
-        raise ValueError("Cannot resume: the fit is of a different model or prior.")
     arrays = {
         str(name).removeprefix(_PREFIX): values
         for name, values in stored.items()
@@ -94,12 +65,23 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
         {name: values.isel(chain=chain).to_numpy() for name, values in arrays.items()}
         for chain in range(stored.sizes.get("chain", 0))
     ]
+    if _DESCRIPTION not in stored.attrs:
+        if not has_same_graph(model, stored):
+            raise ValueError("Cannot resume: the fit is of a different model or prior.")
+    else:
+        by_chain = dict(zip(stored["chain"].to_numpy().tolist(), states, strict=True))
+        if cause := Description(model).difference(stored.attrs[_DESCRIPTION], by_chain):
+            raise ValueError(f"Cannot resume: the fit is of a different model or prior: {cause}.")
     return Position(states, *(int(stored.attrs[name]) for name in ("sweeps", "tune", "thin")))
 
 
-def _settings(idata: xr.DataTree) -> dict[str, Any]:
-    """A user's class may have moved to another module since."""
-    return {name: value for name, value in decode(idata).items() if name != ORIGINS}
+def _check_settings(old: dict[str, Any], new: dict[str, Any]) -> None:
+    """An earlier release recorded fewer, and a user's class may have moved to another module."""
+    for name in old.keys() - {ORIGINS}:
+        if old[name] != new.get(name):
+            raise ValueError(
+                f"Cannot resume: the fit is of a different model, with {name} = {old[name]}."
+            )
 
 
 def _first_difference(old: xr.DataTree, new: xr.DataTree, group: str) -> str | None:

@@ -80,6 +80,6 @@ class Run:
         groups = {
             "posterior": posterior,
             "sample_stats": labelled(model, traces),
-            resuming.GROUP: resuming.state_group(model, position),
+            resuming.GROUP: resuming.state_group(self.plan.description, position),
         }
         return resuming.joined(self.earlier, as_result(model, **groups))

@@ -10,17 +10,22 @@ import xarray as xr
 from pymc_svar.results.slices import record_extent
 
 
+def last_draws(model: pm.Model, idata: xr.DataTree) -> list[dict[str, np.ndarray]]:
+    """The free variables at the end of each chain."""
+    last = idata["posterior"].to_dataset().isel(draw=-1)
+    return [
+        {rv.name: last[rv.name].isel(chain=chain).to_numpy() for rv in model.free_RVs}
+        for chain in range(last.sizes["chain"])
+    ]
+
+
 def sample_with_nuts(
     model: pm.Model, draws: int, thin: int, earlier: xr.DataTree | None, **options: Any
 ) -> xr.DataTree:
     """Go on from the last draws of `earlier`, if given, after tuning NUTS anew."""
     if earlier is not None:
-        last = earlier["posterior"].to_dataset().isel(draw=-1)
-        options["chains"] = last.sizes["chain"]
-        options["initvals"] = [
-            {rv.name: last[rv.name].isel(chain=chain).to_numpy() for rv in model.free_RVs}
-            for chain in range(last.sizes["chain"])
-        ]
+        options["initvals"] = last_draws(model, earlier)
+        options["chains"] = len(options["initvals"])
         # The first run's seed must not replay its random numbers.
         entropy = int(np.random.default_rng(options["random_seed"]).integers(2**62))
         options["random_seed"] = np.random.default_rng(

@@ -3,7 +3,7 @@ import pytest
 
 import pymc_svar as ps
 from pymc_svar.results.components.volatility import Volatility
-from pymc_svar.results.specification import decode, encode
+from pymc_svar.results.settings import decode, encode
 from tests.small import noise
 from tests.synthetic import make_fit, random_fit
 

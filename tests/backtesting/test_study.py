@@ -13,7 +13,7 @@ import pymc_svar as ps
 from pymc_svar.analysis.forecasting import scores
 from pymc_svar.analysis.forecasting.future import future_of
 from pymc_svar.backtesting import origin
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -34,7 +34,7 @@ def serial():
 
 def test_moments_match_the_companion_form(monkeypatch):
     idata = ps.sample(SVAR(Y, exogenous=X), 5, tune=20, chains=1, progressbar=False)
-    fit, ahead = Fit(idata), pd.DataFrame({"inflation": [1.0, 5, -2]})
+    fit, ahead = read_fit(idata), pd.DataFrame({"inflation": [1.0, 5, -2]})
     path = np.random.default_rng(0).uniform(0.5, 2, (5, 3, 2))
     monkeypatch.setattr(scores, "future_sd", lambda fit, future: path)
     mean, sd = scores.predictive_moments(fit, future_of(fit, 3, ahead, 0))

@@ -10,9 +10,9 @@ from scipy import stats
 import pymc_svar as ps
 from pymc_svar.analysis.forecasting.future import expected_variance, future_of, future_sd
 from pymc_svar.results.components.volatility import ORIGINS, processes
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.normalising.modes import warn_if_multimodal
-from pymc_svar.results.specification import decode
+from pymc_svar.results.reading import read_fit
+from pymc_svar.results.settings import decode
 from tests.simulated import TRUE_B0, shock_sd, simulate
 from tests.small import macro, noise
 from tests.zoo import VOLATILITIES, zoo_data, zoo_fit
@@ -102,7 +102,7 @@ def test_simulated_volatility_has_the_expected_variance(kind):
     idata = fit(ps.svar(macro(), 1, **VOLATILITIES[kind]), 3, chains=1)
     if "nu" in idata.posterior:
         idata.posterior["nu"] = idata.posterior["nu"] * 0 + 12  # the test needs fourth moments
-    view = Fit(idata.isel(draw=np.arange(3).repeat(3000)))
+    view = read_fit(idata.isel(draw=np.arange(3).repeat(3000)))
     future = future_of(view, 4, None, 0, origin="1983Q2")
     squares = (future_sd(view, future) ** 2).reshape(3, 3000, 4, 3)
     expected = expected_variance(view, future)[::3000]
@@ -114,13 +114,13 @@ def test_simulated_volatility_has_the_expected_variance(kind):
 def test_each_draw_and_shock_continues_from_its_own_last_state():
     idata = fit(ps.svar(macro(), 1, **VOLATILITIES["markov per shock"]))
     idata.posterior["transition_probabilities"][...] = np.eye(2)
-    view = Fit(idata)
+    view = read_fit(idata)
     assert np.ptp(view.array("regime_path", "time")[:, 60], axis=1).any()
     sd = future_sd(view, future_of(view, 3, None, 0, origin=view.time[60]))
     np.testing.assert_allclose(sd, view.shock_sd[:, [60] * 3])
 
     idata = fit(ps.svar(macro(), 1, **VOLATILITIES["sv"]))
-    view, rho = Fit(idata), idata.posterior["rho"].values.reshape(-1, 3)
+    view, rho = read_fit(idata), idata.posterior["rho"].values.reshape(-1, 3)
     future = future_of(view, 1, None, 0)
     surprise = 2 * (np.log(future_sd(view, future)[:, 0]) - rho * np.log(view.shock_sd[:, -1]))
     expected = view.array("omega") * np.random.default_rng(0).standard_normal(rho.shape)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 from tests.synthetic import make_fit, random_fit
 
 
 def test_data_and_regressors():
     y, exogenous = np.arange(8.0).reshape(4, 2), np.arange(10.0, 14)[:, None]
-    fit = Fit(make_fit(np.zeros((2, 6)), np.eye(2), y, 2, exogenous=exogenous))
+    fit = read_fit(make_fit(np.zeros((2, 6)), np.eye(2), y, 2, exogenous=exogenous))
     np.testing.assert_array_equal(fit.X, [[2, 3, 0, 1, 1, 12], [4, 5, 2, 3, 1, 13]])
     np.testing.assert_array_equal(fit.shock_sd, np.ones((1, 1, 2)))
     assert (fit.lags, fit.frequency, list(fit.time)) == (2, None, [2, 3])
@@ -17,14 +17,14 @@ def test_data_and_regressors():
 def test_settings_and_dates_survive_netcdf(tmp_path):
     random_fit().to_netcdf(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as idata:
-        fit = Fit(idata)
+        fit = read_fit(idata)
         assert fit.settings == {"family": "svar", "frequency": "QS-OCT", "volatility": []}
         assert fit.time[0].isoformat().startswith("2000-07-01")
         assert fit.X.shape == (38, 7)
 
 
 def test_raw_draws_are_normalised_on_reading():
-    fit = Fit(make_fit(np.zeros((2, 3)), -np.eye(2), np.zeros((4, 2)), 1, normalised=False))
+    fit = read_fit(make_fit(np.zeros((2, 3)), -np.eye(2), np.zeros((4, 2)), 1, normalised=False))
     np.testing.assert_array_equal(fit.impact[0], np.eye(2))
 
 
@@ -34,7 +34,7 @@ def test_raw_draws_are_normalised_on_reading():
 )
 def test_sliced_fits_keep_their_labels(where, normalised):
     idata = random_fit(normalised=normalised)
-    fit = Fit(idata.sel(where))
+    fit = read_fit(idata.sel(where))
     labelled = fit.label(fit.A, ("variable", "regressor"), "A")
     assert fit.A.flags.c_contiguous
     assert labelled.squeeze().equals(idata.posterior["A"].sel(where))
@@ -43,12 +43,12 @@ def test_sliced_fits_keep_their_labels(where, normalised):
 def test_wrong_input_is_named():
     idata = random_fit()
     with pytest.raises(TypeError, match="got a DataArray"):
-        Fit(idata.posterior["A"])
+        read_fit(idata.posterior["A"])
     with pytest.raises(ValueError, match="not one of its groups"):
-        Fit(idata.posterior)
+        read_fit(idata.posterior)
     with pytest.raises(ValueError, match='group="prior"'):
-        Fit(random_fit(group="prior"))
+        read_fit(random_fit(group="prior"))
     with pytest.raises(ValueError, match="no draws"):
-        Fit(idata.isel(draw=slice(0)))
+        read_fit(idata.isel(draw=slice(0)))
     with pytest.raises(ValueError, match="subset or reordered"):
-        Fit(idata.isel(variable=[1, 0, 2]))
+        read_fit(idata.isel(variable=[1, 0, 2]))

@@ -88,8 +88,8 @@ def test_a_changed_number(saved):
 
 def test_newer_and_foreign_files(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["pymc_svar_format"] = 2
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        file.attrs["pymc_svar_format"] = 3
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
         ps.load(saved)
     xr.Dataset({"x": 1}).to_netcdf(saved, engine="h5netcdf")
     with pytest.raises(ValueError, match="no format version"):

@@ -3,13 +3,16 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.model.fgraph import clone_model
 
 import pymc_svar as ps
+from pymc_svar.sampling.resuming import position_in
 from tests.small import macro
-from tests.zoo import ZOO, zoo_data
+from tests.zoo import SIGNS, VOLATILITIES, ZOO, zoo_data, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 OPTIONS = {"tune": 100, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -52,6 +55,57 @@ def test_fits_of_format_1_still_resume(file, name):
     longer = ps.sample(ZOO[name](zoo_data().iloc[:60]), 5, resume=saved, progressbar=False)
     assert longer.posterior.sizes["draw"] == 15
     assert_same_draws(longer.sel(draw=range(10)), saved)
+
+
+def test_a_fit_of_format_1_refuses_another_prior():
+    saved = ps.load(Path(__file__).parents[1] / "fixtures" / "format_1_markov.nc")
+    options = VOLATILITIES["markov"] | {"prior": ps.Hierarchical(B0_local_shape=11)}
+    with pytest.raises(ValueError, match="different model or prior"):
+        ps.sample(ps.svar(zoo_data().iloc[:60], 2, **options), resume=saved)
+
+
+def believing(term):
+    with ps.svar(macro(), 1) as model:
+        pm.Potential("belief", term(model["A"][0, 0]))
+    return model
+
+
+def bounded(value, limit=-5.0):
+    return pm.math.switch(value > limit, -(value**2), -np.inf)
+
+
+def test_the_same_model_resumes_whatever_its_graph_and_from_any_of_its_chains():
+    first = ps.sample(believing(bounded), 10, **OPTIONS)
+    rewritten = believing(lambda x: pm.math.switch(x + 5 <= 0, -np.inf, -x * x))
+    for model in (rewritten, clone_model(believing(bounded))):
+        assert len(position_in(model, first).states) == 2
+    assert len(position_in(rewritten, first.sel(chain=[1])).states) == 1
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda x: 1.001 * bounded(x), "belief differs"),
+        (lambda x: bounded(x, -6.0), "a bound in an added Potential"),
+        (lambda x: -(x**2), "a bound in an added Potential"),
+        (lambda x: bounded(x) + pm.Normal("own"), "own is in only one"),
+    ],
+)
+def test_a_changed_term_is_refused(term, message):
+    with pytest.raises(ValueError, match=message):
+        position_in(believing(term), ps.sample(believing(bounded), 10, **OPTIONS))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("bvar signs", {"restrictions": [SIGNS[1], ps.Sign("policy", "tbill_rate", 1)]}),
+        ("bvar", {"prior": ps.Minnesota(tightness=ps.gamma_by_mode(0.2, 0.41))}),
+    ],
+)
+def test_other_restrictions_or_hyperpriors_are_refused(name, options):
+    with pytest.raises(ValueError, match="different model"):
+        position_in(ps.bvar(zoo_data(), 2, **options), zoo_fit(name)[1])
 
 
 def with_term():

@@ -21,6 +21,7 @@ from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
 from custom_steps.engine.step import GibbsStep
 from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.var.conjugate.accept_reject import search
 from custom_steps.var.conjugate.posterior import conjugate_posterior, draw_recursive
 from custom_steps.var.conjugate.prior import (
     ConjugatePrior,
@@ -28,9 +29,8 @@ from custom_steps.var.conjugate.prior import (
     WishartRootLaw,
     is_rotated,
 )
-from custom_steps.var.restrictions.accept_reject import search
 from custom_steps.var.restrictions.margins import KIND, MOST, ZERO
-from custom_steps.var.restrictions.weights import RestrictionTerm, accept_on_weights
+from custom_steps.var.restrictions.weights import RestrictionInputs, accept_on_weights
 from custom_steps.var.rows.entries import Placement, free_entries
 from custom_steps.var.system import System
 
@@ -88,9 +88,8 @@ class Conjugate:
         self.restrictions = [
             term
             for term in graph.model.potentials
-            if term.owner is not None
-            and isinstance(term.owner.op, RestrictionTerm)
-            and list(map(unwrap, term.owner.inputs[:2])) == [system.A, system.B0]
+            if (given := RestrictionInputs.of(term))
+            and (unwrap(given.A), unwrap(given.B0)) == (system.A, system.B0)
         ][:1]
 
     @classmethod
@@ -103,12 +102,10 @@ class Conjugate:
             ):
                 continue
             entries, (*prior, given_B0, _) = B0.owner.inputs[0], parameters(system.A)
-            if not graph.is_free(entries, WishartRootLaw) or (prior, given_B0) != (
-                parameters(entries)[:4],
-                B0,
-            ):
+            if not graph.is_free(entries, WishartRootLaw) or given_B0 is not B0:
                 continue
-            if prior[3].type.shape[0] is None:
+            *prior_of_B0, _, _ = parameters(entries)
+            if prior != prior_of_B0 or ConjugatePrior(*prior).dummies.type.shape[0] is None:
                 continue
             if system.homoskedastic:
                 yield cls(graph, system, entries, pt.constant(np.ones(1)))
@@ -147,9 +144,9 @@ class Conjugate:
         return values.values(), A, B0
 
     def _restricted(self, chain: Chain, collapsed: Collapsed | None) -> tuple[Any, Tensor, Tensor]:
-        inputs = self.restrictions[0].owner.inputs
-        old_A, old_B0, old_scales, *given, allowed = map(chain.read, inputs)
-        budget = _PATIENCE * allowed
+        inputs = RestrictionInputs(*self.restrictions[0].owner.inputs)
+        old = RestrictionInputs(*map(chain.read, inputs))
+        given, budget = old.fixed, _PATIENCE * old.attempts
         values: dict[Tensor, Tensor] = {}
         if collapsed is None:
             A, B0, attempts, _ = chain.draw(
@@ -164,20 +161,20 @@ class Conjugate:
                 return [A, B0, found * steps], (found > 0) | (steps >= budget)
 
             values, _, (A, B0, attempts) = collapsed.run(
-                chain, attempt, [old_A, old_B0, np.int64(0)]
+                chain, attempt, [old.A, old.B0, np.int64(0)]
             )
         chain.statistics["attempts"] = attempts = _checked(attempts)
 
-        kinds = inputs[3].data[:, KIND]
+        kinds = inputs.table.data[:, KIND]
         move = attempts > 0  # always, but it puts the check on the way to every result
         if ((kinds == ZERO) | (kinds >= MOST)).any():
-            scales = chain.read(inputs[2], values)
+            scales = chain.read(inputs.scales, values)
             move &= (
-                chain.draw(accept_on_weights, A, B0, scales, old_A, old_B0, old_scales, *given) > 0
+                chain.draw(accept_on_weights, A, B0, scales, old.A, old.B0, old.scales, *given) > 0
             )
             chain.statistics["weight_acceptance_rate"] = move
         kept = [pt.switch(move, new, chain.values[rv]) for rv, new in values.items()]
-        return kept, keep_if(move, A, old_A), keep_if(move, B0, old_B0)
+        return kept, keep_if(move, A, old.A), keep_if(move, B0, old.B0)
 
 
 @kernel

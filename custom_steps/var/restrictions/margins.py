@@ -21,7 +21,8 @@ from custom_steps.numerics.linalg import eliminate, inverse
 from custom_steps.numerics.simd import dot
 
 KIND, SHOCK, VARIABLE, WHEN, PERIODS, SIGN = range(6)
-ZERO, RESPONSE, STRUCTURAL, SHOCK_SIGN, MOST, LEAST, OVERWHELMING, NEGLIGIBLE = range(8)
+KINDS = ("zero", "response", "structural", "shock", "most", "least", "overwhelming", "negligible")
+ZERO, RESPONSE, STRUCTURAL, SHOCK_SIGN, MOST, LEAST, OVERWHELMING, NEGLIGIBLE = range(len(KINDS))
 LONG_RUN = -1
 
 
@@ -106,7 +107,7 @@ def fill_shocks(
 
 
 @inner_loop
-def contribution_holds(row: IntVector, responses: Responses, shocks: Matrix) -> bool:
+def contribution_margin(row: IntVector, responses: Responses, shocks: Matrix) -> float:
     """Compare the shocks' absolute parts in a forecast error from `when` to the window's end."""
     own, largest, smallest, total = 0.0, 0.0, np.inf, 0.0
     for j in range(shocks.shape[1]):
@@ -120,10 +121,10 @@ def contribution_holds(row: IntVector, responses: Responses, shocks: Matrix) -> 
             largest, smallest = max(largest, abs(part)), min(smallest, abs(part))
             total += abs(part)
     if row[KIND] == MOST:
-        return own > largest
+        return own - largest
     if row[KIND] == LEAST:
-        return own < smallest
-    return own > total if row[KIND] == OVERWHELMING else own < total
+        return smallest - own
+    return own - total if row[KIND] == OVERWHELMING else total - own
 
 
 @inner_loop
@@ -138,7 +139,7 @@ def margin(
     fill_shocks(shocks, responses.A, B0, X, y, row, responses.work[0])
     if row[KIND] == SHOCK_SIGN:
         return row[SIGN] * shocks[row[WHEN], row[SHOCK]]
-    return 1.0 if contribution_holds(row, responses, shocks) else -1.0
+    return contribution_margin(row, responses, shocks)
 
 
 @inner_loop

@@ -17,7 +17,7 @@ success k + 1, over k. So the current draw's is simulated anew in each step, and
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pytensor.gradient import disconnected_type
@@ -49,7 +49,7 @@ from custom_steps.var.restrictions.margins import (
     ZERO,
     Responses,
     all_hold,
-    contribution_holds,
+    contribution_margin,
     response,
     responses_of,
 )
@@ -153,7 +153,7 @@ def _count_trials(
                 shocks[row[WHEN], row[SHOCK]] = row[SIGN] * abs(shocks[row[WHEN], row[SHOCK]])
         met = True
         for row in table:
-            met = met and (row[KIND] < MOST or contribution_holds(row, responses, shocks))
+            met = met and (row[KIND] < MOST or contribution_margin(row, responses, shocks) > 0.0)
         successes -= met
     return trials
 
@@ -185,6 +185,31 @@ def accept_on_weights(
     if math.isnan(log_ratio):
         raise NumericalError("The weight of the zero restrictions is not a number.")
     return int(math.log(uniform(rng)) < log_ratio)
+
+
+class RestrictionInputs(NamedTuple):
+    """The arguments of :func:`restriction_term`, as expressions of the model."""
+
+    A: Tensor
+    B0: Tensor
+    scales: Tensor
+    table: Tensor
+    order: Tensor
+    lags: Tensor
+    X: Tensor
+    y: Tensor
+    attempts: Tensor
+
+    @classmethod
+    def of(cls, term: Tensor) -> "RestrictionInputs | None":
+        """Those of a term, if it is one of restrictions."""
+        is_one = term.owner is not None and isinstance(term.owner.op, RestrictionTerm)
+        return cls(*term.owner.inputs) if is_one else None
+
+    @property
+    def fixed(self) -> tuple[Tensor, ...]:
+        """What the kernels need beside the parameters."""
+        return self.table, self.order, self.lags, self.X, self.y
 
 
 class RestrictionTerm(Kernel):

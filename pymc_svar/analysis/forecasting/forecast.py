@@ -23,6 +23,7 @@ from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.reading import read_fit
 
 _HISTORY = 120  # rows of data that a forecast carries for its fan chart
 
@@ -77,7 +78,7 @@ def forecast(
     """
     check_count("horizon", horizon)
     check_flag("predictive", predictive)
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     draws, size = len(fit.B0), len(fit.variables)
     what = f"A forecast of {size} variables for {horizon:,} periods and {draws:,} draws"
     check_memory(what, 4 * draws * horizon * size, "Use fewer draws or a shorter horizon.")

@@ -5,9 +5,9 @@ import xarray as xr
 from scipy.special import erf, logsumexp
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
+from pymc_svar.analysis.dominance import is_dominated
 from pymc_svar.analysis.forecasting.future import future_paths, future_sd
 from pymc_svar.analysis.recursion import propagate
-from pymc_svar.analysis.reporting.dominance import is_dominated
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.fit import Fit
 

@@ -10,9 +10,10 @@ import xarray as xr
 from pymc_svar.analysis.hypotheses.savage_dickey import averaged, check_testable, concluded, verdict
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.models.priors.conjugate_ordinates import conjugate_log_ratios
-from pymc_svar.models.priors.hierarchical_ordinates import hierarchical_log_ratios
+from pymc_svar.results.components.coefficient_prior import coefficient_prior_of
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 
 def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
@@ -43,22 +44,15 @@ def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
     >>> bool(result["log_sddr"] > 0)
     True
     """
-    fit = Fit(idata)
+    fit = read_fit(idata)
     values = _restricted_values(fit, hypothesis)
     check_testable(fit)
-    if fit.settings["family"] == "bvar":
-        ratios = conjugate_log_ratios(fit, values)
-    elif "A_prior_levels" in fit.constants:
-        ratios = hierarchical_log_ratios(fit, values)
-    else:
-        raise ValueError(
-            "`verify_autoregression` needs `bvar`, or `svar` with the library's prior on A."
-        )
+    ratios = coefficient_prior_of(fit.settings).log_density_ratios(fit, values)
     result = averaged(fit.label(ratios, (), "ratio"))
     value, error = result["log_sddr"].item(), result["mcse"].item()
     line = f"The hypothesis is {verdict(value, error)} (log SDDR {value:.2f} ± {error:.2f})."
     aside = ["This is of the reduced form, leaving the restrictions aside."]
-    return concluded(result, [line, *aside * ("identified" in fit.constants)])
+    return concluded(result, [line, *aside * identification_of(fit.settings).is_restricted])
 
 
 def verify_granger_noncausality(idata: xr.DataTree, cause: Names, effect: Names) -> xr.Dataset:
@@ -74,7 +68,7 @@ def verify_granger_noncausality(idata: xr.DataTree, cause: Names, effect: Names)
     >>> print(ps.verify_granger_noncausality(idata, "tbill_rate", "unemployment").statement)
     The hypothesis is ...
     """
-    fit = Fit(idata)
+    fit = read_fit(idata)
     causes = select_names(cause, fit.variables, "cause")
     effects = select_names(effect, fit.variables, "effect")
     if both := sorted(set(causes) & set(effects)):

@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.hypotheses.savage_dickey import averaged, check_testable, concluded, verdict
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.components.volatility import processes
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 _COMPARED_DRAWS = 500
 
@@ -36,8 +38,8 @@ def verify_identification(idata: xr.DataTree) -> xr.Dataset:
     unemployment: homoskedastic shocks are ...
     tbill_rate: homoskedastic shocks are rejected ...
     """
-    fit = Fit(idata)
-    found = processes(fit.settings) if fit.settings["family"] == "svar" else []
+    fit = read_fit(idata)
+    found = processes(fit.settings) if identification_of(fit.settings).uses_volatility else []
     if not found:
         raise ValueError(
             "This model's shocks are identified by restrictions or priors, which the data cannot "

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.in_sample import sd_at
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 
 
 def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
@@ -27,7 +27,7 @@ def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
     >>> ps.log_likelihood(ps.sample(ps.svar(y, 2), progressbar=False)).log_likelihood["y"].shape
     (4, 1000, 201)
     """
-    fit = Fit(idata)
+    fit = read_fit(idata)
     constant = np.linalg.slogdet(fit.B0)[1] - 0.5 * len(fit.shocks) * np.log(2 * np.pi)
 
     def compute(dates: slice) -> np.ndarray:

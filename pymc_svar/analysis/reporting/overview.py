@@ -5,9 +5,11 @@ import xarray as xr
 
 from pymc_svar.analysis.stability import roots_of
 from pymc_svar.inputs.dates.periods import format_date
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.convergence.diagnostics import parameter_names, worst_diagnostics
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import EXPLOSIVE_SHARE
+from pymc_svar.results.reading import read_fit
 
 _ROOT_WORK = 2e9  # draws times the cube of the companion matrix's size: a few seconds
 _FEWEST_ROOTS = 100
@@ -47,11 +49,11 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     Worst R-hat     1.0... (...)
     Smallest ESS    ... (...)
     """
-    fit = Fit(idata, group)
+    fit = read_fit(idata, group)
     first, last = (format_date(fit.time[end], fit.frequency) for end in (0, -1))
     # Whatever comes from the user's `structure` function can be a constant.
-    structure = fit.settings.get("structure")
-    may_rest = [] if structure is None else [*structure, "B0", "determinant", "impact"]
+    structure = identification_of(fit.settings).structural_quantities(fit)
+    may_rest = [*structure, "B0"] if structure else []
     worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), may_rest)
     sizes = fit.draws.sizes
     sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"

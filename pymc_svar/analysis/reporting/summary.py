@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.assemble import quantile_levels
-from pymc_svar.analysis.reporting.dominance import BOUNDED, DominatedMeanWarning, is_dominated
+from pymc_svar.analysis.dominance import BOUNDED, DominatedMeanWarning, is_dominated
 from pymc_svar.results.convergence.diagnostics import parameter_names
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
+from pymc_svar.results.reading import read_fit
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 
@@ -62,7 +62,7 @@ def summary(
             "`result` must be the output of an analysis (an xarray.DataArray) or a whole fit "
             f"(an xarray.DataTree), not a {type(result).__name__}."
         )
-    draws = Fit(result, group).draws
+    draws = read_fit(result, group).draws
     tables, dominated = {}, []
     for name in parameter_names(draws):
         table = _table(draws[name], quantiles)

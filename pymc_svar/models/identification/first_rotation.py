@@ -8,11 +8,11 @@ from pymc.distributions.distribution import support_point
 from custom_steps.compiling.graphs import Precomputed, Tensor, substitute
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.numerics.random import new_state
+from custom_steps.var.conjugate.accept_reject import search
 from custom_steps.var.conjugate.prior import ConjugatePrior
 from custom_steps.var.conjugate.step import posterior_of
-from custom_steps.var.restrictions.accept_reject import search
 from custom_steps.var.restrictions.margins import sign_of_zero
-from pymc_svar.models.identification.restriction_table import Identification
+from pymc_svar.models.identification.restriction_table import RestrictionTable
 
 _NEEDED = 3  # one success could be luck
 _SHOWN = 5
@@ -26,8 +26,8 @@ class RestrictionError(RuntimeError):
 class _Search:
     """Remembers its result, which every chain asks for."""
 
-    def __init__(self, identification: Identification, lags: int, max_attempts: int) -> None:
-        self.identification, self.lags, self.max_attempts = identification, lags, max_attempts
+    def __init__(self, restrictions: RestrictionTable, lags: int, max_attempts: int) -> None:
+        self.restrictions, self.lags, self.max_attempts = restrictions, lags, max_attempts
         self.found: dict[bytes, tuple[Any, Any]] = {}
 
     def __call__(self, factor: Any, degrees: Any, X: Any, y: Any) -> tuple[Any, Any]:
@@ -40,7 +40,7 @@ class _Search:
         return self.found[key]
 
     def _search(self, factor: Any, degrees: float, X: Any, y: Any) -> tuple[Any, Any]:
-        table, order = self.identification.table, self.identification.order
+        table, order = self.restrictions.table, self.restrictions.order
         rng, failures = new_state(np.random.default_rng(0)), np.zeros(len(table), int)
         left, successes = self.max_attempts, 0
         while left > 0:
@@ -53,7 +53,7 @@ class _Search:
             if successes == _NEEDED:
                 if (row := sign_of_zero.run(A, B0, self.lags, table)) >= 0:
                     raise RestrictionError(
-                        f"The zeros imply a zero for {self.identification.labels[row]}, "
+                        f"The zeros imply a zero for {self.restrictions.labels[row]}, "
                         "so it has no sign. Put a sign on another response to that shock."
                     )
                 return A, B0
@@ -61,8 +61,7 @@ class _Search:
         shares = failures / np.maximum(tests, 1)
         worst = [row for row in np.argsort(-shares, kind="stable")[:_SHOWN] if failures[row]]
         lines = [
-            f"  {self.identification.labels[row]} failed "
-            f"in {failures[row]:,} of {tests[row]:,} tests"
+            f"  {self.restrictions.labels[row]} failed in {failures[row]:,} of {tests[row]:,} tests"
             for row in worst
         ]
         raise RestrictionError(
@@ -76,7 +75,7 @@ def first_rotation(
     graph: ModelGraph,
     prior: ConjugatePrior,
     data: tuple[Tensor, Tensor, Tensor],
-    identification: Identification,
+    restrictions: RestrictionTable,
     lags: int,
     max_attempts: int,
 ) -> list[Tensor]:
@@ -84,6 +83,6 @@ def first_rotation(
     X, y, scales = data
     factor = posterior_of(prior, X, y, scales, y.shape[0])[1]
     starts = {rv: support_point(rv) for rv in graph.inputs_of([factor])}
-    degrees = len(identification.shocks) + 2 + prior.dummies.type.shape[0] + y.shape[0]
-    searching = Precomputed(_Search(identification, lags, max_attempts), (2, 2))
+    degrees = len(restrictions.shocks) + 2 + prior.dummies.type.shape[0] + y.shape[0]
+    searching = Precomputed(_Search(restrictions, lags, max_attempts), (2, 2))
     return searching(*substitute([factor], starts), degrees, X, y)

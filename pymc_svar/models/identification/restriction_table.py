@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from custom_steps.var.conjugate.accept_reject import arranged
 from custom_steps.var.restrictions import margins as codes
-from custom_steps.var.restrictions.accept_reject import arranged
 from pymc_svar.inputs.dates.periods import format_date, locate
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import resolve_shock_names
@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Identification:
+class RestrictionTable:
     """The shocks, and their restrictions in the order that the kernels test them."""
 
     shocks: tuple[str, ...]
@@ -48,10 +48,21 @@ class Identification:
     table: np.ndarray
     order: np.ndarray
     labels: list[str]
-    description: str
+    in_words: str
+
+    @property
+    def has_long_run(self) -> bool:
+        """Whether any restriction is on a long-run response."""
+        return bool((self.table[:, codes.WHEN] == codes.LONG_RUN).any())
+
+    @property
+    def described(self) -> list[str]:
+        """The rows, in a form that depends neither on their order nor on the kernels' codes."""
+        rows = [Row(*row) for row in self.table.tolist()]
+        return sorted(" ".join([codes.KINDS[row.kind], *map(str, row[1:])]) for row in rows)
 
 
-def identify(design: Design, restrictions: Any, shock_names: Any) -> Identification | None:
+def tabulate(design: Design, restrictions: Any, shock_names: Any) -> RestrictionTable | None:
     """Check and arrange the restrictions; None if there are none."""
     size = len(design.variables)
     if isinstance(shock_names, str):
@@ -83,7 +94,7 @@ def identify(design: Design, restrictions: Any, shock_names: Any) -> Identificat
     positions, order = arranged(table, size)
     labels = [list(rows.values())[i] for i in positions]
     description = f"{', '.join(parts)} restrictions on {', '.join(named)}"
-    return Identification(shocks, identified, table[positions], order, labels, description)
+    return RestrictionTable(shocks, identified, table[positions], order, labels, description)
 
 
 def _expanded(

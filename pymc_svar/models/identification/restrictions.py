@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_svar.inputs.numbers import check_count
-from pymc_svar.models.declaring import Specification
+from pymc_svar.models.specification import Specification
 
 CONTRIBUTIONS = ("most", "least", "overwhelming", "negligible")
 

@@ -5,17 +5,24 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 from scipy.linalg import solve_triangular
 
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.var.structure.baumeister_hamilton_prior import StructuralRows, StructuralVariances
 from pymc_svar.inputs.design import Design
-from pymc_svar.inputs.labelled import as_matrix
+from pymc_svar.inputs.labelled import as_matrix, as_vector
 from pymc_svar.inputs.numbers import check_positive, check_positive_definite
-from pymc_svar.models.declaring import Specification
+from pymc_svar.models.least_squares import autoregression_covariance, starting_coefficients
 from pymc_svar.models.priors.hyperparameters import is_distribution
+from pymc_svar.models.priors.minnesota import prior_mean
+from pymc_svar.models.specification import Specification
+from pymc_svar.results.components.coefficient_prior import CoefficientPrior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BHPrior(Specification):
+class BHPrior(Specification, CoefficientPrior):
     """The priors of Baumeister and Hamilton (2015), given `B0` with rows `a_i`.
 
     `1/D_i ~ Gamma(kappa_i, rate kappa_i a_i S a_i')`, where `S` is the covariance of AR(p)
@@ -52,6 +59,8 @@ class BHPrior(Specification):
     determinant: Any = None
     impact: Mapping[tuple[str, str], Any] | None = None
 
+    kind = "baumeister_hamilton"
+
     def __post_init__(self) -> None:
         for name in ("tightness", "decay", "constant_scale"):
             check_positive(name, getattr(self, name), or_zero=name == "decay")
@@ -68,6 +77,25 @@ class BHPrior(Specification):
                     "A prior on the determinant or an impact must be a scalar distribution, like "
                     f"`pm.StudentT.dist(3, mu=1, sigma=0.5)`, not {belief!r}."
                 )
+
+    def declare(
+        self,
+        design: Design,
+        stationary: Any,
+        beliefs: Sequence["LongRunBelief"],
+        shocks: Sequence[str],
+        B0: Tensor,
+    ) -> tuple[Tensor, Tensor]:
+        """Add `A` and `shock_sd`, given `B0`, to the current model."""
+        mean = prior_mean(design, stationary, self.mean)
+        covariance = autoregression_covariance(design)
+        roots, means = _row_priors(self, beliefs, design, shocks, mean, covariance)
+        kappa = as_vector(self.kappa, shocks, "kappa")
+        variances = StructuralVariances("shock_variance", B0, covariance, kappa, dims="shock")
+        shock_sd = pm.Deterministic("shock_sd", pt.sqrt(variances), dims="shock")
+        start = starting_coefficients(design, mean, np.ones(mean.shape, bool))
+        A = StructuralRows("A", B0, variances, roots, means, start, dims=("variable", "regressor"))
+        return A, shock_sd
 
 
 @dataclass(frozen=True)
@@ -92,7 +120,7 @@ class LongRunBelief:
         check_positive("variance", self.variance)
 
 
-def row_priors(
+def _row_priors(
     prior: BHPrior,
     beliefs: Sequence[LongRunBelief],
     design: Design,

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import logsumexp, multigammaln
 
 from pymc_svar.models.priors.hierarchical_ordinates import normal_log_density
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches
 
@@ -21,14 +22,14 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     """Each draw's posterior density of the tested entries over their prior density."""
     names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
     estimated = not names.isdisjoint(fit.draws.data_vars)
-    if "identified" in fit.constants and estimated:
+    if identification_of(fit.settings).is_restricted and estimated:
         raise ValueError(
             "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
             "Fit the same model without `restrictions`."
         )
     rng = np.random.default_rng(0)
     data, is_block = np.hstack([fit.X, fit.y]), _is_block(np.isfinite(values))
-    rows_of = least_squares_rows(fit)
+    rows_of = _least_squares_rows(fit)
 
     def ordinates(part: slice) -> np.ndarray:
         rows, joint, degrees = rows_of(part)
@@ -45,7 +46,27 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     return posterior - (prior if estimated else logsumexp(prior) - np.log(len(prior)))
 
 
-def least_squares_rows(fit: Fit) -> Callable[[slice], tuple[np.ndarray, np.ndarray, int]]:
+def conjugate_log_marginals(fit: Fit) -> np.ndarray:
+    """The log density of the data, given each draw's hyperparameters."""
+    fit.extent.check_whole("the marginal likelihood")
+    (periods, size), rows_of = fit.y.shape, _least_squares_rows(fit)
+
+    def log_constant(rows: np.ndarray, degrees: int) -> np.ndarray:
+        logs = np.log(np.abs(np.diagonal(np.linalg.qr(rows, mode="r"), axis1=1, axis2=2)))
+        volume = size * logs[:, :-size].sum(axis=1) + degrees * logs[:, -size:].sum(axis=1)
+        return multigammaln(degrees / 2, size) - volume
+
+    def densities(part: slice) -> np.ndarray:
+        prior, joint, degrees = rows_of(part)
+        ratio = log_constant(joint, degrees + periods) - log_constant(prior, degrees)
+        scaling = np.log(fit.shock_sd[part]).sum(axis=(1, 2))
+        return ratio - scaling - 0.5 * fit.y.size * np.log(np.pi)
+
+    width = size + len(fit.regressors)
+    return in_batches(densities, len(fit.B0), width * (width + periods))
+
+
+def _least_squares_rows(fit: Fit) -> Callable[[slice], tuple[np.ndarray, np.ndarray, int]]:
     """For a slice of draws: the prior's rows, those with the data's, and the prior's degrees."""
     data = np.hstack([fit.X, fit.y])
     compressed = np.linalg.qr(data, mode="r")

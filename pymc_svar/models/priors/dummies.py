@@ -15,12 +15,13 @@ from custom_steps.compiling.graphs import Tensor, substitute
 from custom_steps.compiling.interpreter import Interpreted
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import as_matrix
-from pymc_svar.models.declaring import Specification, as_symbolic, record
+from pymc_svar.models.declaring import as_symbolic, record
 from pymc_svar.models.priors.hyperparameters import (
     check_hyperparameter,
     declare_hyperparameter,
     is_distribution,
 )
+from pymc_svar.models.specification import Specification
 
 _DIMS = ("dummy", "dummy_column")
 

@@ -10,8 +10,12 @@ from custom_steps.var.conjugate.prior import ConjugatePrior
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import as_matrix, as_vector
 from pymc_svar.inputs.numbers import check_positive
-from pymc_svar.models.declaring import Specification, record
+from pymc_svar.models.declaring import record
 from pymc_svar.models.least_squares import autoregression_covariance
+from pymc_svar.models.priors.conjugate_ordinates import (
+    conjugate_log_marginals,
+    conjugate_log_ratios,
+)
 from pymc_svar.models.priors.dummies import DummyObservations, declare_dummies
 from pymc_svar.models.priors.hyperparameters import (
     check_hyperparameter,
@@ -19,13 +23,16 @@ from pymc_svar.models.priors.hyperparameters import (
     gamma_by_mode,
     is_distribution,
 )
+from pymc_svar.models.specification import Specification
+from pymc_svar.results.components.coefficient_prior import CoefficientPrior
+from pymc_svar.results.fit import Fit
 
 _TIGHTNESS, _DUMMY_TIGHTNESS = gamma_by_mode(0.2, 0.4), gamma_by_mode(1, 1)
 _DUMMY_TIGHTNESS.tag.is_default = True  # unlike its identity, this survives copying and pickling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Minnesota(Specification):
+class Minnesota(Specification, CoefficientPrior):
     """The conjugate prior of Giannone, Lenza and Primiceri (2015).
 
     `Σ ~ IW(diag(psi), N + 2)`. Given `Σ`, lag l of variable j has the covariance
@@ -67,6 +74,8 @@ class Minnesota(Specification):
     _: KW_ONLY
     mean: Any = None
 
+    kind = "minnesota"
+
     def __post_init__(self) -> None:
         check_hyperparameter("tightness", self.tightness)
         check_hyperparameter("decay", self.decay, or_zero=True)
@@ -83,6 +92,43 @@ class Minnesota(Specification):
             raise TypeError("`dummies` must hold `DummyObservations`.")
         object.__setattr__(self, "dummies", dummies)
 
+    def declare(self, design: Design, stationary: Any) -> ConjugatePrior:
+        """Add the hyperparameters to the current model, and return the prior that they imply."""
+        size, lag = len(design.variables), design.lag_of_regressor
+        psi = self.psi
+        if psi is None:
+            psi = autoregression_covariance(design).diagonal()
+        elif (
+            not is_distribution(psi)
+            and ((psi := as_vector(psi, design.variables, "psi")) <= 0).any()
+        ):
+            raise ValueError(f"`psi` must be positive, not {psi.tolist()}.")
+        tightness = declare_hyperparameter("tightness", self.tightness)
+        decay = declare_hyperparameter("decay", self.decay)
+        psi = declare_hyperparameter("psi", psi, ["variable"])
+        variance = record("deterministic_variance", float(self.deterministic_variance))
+        lagged = (
+            pt.sqrt(np.maximum(lag, 1.0) ** decay * psi[np.arange(len(lag)) % size]) / tightness
+        )
+        root = pt.switch(lag > 0, lagged, variance**-0.5)
+
+        mean = prior_mean(design, stationary, self.mean)
+        dummies = [*_standard_dummies(self, design, stationary), *self.dummies]
+        rows = declare_dummies(dummies, design)
+        return ConjugatePrior(
+            root, record("A_prior_mean", mean, ("variable", "regressor")), psi, rows
+        )
+
+    @classmethod
+    def log_density_ratios(cls, fit: Fit, values: np.ndarray) -> np.ndarray:
+        return conjugate_log_ratios(fit, values)
+
+    @classmethod
+    def log_marginal_likelihoods(cls, fit: Fit) -> np.ndarray:
+        if fit.added_terms:
+            return super().log_marginal_likelihoods(fit)
+        return conjugate_log_marginals(fit)
+
 
 def prior_mean(design: Design, stationary: Any, mean: Any) -> np.ndarray:
     """The (N, K) mean from `stationary`, unless `mean` gives the own first lags' or all of it."""
@@ -92,27 +138,6 @@ def prior_mean(design: Design, stationary: Any, mean: Any) -> np.ndarray:
     if np.ndim(mean) == 2:
         return as_matrix(mean, design.variables, design.regressors, "mean")
     return as_vector(mean, design.variables, "mean")[:, None] * np.eye(*implied.shape)
-
-
-def declare_prior(prior: Minnesota, design: Design, stationary: Any) -> ConjugatePrior:
-    """Add the hyperparameters to the current model, and return the prior that they imply."""
-    size, lag = len(design.variables), design.lag_of_regressor
-    psi = prior.psi
-    if psi is None:
-        psi = autoregression_covariance(design).diagonal()
-    elif not is_distribution(psi) and ((psi := as_vector(psi, design.variables, "psi")) <= 0).any():
-        raise ValueError(f"`psi` must be positive, not {psi.tolist()}.")
-    tightness = declare_hyperparameter("tightness", prior.tightness)
-    decay = declare_hyperparameter("decay", prior.decay)
-    psi = declare_hyperparameter("psi", psi, ["variable"])
-    variance = record("deterministic_variance", float(prior.deterministic_variance))
-    lagged = pt.sqrt(np.maximum(lag, 1.0) ** decay * psi[np.arange(len(lag)) % size]) / tightness
-    root = pt.switch(lag > 0, lagged, variance**-0.5)
-
-    mean = prior_mean(design, stationary, prior.mean)
-    dummies = [*_standard_dummies(prior, design, stationary), *prior.dummies]
-    rows = declare_dummies(dummies, design)
-    return ConjugatePrior(root, record("A_prior_mean", mean, ("variable", "regressor")), psi, rows)
 
 
 def _was_chosen(tightness: Any) -> bool:

@@ -6,8 +6,6 @@ one far at a cost in fit. Scales and means that are plainly at odds with the pri
 sensible priors also differ, so the limits are wide.
 """
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +13,7 @@ import numpy as np
 
 from pymc_svar.inputs.design import Design
 from pymc_svar.models.least_squares import autoregression_residuals
-from pymc_svar.models.priors.hierarchical import Hierarchical, coefficient_scale, shrinkage_levels
+from pymc_svar.models.priors.shrunk_rows import Levels
 from pymc_svar.models.priors.standard_units import own_units, standard_units
 from pymc_svar.results.units import Units
 
@@ -46,22 +44,14 @@ class _Posterior(NamedTuple):
     misfit: np.ndarray
 
 
-def warn_if_units_decide(
-    prior: Hierarchical, design: Design, mean: np.ndarray, free: np.ndarray
-) -> None:
-    """Give a `UnitsWarning` that names the columns at fault and the remedy."""
-    if prior.scaled or prior.A_sd is not None or prior.A_scale is not None:
-        return  # the scales are then the data's, or the user's own choice
+def columns_at_fault(
+    design: Design, mean: np.ndarray, free: np.ndarray, variances: np.ndarray, levels: Levels
+) -> list[str]:
+    """In words, for rows with this `mean` and the diagonal scale matrix `variances`."""
     scales = autoregression_residuals(design).std(axis=0)
     if (scales <= 1e-13 * np.abs(design.y).max(axis=0)).any():
-        return  # a series that its own lags fit exactly has no scale to compare
-    if causes := _causes(prior, design, mean, free):
-        warnings.warn(UnitsWarning("; ".join(causes)), stacklevel=3)
-
-
-def _causes(prior: Hierarchical, design: Design, mean: np.ndarray, free: np.ndarray) -> list[str]:
+        return []  # a series that its own lags fit exactly has no scale to compare
     own, standard = own_units(design), standard_units(design)
-    variances, levels = coefficient_scale(prior, design).diagonal(), shrinkage_levels(prior, "A")
     is_constant = np.arange(len(variances)) == own.constant
 
     def posterior(units: Units) -> _Posterior:
@@ -129,7 +119,7 @@ def _approximate(
     mean: np.ndarray,
     variances: np.ndarray,
     free: np.ndarray,
-    levels: Sequence[float],
+    levels: Levels,
 ) -> _Posterior:
     """By mean-field variational Bayes, from the prior, with the equations taken as separate."""
     (periods, size), X, count = design.y.shape, design.X, free.shape[1]

@@ -10,12 +10,13 @@ import pytensor.tensor as pt
 
 from pymc_svar.inputs.dates.periods import locate
 from pymc_svar.inputs.design import Design
-from pymc_svar.models.declaring import Specification, record
+from pymc_svar.models.declaring import record
 from pymc_svar.models.priors.hyperparameters import (
     check_hyperparameter,
     declare_hyperparameter,
     is_distribution,
 )
+from pymc_svar.models.specification import Specification
 from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 

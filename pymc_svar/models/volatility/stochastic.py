@@ -12,7 +12,8 @@ from custom_steps.var.scale_priors import InvertedGamma2, ScaledGamma
 from custom_steps.var.volatility.stochastic.prior import LogVolatility, stochastic_sd
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.numbers import check_flag, check_positive
-from pymc_svar.models.declaring import Specification, record
+from pymc_svar.models.declaring import record
+from pymc_svar.models.specification import Specification
 from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.quadrature import in_batches, log_integral

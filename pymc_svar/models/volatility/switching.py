@@ -20,15 +20,16 @@ from custom_steps.var.volatility.regimes.prior import (
 )
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
-from pymc_svar.models.declaring import Specification
 from pymc_svar.models.least_squares import autoregression_residuals
+from pymc_svar.models.specification import Specification
 from pymc_svar.models.volatility.regime_variances import (
     declare_variances,
     log_equal_variance_ratios,
 )
 from pymc_svar.results.components.volatility import Future, Volatility
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.regimes import Regimes, order_regimes
+from pymc_svar.results.normalising.regime_labels import order_regimes
+from pymc_svar.results.regimes import Regimes
 
 _SPARSE_REGIMES = 20
 _STARTING_REGIMES = 3  # a sparse chain fills empty regimes faster than it merges full ones

@@ -8,17 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_svar.inputs.dates.periods import align, format_date
-
-if TYPE_CHECKING:
-    from pymc_svar.inputs.design import Design
-    from pymc_svar.results.fit import Fit
+from pymc_svar.inputs.design import Design
+from pymc_svar.results.fit import Fit
 
 ORIGINS = "volatility_origins"
 _PROCESSES: dict[str, dict[str, type[Volatility]]] = {}  # by name, then by origin

@@ -5,7 +5,8 @@ A choice is a pair ``(order, signs)``, each (draws, shock): row n of the new mat
 """
 
 import numpy as np
-import scipy
+
+from pymc_svar.results.zero_patterns import assign
 
 type Choice = tuple[np.ndarray, np.ndarray]
 
@@ -36,7 +37,7 @@ def match(alignment: np.ndarray, groups: list[np.ndarray]) -> Choice:
         clashes = np.flatnonzero((np.sort(best, axis=1) != np.arange(len(group))).any(axis=1))
         costs = -np.log(np.maximum(block[clashes], np.finfo(float).tiny))
         for draw, cost in zip(clashes, costs, strict=True):
-            best[draw] = _assign(cost)
+            best[draw] = assign(cost)
         order[:, group] = group[best]
     matched = np.take_along_axis(alignment, order[:, :, None], axis=2)[:, :, 0]
     return order, np.where(matched < 0, -1.0, 1.0)
@@ -60,33 +61,6 @@ def find_benchmark(B0: np.ndarray, groups: list[np.ndarray], anchors: np.ndarray
     return rearrange(benchmark[None], *match(own_impact[None], groups))[0]
 
 
-def own_variables(free: np.ndarray) -> np.ndarray:
-    """Return the variable that each shock is to raise on impact.
-
-    That is variable n for shock n. Where the zeros of B0 rule that impact out, it is the variable
-    left to the shock when shocks are paired with variables they move, own ones first.
-    """
-    moves = impact_pattern(free).T
-    return np.where(moves.diagonal(), np.arange(len(free)), paired_columns(moves))
-
-
-def paired_columns(pattern: np.ndarray) -> np.ndarray:
-    """A different marked column for each row, as many as possible on the diagonal."""
-    if pattern.diagonal().all():  # the usual case, which is spared importing the solver
-        return np.arange(len(pattern))
-    return _assign(np.where(pattern, 1.0 - np.eye(len(pattern)), np.inf))
-
-
-def impact_pattern(free: np.ndarray) -> np.ndarray:
-    """Mark the entries of the inverse of B0, (variable, shock), that its zeros leave non-zero."""
-    columns = paired_columns(free)
-    # With no zero on the diagonal, the inverse's pattern is the graph's transitive closure.
-    reach = free[:, columns]
-    for _ in range(len(free).bit_length()):
-        reach = reach @ reach
-    return reach[np.argsort(columns)]
-
-
 def _canonical(B0: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     """Forget the given signs and order: make each row's largest entry positive, and sort by it."""
     largest = np.take_along_axis(B0, np.abs(B0).argmax(axis=2)[:, :, None], axis=2)
@@ -96,7 +70,3 @@ def _canonical(B0: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
         order = np.lexsort((*np.moveaxis(rows, 2, 0), np.abs(largest[:, group, 0])))
         signed[:, group] = np.take_along_axis(rows, order[:, :, None], axis=1)
     return signed
-
-
-def _assign(cost: np.ndarray) -> np.ndarray:
-    return scipy.optimize.linear_sum_assignment(cost)[1]

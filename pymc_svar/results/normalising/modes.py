@@ -27,6 +27,6 @@ def warn_if_multimodal(B0: xr.DataArray) -> None:
                 "shocks may be weakly identified: see `ps.verify_identification`, look at the "
                 "draws of B0, or add zero restrictions.",
                 ConvergenceWarning,
-                stacklevel=4,
+                stacklevel=6,
             )
             return

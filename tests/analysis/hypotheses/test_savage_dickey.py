@@ -8,7 +8,7 @@ from scipy import stats
 
 import pymc_svar as ps
 from pymc_svar.models.priors.hierarchical_ordinates import hierarchical_log_ratios
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 from tests.simulated import shock_sd, simulate
 from tests.small import TAME, correlated, macro
 
@@ -166,7 +166,7 @@ def test_each_draws_ordinate_is_that_of_the_stacked_regression():
         volatility=ps.KnownBreaks(15),
     )
     with pytest.warns(ps.ConvergenceWarning):
-        fit = Fit(ps.sample(model, 10, tune=20, chains=1, random_seed=0, progressbar=False))
+        fit = read_fit(ps.sample(model, 10, tune=20, chains=1, random_seed=0, progressbar=False))
     values = np.full((3, 4), np.nan)
     values[0, 1], values[2, 0], values[2, 3] = 0.0, 0.2, -0.1
     tested, expected = np.isfinite(values).ravel(), []

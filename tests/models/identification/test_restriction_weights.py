@@ -19,10 +19,10 @@ from custom_steps import Chain
 from custom_steps.compiling.graphs import Repeat
 from custom_steps.compiling.jit import IntMatrix, IntVector, Matrix
 from custom_steps.numerics.linalg import inverse
-from custom_steps.var.restrictions.accept_reject import arranged
+from custom_steps.var.conjugate.accept_reject import arranged
 from custom_steps.var.restrictions.margins import LONG_RUN, ZERO, new_responses, set_impulses
 from custom_steps.var.restrictions.weights import accept_on_weights, log_zero_weight
-from pymc_svar.results.fit import Fit
+from pymc_svar.results.reading import read_fit
 from pymc_svar.sampling.plan import plan_for
 from tests.small import small_bvar
 
@@ -388,7 +388,7 @@ def test_a_narrative_with_estimated_hyperparameters_matches_importance_sampling(
         restrictions=SIGNS + narrative,
         volatility=ps.PandemicScaling("2000Q4", scales=pm.Uniform.dist(0.3, 3), decay=0.5),
     )
-    fit = Fit(ps.sample(model, 15_000, tune=500, chains=2, random_seed=8, progressbar=False))
+    fit = read_fit(ps.sample(model, 15_000, tune=500, chains=2, random_seed=8, progressbar=False))
     found = batch_estimate(
         joint_features(fit.A.mT, fit.impact, fit.array("tightness"), fit.shock_sd[..., 0])
     )

@@ -6,11 +6,10 @@ import xarray as xr
 
 from pymc_svar.results.normalising.matching import (
     find_benchmark,
-    impact_pattern,
     match,
-    own_variables,
 )
 from pymc_svar.results.normalising.result import normalise
+from pymc_svar.results.zero_patterns import impact_pattern, own_variables
 from tests.synthetic import make_fit
 
 CENTRE = np.array([[2.0, 0.6, -0.5], [-0.7, 1.5, 0.4], [0.5, -0.6, 3.0]])

@@ -1,10 +1,12 @@
 """A model's settings as coordinate labels, which survive ``pm.sample`` and netCDF."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
+
+from pymc_svar.results.migrations import with_components
 
 
 def encode(settings: Mapping[str, Any]) -> list[str]:
@@ -38,5 +40,10 @@ def decode(idata: xr.DataTree) -> dict[str, Any]:
 
 def settings_in(constants: xr.Dataset) -> dict[str, Any]:
     """Read the settings from the constant_data group."""
-    pairs = (str(label).split("=", 1) for label in constants["setting"].to_numpy())
+    return with_components(parse(constants["setting"].to_numpy()), constants)
+
+
+def parse(labels: Iterable[Any]) -> dict[str, Any]:
+    """Undo :func:`encode`."""
+    pairs = (str(label).split("=", 1) for label in labels)
     return {key: json.loads(value) for key, value in pairs}

@@ -1,0 +1,107 @@
+"""Identification in `bvar`: recursive, or by a uniform rotation that meets restrictions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.law import start_at
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.conjugate.posterior import implied_covariance
+from custom_steps.var.conjugate.prior import ConjugateCoefficients, ConjugatePrior, WishartRoot
+from custom_steps.var.likelihood import regressors
+from custom_steps.var.restrictions.weights import restriction_term
+from custom_steps.var.rows.entries import place_entries
+from pymc_svar.inputs.design import Design
+from pymc_svar.models.declaring import add_entry_labels, data_of, record
+from pymc_svar.models.identification.first_rotation import first_rotation
+from pymc_svar.models.identification.restriction_table import RestrictionTable
+from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.results.components.identification import Identification
+from pymc_svar.results.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Recursive(Identification):
+    """A lower triangular `B0` with a positive diagonal."""
+
+    shocks: tuple[str, ...]
+
+    kind = "recursive"
+
+    @property
+    def in_words(self) -> str:
+        return "recursive"
+
+    def declare(
+        self, design: Design, prior: ConjugatePrior, scales: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """Add `B0`, and `A` given it, to the current model. `scales` multiplies all shocks."""
+        return _declare_matrices(design, prior, rotated=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Rotation(Identification):
+    """The recursive `B0` times a rotation, cut to the restrictions."""
+
+    restrictions: RestrictionTable
+    max_attempts: int
+
+    kind = "rotation"
+    is_restricted = True
+    described_terms = ("restrictions",)
+
+    @property
+    def shocks(self) -> tuple[str, ...]:
+        """The names of all the shocks."""
+        return self.restrictions.shocks
+
+    @property
+    def in_words(self) -> str:
+        return self.restrictions.in_words
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"restrictions": self.restrictions.described}
+
+    def declare(
+        self, design: Design, prior: ConjugatePrior, scales: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """As for `Recursive`, with the restrictions as a Potential."""
+        model, restrictions = pm.modelcontext(None), self.restrictions
+        A, B0 = _declare_matrices(design, prior, rotated=True)
+        y, presample, exogenous = data_of(design)
+        record("identified", np.array(restrictions.identified, dtype="int64"), ["shock"])
+        scales = pt.constant(np.ones(len(design.y))) if scales is None else scales[:, 0]
+        X = regressors(y, presample, exogenous)
+        given = restrictions.table, restrictions.order, design.lags, X, y, self.max_attempts
+        pm.Potential("restrictions", restriction_term(A, B0, scales, *given))
+        first_A, first_B0 = first_rotation(
+            ModelGraph(model), prior, (X, y, scales), restrictions, design.lags, self.max_attempts
+        )
+        start_at(A, first_A)
+        start_at(model["B0_entries"], first_B0.ravel())
+        return A, B0
+
+    @classmethod
+    def identified(cls, fit: Fit) -> np.ndarray:
+        return fit.constants["identified"].to_numpy() != 0
+
+
+def _declare_matrices(
+    design: Design, prior: ConjugatePrior, *, rotated: bool
+) -> tuple[Tensor, Tensor]:
+    size, dims = len(design.variables), ("shock", "variable")
+    lower = np.tri(size, dtype=bool)
+    free = pt.constant(np.where(lower | rotated, 1.0, 0.0))
+    A_start = starting_coefficients(design, prior.mean.data, np.ones(prior.mean.data.shape, bool))
+    B0_start = starting_structure(design, A_start, lower)[free.data != 0]
+    entries = WishartRoot(
+        "B0_entries", *prior, free, B0_start, dims=add_entry_labels("B0", free.data, dims)
+    )
+    B0 = pm.Deterministic("B0", place_entries(entries, free), dims=dims)
+    pm.modelcontext(None).add_coord("variable_column", design.variables)
+    pm.Deterministic("covariance", implied_covariance(B0), dims=("variable", "variable_column"))
+    return ConjugateCoefficients("A", *prior, B0, A_start, dims=("variable", "regressor")), B0

@@ -1,0 +1,74 @@
+"""What analyses and drivers need from the way that shocks are told apart, without importing any."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.results.fit import Fit
+
+_IDENTIFICATIONS: dict[str, type["Identification"]] = {}
+
+
+class Identification:
+    """A way to identify `B0`. A result records its `kind`, and the class methods work from that.
+
+    Each subclass also has a method `declare`, which adds `B0` to the current model.
+
+    Attributes
+    ----------
+    normalises
+        Whether the posterior is symmetric in the shocks' signs or order, so that draws must pass
+        through :meth:`normalise`.
+    uses_volatility
+        Whether changing variances or fat tails help to identify the shocks.
+    is_restricted
+        Whether restrictions cut the posterior of the reduced form.
+    described_terms
+        The model's terms that :meth:`describe` covers, and which resuming need not evaluate.
+    """
+
+    kind: ClassVar[str]
+    normalises: ClassVar[bool] = False
+    uses_volatility: ClassVar[bool] = False
+    is_restricted: ClassVar[bool] = False
+    described_terms: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "kind" in vars(cls):
+            _IDENTIFICATIONS[cls.kind] = cls
+
+    @property
+    def in_words(self) -> str:
+        """For `ps.overview`."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        """The settings that a result carries."""
+        return {"identification": self.in_words, "identified_by": self.kind}
+
+    @classmethod
+    def normalise(cls, draws: xr.Dataset, constants: xr.Dataset, *, prior: bool) -> xr.Dataset:
+        """Give each shock one sign and one place in all the draws."""
+        return draws
+
+    @classmethod
+    def as_sampled(cls, model: Any, point: list[Any]) -> list[Any]:
+        """Give a forward draw of the free variables the signs that the steps keep."""
+        return point
+
+    @classmethod
+    def identified(cls, fit: Fit) -> np.ndarray | None:
+        """A flag for each shock, if some may be left unidentified."""
+        return None
+
+    @classmethod
+    def structural_quantities(cls, fit: Fit) -> list[str]:
+        """The variables behind `B0` on which the user stated priors. Any may be a constant."""
+        return []
+
+
+def identification_of(settings: dict[str, Any]) -> type[Identification]:
+    """The identification that a result's settings name."""
+    return _IDENTIFICATIONS.get(settings.get("identified_by", ""), Identification)
