@@ -28,7 +28,7 @@ _PART_NAMES = {
 }
 _DAY_NAME = re.compile(r"day|dd?|tag|jour|d[ií]a", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
-_WHOLE = re.compile(r"(-?\d{1,15})(?:\.0)?")
+_WHOLE = re.compile(r"-?\d{1,15}(?:\.0)?")
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,8 @@ def restates(name: str, cells: list[str], dates: pd.Index) -> bool:
     # Most series are ruled out by their first value.
     if re.fullmatch(r"\d{4}[.,]\d+", cells[0]) and cells[0][:4] != str(dates.year[0]):
         return False
+    if re.fullmatch(r"\d{5,}[.,]\d*[1-9]\d*", cells[0]):
+        return False
     for dayfirst in (False, True):
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -153,9 +155,8 @@ def counts_time(cells: Sequence[str]) -> bool:
     """Whether numbers count rows, periods or days, from whatever origin."""
     if len(cells) < 4:
         return False
-    matches = [_WHOLE.fullmatch(cell) for cell in cells]
-    if all(matches):
-        numbers = np.array([int(match[1]) for match in matches if match])
+    if all(map(_WHOLE.fullmatch, cells)):
+        numbers = np.array([int(cell.removesuffix(".0")) for cell in cells])
         steps = np.diff(numbers) * np.sign(numbers[-1] - numbers[0])
         if np.mean(steps == 1) >= 0.9 and steps.min() > 0:
             return True

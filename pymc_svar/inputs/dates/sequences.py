@@ -23,6 +23,7 @@ from pymc_svar.inputs.dates.spellings import (
 )
 
 _DECIMAL_YEAR = re.compile(r"[12]\d{3}(?:[.,]\d+)?")
+_LONG_NUMBER = re.compile(r"\d{4,8}(?:[.,]\d+)?")
 _MATLAB_1970 = 719529
 _LONGEST_PROJECTION = 10  # years
 
@@ -48,16 +49,15 @@ def read_periods(
     >>> [str(period) for period in read_periods(["Jan-00", "Dec-99"])]
     ['2000-01', '1999-12']
     """
-    distinct = list(dict.fromkeys(labels))
+    distinct, periods = list(dict.fromkeys(labels)), {}
     try:
-        found = [parse_date(text) for text in _spelled_out(distinct, dayfirst, frequency, near)]
-        for row, period in enumerate(found):
-            if period is None:
+        for row, text in enumerate(_spelled_out(distinct, dayfirst, frequency, near)):
+            if (period := parse_date(text)) is None:
                 raise DateError(_why_unread(distinct[row]), row)
+            periods[distinct[row]] = period
     except DateError as error:
         error.row = list(labels).index(distinct[error.row])
         raise
-    periods = {label: period for label, period in zip(distinct, found) if period is not None}
     return [periods[label] for label in labels]
 
 
@@ -68,12 +68,17 @@ def unit_of(period: pd.Period) -> str:
 
 def as_index(periods: Sequence[pd.Period]) -> pd.Index:
     """Periods for monthly, quarterly and yearly dates, and timestamps for others."""
-    for row, period in enumerate(periods):
-        if unit_of(period) != unit_of(periods[0]):
+    # A file with a row for each value repeats a few objects many times.
+    codes, _ = pd.factorize(np.array([id(period) for period in periods]))
+    rows = np.unique(codes, return_index=True)[1].tolist()
+    unit = unit_of(periods[0])
+    for row in rows:
+        if unit_of(periods[row]) != unit:
             raise DateError(f"is another kind of date than {str(periods[0])!r}", row)
-    if unit_of(periods[0]) in ("Q", "Y"):
-        return pd.PeriodIndex(list(periods))
-    dates = pd.DatetimeIndex([period.start_time for period in periods])
+    distinct = [periods[row] for row in rows]
+    if unit in ("Q", "Y"):
+        return pd.PeriodIndex(distinct)[codes]
+    dates = pd.DatetimeIndex([period.start_time for period in distinct])[codes]
     ordered = dates.unique().sort_values()
     steps = np.diff(12 * ordered.year + ordered.month)
     if len(ordered) < 2 or steps.min() == 0 or min((ordered[1:] - ordered[:-1]).days) < 25:
@@ -84,8 +89,9 @@ def as_index(periods: Sequence[pd.Period]) -> pd.Index:
 
 def counts_periods(labels: Sequence[str]) -> bool:
     """Whether numbers run like a calendar, such as 20154, 20161, 20162, and so are no series."""
-    distinct = list(dict.fromkeys(labels))
-    if len(distinct) < 3 or not all(re.fullmatch(r"\d{4,8}([.,]\d+)?", n) for n in distinct):
+    if not all(map(_LONG_NUMBER.fullmatch, labels)):
+        return False
+    if len(distinct := list(dict.fromkeys(labels))) < 3:
         return False
     try:
         periods = read_periods(distinct)
@@ -113,8 +119,8 @@ def _spelled_out(
     labels: list[str], dayfirst: bool | None, frequency: str | None, near: int | None
 ) -> list[str]:
     """The labels, respelled so that each can be read alone."""
-    years = [fiscal_year(label) for label in labels]
-    if len(labels) > 1 and None not in years and frequency != "M":
+    if len(labels) > 1 and all(map(fiscal_year, labels)) and frequency != "M":
+        years = [fiscal_year(label) for label in labels]
         warnings.warn(
             f"The dates are read as fiscal years. Each is known from here on by the calendar year "
             f"in which it starts: {labels[0]} is {years[0]}.",

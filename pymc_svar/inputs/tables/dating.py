@@ -118,7 +118,8 @@ def _read(table: Table, dates: DateColumn, dayfirst: bool | None, frequency: str
 
 
 def _rows_of_one_unit(periods: list[pd.Period], frequency: str | None) -> list[int]:
-    units = [unit_of(period) for period in periods]
+    known = {key: unit_of(period) for key, period in {id(p): p for p in periods}.items()}
+    units = [known[id(period)] for period in periods]
     if len(set(units)) == 1 or not set(units) <= set(_UNITS):
         return list(range(len(periods)))
     for row in range(1, len(periods) - 1):

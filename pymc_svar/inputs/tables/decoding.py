@@ -75,7 +75,9 @@ def as_cell(value: Any) -> str:
 
 def as_text(content: bytes, encoding: str | None) -> str:
     """The text of a file that is no workbook."""
-    text = _decode(content, encoding).translate(_INVISIBLE)
+    text = _decode(content, encoding)
+    for code in _INVISIBLE:
+        text = text.replace(chr(code), "")
     if "\0" in text:
         raise ValueError(
             "This is not a text, xlsx, xls or Stata file. If it is text, give `encoding`."

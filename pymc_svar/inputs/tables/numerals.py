@@ -5,7 +5,23 @@ import re
 
 from pymc_svar.inputs.tables.decoding import StoredNumber, Uncalculated
 
-_MISSING = {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "nan", "null", "none", "<na>"}
+_MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    "…",
+    ":",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "#n/a n/a", "(na)", "nd", "n.d.", "#nv"}
 # Provisional, estimated and revised. Other letters after a number may be its unit.
 _COMMON_FLAG = re.compile(r"(?<=[\d:]) (?:[per]|\([per]\))$", re.IGNORECASE)
@@ -21,6 +37,12 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+# Whole columns are matched at once, since a call for each cell is ten times as slow.
+_SIMPLE = {
+    mark: re.compile(rf"(?:(?:[-+]?\d++(?:[{mark}]\d++)?+(?:[eE][-+]?\d++)?+|NA|NaN|)\n)*+", re.A)
+    for mark in ".,"
+}
+_EITHER_MARK = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}(?:[eE].*)?$", re.MULTILINE)
 
 
 def is_missing(cell: str) -> bool:
@@ -42,7 +64,9 @@ def without_flag(cell: str, *, any_flag: bool = False) -> str:
 
 def is_text(cells: list[str]) -> bool:
     """Whether a column holds words: no number, and few cells that could be spoilt numbers."""
-    filled = {cell for cell in cells if not is_missing(cell)}
+    if cells and is_number(cells[-1]):
+        return False
+    filled = {cell for cell in set(cells) if not is_missing(cell)}
     if any(is_number(without_flag(cell, any_flag=True)) for cell in filled):
         return False
     spoilt = sum(cell.startswith("#") or bool(_NEARLY_NUMBER.fullmatch(cell)) for cell in filled)
@@ -58,8 +82,11 @@ def read_numbers(
     """Convert every cell, with one decimal mark for the whole file."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"`decimal` must be '.' or ',', not {decimal!r}.")
-    columns = {name: _undecorated(cells) for name, cells in columns.items()}
-    mark = decimal or _find_mark(columns, lines, separator)
+    simple = {name: _simple_text(cells) for name, cells in columns.items()}
+    columns = {
+        name: cells if simple[name] else _undecorated(cells) for name, cells in columns.items()
+    }
+    mark = decimal or _find_mark(columns, simple, lines, separator)
 
     def convert(name: str, line: int, cell: str) -> float:
         if is_missing(cell):
@@ -81,10 +108,21 @@ def read_numbers(
             "out of `columns`, or give it as `date_column` if it holds the dates."
         )
 
-    return {
-        name: [convert(name, line, cell) for line, cell in zip(lines[name], cells, strict=True)]
-        for name, cells in columns.items()
-    }
+    def convert_all(name: str, cells: list[str]) -> list[float]:
+        if (text := simple[name]) and ("," if mark == "." else ".") not in text:
+            plain = text.replace(",", ".").replace("NA", "").splitlines()
+            values = [float(cell or "nan") for cell in plain]
+            if math.inf not in values and -math.inf not in values:
+                return values
+        return [convert(name, line, cell) for line, cell in zip(lines[name], cells, strict=True)]
+
+    return {name: convert_all(name, cells) for name, cells in columns.items()}
+
+
+def _simple_text(cells: list[str]) -> str:
+    """The cells as lines, if they are bare numbers with one kind of mark; or else nothing."""
+    text = "\n".join(cells) + "\n"
+    return text if _SIMPLE["," if "," in text else "."].fullmatch(text) else ""
 
 
 def _undecorated(cells: list[str]) -> list[str]:
@@ -112,26 +150,39 @@ def _value(cell: str, mark: str) -> float | None:
 
 
 def _find_mark(
-    columns: dict[str, list[str]], lines: dict[str, list[int]], separator: str | None
+    columns: dict[str, list[str]],
+    simple: dict[str, str],
+    lines: dict[str, list[int]],
+    separator: str | None,
 ) -> str:
-    votes = {".": 0, ",": 0}
-    doubts: dict[str, list[str]] = {".": [], ",": []}
+    votes, doubts = {".": 0, ",": 0}, {".": 0, ",": 0}
+    first: dict[str, str] = {}
     for name, cells in columns.items():
+        if text := simple[name]:
+            if separator is None:  # a workbook's own numbers say nothing about its text
+                text = "\n".join(cell for cell in cells if not isinstance(cell, StoredNumber))
+            sign, either = "," if "," in text else ".", _EITHER_MARK.findall(text)
+            votes[sign] += text.count(sign) - len(either)
+            doubts[sign] += len(either)
+            if either and sign not in first:
+                first[sign] = _place(name, lines[name][cells.index(either[0])], either[0])
+            continue
         for line, cell in zip(lines[name], cells, strict=True):
             point, comma = _value(cell, "."), _value(cell, ",")
             if (point is None) != (comma is None):
                 votes["," if point is None else "."] += 1
             elif point != comma:
-                doubts["," if "," in cell else "."].append(_place(name, line, cell))
+                doubts[sign := "," if "," in cell else "."] += 1
+                first.setdefault(sign, _place(name, line, cell))
     mark, other = ",." if votes[","] > votes["."] else ".,"
     # A few mistyped cells must not turn all the others into thousands.
-    unsettled = doubts[other] if len(doubts[other]) > 10 * votes[mark] else []
+    unsettled = first[other] if doubts[other] > 10 * votes[mark] else None
     # Between commas, 1.234 has a decimal point.
     if not votes[mark] and separator != ",":
-        unsettled = unsettled or doubts[mark]
+        unsettled = unsettled or first.get(mark)
     if unsettled:
         raise ValueError(
-            f"{unsettled[0]}, whose mark may set off decimals or thousands. Give `decimal` as "
+            f"{unsettled}, whose mark may set off decimals or thousands. Give `decimal` as "
             "'.' or ','."
         )
     return mark

@@ -59,10 +59,13 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     if not keys:
         return None
     groups: dict[tuple[str, ...], dict[object, int]] = {}
-    for row, date in enumerate(dates):
-        group = groups.setdefault(key := tuple(cells[i][row] for i in keys), {})
+    codes, index = dates.factorize()
+    for row, (date, key) in enumerate(zip(codes.tolist(), zip(*(cells[i] for i in keys)))):
+        group = groups.setdefault(key, {})
         if date in group:
-            raise ValueError(f"Line {table.lines[0][row]} repeats the date {date} for {list(key)}.")
+            raise ValueError(
+                f"Line {table.lines[0][row]} repeats the date {dates[row]} for {list(key)}."
+            )
         group[date] = row
     values = [
         i
@@ -73,7 +76,6 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     ]
     if lost := [names[i] for i in labels if i not in keys and len(set(cells[i])) > 1]:
         warnings.warn(f"The columns {lost} hold text, and were left out.", stacklevel=4)
-    index = dates.unique()
     if len(index) > 2 and (lone := [key for key, group in groups.items() if len(group) == 1]):
         warnings.warn(
             f"Only one row has the labels {list(lone[0])}. It was read as a series of its own; "
@@ -83,7 +85,7 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     check_size(cells=len(index) * len(groups) * len(values))
     result = Table([], [], [], table.header)
     for label, group in zip(_series_names(list(groups)), groups.values(), strict=True):
-        found = [group.get(date) for date in index]
+        found = [group.get(date) for date in range(len(index))]
         for i in values:
             result.names.append(label if len(values) == 1 else f"{label}.{names[i]}")
             result.cells.append(
@@ -95,14 +97,14 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
 
 def _is_label(cells: list[str], beside_values: bool) -> bool:
     """Beside a column of values, codes such as "1A" or "2" and "TOTAL" are no spoilt numbers."""
-    filled = {cell for cell in cells if not is_missing(cell)}
+    filled = {cell for cell in set(cells) if not is_missing(cell)}
     numbers = {cell for cell in filled if is_number(without_flag(cell, any_flag=True))}
     codes = numbers != filled and all(map(str.isdigit, numbers)) and 2 * len(filled) <= len(cells)
     return is_text(cells) or (beside_values and codes)
 
 
 def _repeats(dates: pd.Index, cells: list[list[str]], keys: list[int]) -> bool:
-    return len(set(zip(dates, *(cells[i] for i in keys)))) < len(dates)
+    return len(set(zip(dates.factorize()[0].tolist(), *(cells[i] for i in keys)))) < len(dates)
 
 
 def _varies_within(cells: list[str], groups: dict[tuple[str, ...], dict[object, int]]) -> bool:
@@ -187,7 +189,7 @@ def _transposed(top: Row, body: list[Row], span: range) -> Table:
     kept = []
     for position, name in enumerate(top.cells):
         cells = [cell for row in body for cell in row.cells[position : position + 1]]
-        numbers = [cell for cell in cells if is_number(cell)]
+        numbers = [] if name and position in span else [*filter(is_number, cells)]
         if position in span and (name or numbers):
             kept.append(position)
         elif numbers and (position > span.start or not all(map(str.isdigit, numbers))):

@@ -35,8 +35,9 @@ def choose_series(
     """The position of each series by name: those that are wanted, or else all among `free`."""
     names, cells = table.names, table.cells
     for position in free:
-        used = not all(map(is_missing, cells[position])) and not is_text(cells[position])
-        if not names[position] and used:
+        if not (
+            names[position] or all(map(is_missing, cells[position])) or is_text(cells[position])
+        ):
             raise ValueError(
                 f"Column {position + 1} has values but no name. Name it, or check `header` and "
                 "`separator`."
@@ -46,14 +47,14 @@ def choose_series(
         offered = _unprompted(table, free)
         wanted = [names[position] for position in offered]
     wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    positions = {names[position]: position for position in offered}
     known = [names[position] for position in offered if names[position]]
-    if unknown := [name for name in wanted if name not in known]:
+    if unknown := [name for name in wanted if name not in positions or not name]:
         raise ValueError(f"`columns` names {unknown}, but the series are {listed(known)}.")
     if repeated := duplicates(wanted) or duplicates([name for name in known if name in wanted]):
         raise ValueError(f"The column names {repeated} are repeated; each must be different.")
     if not wanted:
         raise ValueError("There is no column of numbers. Check `separator` and `columns`.")
-    positions = {names[position]: position for position in offered}
     return {name: positions[name] for name in wanted}
 
 
@@ -68,7 +69,10 @@ def _unprompted(table: Table, free: list[int]) -> list[int]:
         remark = REMARK_NAME.fullmatch(name) is not None and name != "OBS_VALUE"
         if remark and (is_text(cells) or all(map(is_missing, cells))):
             continue
-        filled = [cell for cell in cells if not is_missing(cell)]
+        if not remark and name and is_number(cells[-1]):
+            series.append(position)
+            continue
+        filled = {cell for cell in set(cells) if not is_missing(cell)}
         dates = bool(filled) and all(not is_number(cell) and is_date(cell) for cell in filled)
         if dates or is_text(cells) or (remark and any(is_text([cell]) for cell in filled)):
             if len(set(cells)) > 1:  # a label that never varies says nothing

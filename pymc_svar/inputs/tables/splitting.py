@@ -6,13 +6,16 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from string import digits
 
 from pymc_svar.inputs.dates.spellings import is_date
-from pymc_svar.inputs.tables.decoding import Row, as_cell
+from pymc_svar.inputs.tables.decoding import Row, as_cell, check_size
 from pymc_svar.inputs.tables.numerals import is_missing, is_number
 
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_BARE_NUMBERS = re.compile(r"(?:-?\d++(?:\.\d++)?+(?:[eE][-+]?\d++)?+(?: |$))++", re.ASCII)
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_UNTIDY = re.compile(r"[^!-~]")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -31,7 +34,7 @@ def _find_separator(text: str) -> str:
     """The comma is the last resort, since it also occurs inside numbers."""
     lines = [line for line in re.sub(r'"[^"\n]*"', "x", text).splitlines() if line.strip()]
     # Titles and notes may outnumber the rows of a short table.
-    numeric = [line for line in lines if 3 * sum(map(str.isdigit, line)) > len(line.strip())]
+    numeric = [line for line in lines if 3 * sum(map(line.count, digits)) > len(line.strip())]
     for group in (lines, numeric):
         for separator in ";\t|":
             if 2 * sum(separator in line.strip() for line in group) > len(group):
@@ -71,10 +74,14 @@ def _is_spaced(lines: list[str]) -> bool:
 
 
 def _words(line: str) -> list[str]:
+    if '"' not in line and line.isascii():
+        return line.split()
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
 def _are_values(words: list[str]) -> bool:
+    if _BARE_NUMBERS.fullmatch(" ".join(words)):
+        return True
     if any(word.endswith(",") for word in words):
         return False
     words = _with_date_joined(words)
@@ -93,7 +100,10 @@ def _with_date_joined(words: list[str], counts: Sequence[int] = (3, 2)) -> list[
 
 def _spaced_rows(text: str) -> list[Row]:
     lines = _LINE_END.split(_COMMENT.sub(lambda found: re.sub(r"[^\r\n]", "", found[0]), text))
-    words = [_words(line) for line in lines]
+    words, count = [], 0
+    for line in lines:
+        words.append(_words(line))
+        check_size(cells=(count := count + len(words[-1])))
     is_data = [
         bool(row) and not line.lstrip().startswith("<") and _are_values(row)
         for line, row in zip(lines, words)
@@ -130,10 +140,12 @@ def _separated_rows(text: str, separator: str) -> list[Row]:
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
     )
-    rows, line = [], 1
+    rows, line, count = [], 1, 0
     try:
         for cells in reader:
-            rows.append(Row(line, [as_cell(cell) for cell in cells]))
+            check_size(cells=(count := count + len(cells)))
+            if text := "".join(cells):
+                rows.append(Row(line, [*map(as_cell, cells)] if _UNTIDY.search(text) else cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"Line {line} cannot be split ({error}); check its quotes.") from None
