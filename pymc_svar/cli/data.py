@@ -21,6 +21,7 @@ def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
         options.file,
         separator=_SEPARATORS.get(options.separator, options.separator),
         frequency=options.frequency,
+        missing=options.missing,
         **{name: getattr(options, name) for name in _READING},
     )
     codes = _codes(options.transform or [], list(table.columns), table.attrs.get("codes"))

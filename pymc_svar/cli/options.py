@@ -104,13 +104,14 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("only if the file is ambiguous").add_argument
     add("--date-column", metavar="NAME", help="the column of dates")
-    add("--header", type=_at_least(1), metavar="LINE", help="the line of names, counted from 1")
+    add("--header", type=_at_least(0), metavar="LINE", help="the line of names, from 1; 0 if none")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--encoding", help="such as cp1250")
     add("--separator", help="one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/1979 is in February")
     add("--frequency", choices=["M", "Q", "Y"], help="the rows to read; and what 1979:3 means")
+    add("--missing", nargs="+", type=float, metavar="NUMBER", help="codes such as -99.99")
     return parser
 
 

@@ -167,7 +167,19 @@ def counts_time(cells: Sequence[str]) -> bool:
                 return shortest != 6 or np.mean(steps == 7) > 0.8
         if len(steps) > 5 and np.mean(steps == 1) > 0.7 and steps.min() > 0 and steps.max() < 6:
             return bool(numbers.min() > 1000)  # working days
-    return counts_periods(cells)
+    return _counts_fractions(cells) or counts_periods(cells)
+
+
+def _counts_fractions(cells: Sequence[str]) -> bool:
+    """Whether numbers, perhaps rounded, step by a half, a quarter, a month or a week of a year."""
+    try:
+        numbers = np.array([float(cell.replace(",", ".")) for cell in cells[:200]])
+    except ValueError:
+        return False
+    if len(numbers) < 5 or not np.isfinite(numbers).all():
+        return False
+    rows = np.arange(len(numbers)) * np.sign(numbers[-1] - numbers[0])
+    return any(np.ptp(numbers * parts - rows) < 0.45 for parts in (1, 2, 4, 12, 52) if rows.any())
 
 
 def _bare(cell: str) -> str:

@@ -53,6 +53,7 @@ _SPELLINGS = [
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)?",
         rf"{_YEAR}m(?P<month>\d\d?)d(?P<day>\d\d?)",
+        rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)/\d{{4}}-\d\d-\d\d",  # pandas' weeks
         rf"{_YEAR}{_GAP}w(?P<week>\d\d?)",
         *(rf"{_YEAR}{_GAP}{part}\.?(?: \[yr\w+\])?" for part in _PARTS),
         *(rf"{part}{_GAP}{_YEAR}" for part in _PARTS),
@@ -163,6 +164,7 @@ def resembles_date(text: str) -> bool:
 
 def _plain(text: str) -> str:
     if not text.isascii():
+        text = re.sub(r"(?<=\d)[年月日년월일] ?", "-", text).removesuffix("-")
         text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
         text = re.sub("[\u2010-\u2015]", "-", text).replace("’", "'")
     return " ".join(text.lower().split()).lstrip("'")

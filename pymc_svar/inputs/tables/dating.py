@@ -4,11 +4,13 @@ import re
 import warnings
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.dates.columns import (
     DateColumn,
     agree,
+    counts_time,
     date_candidates,
     year_and_part,
 )
@@ -55,13 +57,17 @@ def choose_table(found: list[Dated], header: int | None, frequency: str | None) 
             f"The file holds {len(tables)} tables. Give {either}the line of one table's names as "
             f"`header`: one of {[each.table.header for each in tables]}."
         )
-    if frequency and not matching and tables[0].index is not None:
+    return (matching or tables)[0]
+
+
+def check_frequency(index: pd.Index, frequency: str | None) -> None:
+    """Warn if the dates are not of the frequency that was asked for."""
+    if frequency and not (isinstance(index, pd.PeriodIndex) and index.freqstr[0] == frequency):
         warnings.warn(
             f"`frequency` asks for {_UNITS[frequency]}, and the table has none. Its rows were read "
             "as they are.",
-            stacklevel=4,
+            stacklevel=3,
         )
-    return (matching or tables)[0]
 
 
 def date_table(
@@ -105,8 +111,11 @@ def _read(table: Table, dates: DateColumn, dayfirst: bool | None, frequency: str
     labels, lines = dates.labels, table.lines[dates.positions[0]]
     if all(re.fullmatch(r"-?\d{1,4}", cell) for cell in labels) and min(map(int, labels)) < 1000:
         return Dated(table, pd.Index([int(cell) for cell in labels]), dates.positions)
+    if all(re.fullmatch(r"\d{1,3}([.,]\d+)?", cell) for cell in labels) and counts_time(labels):
+        times = pd.Index([float(cell.replace(",", ".")) for cell in labels])
+        return Dated(table, pd.Index(times.argsort().argsort()), dates.positions)
     try:
-        periods = read_periods(labels, dayfirst, frequency)
+        periods = read_periods(_spreadsheet_days(labels) or labels, dayfirst, frequency)
         rows = _rows_of_one_unit(periods, frequency)
         index = as_index([periods[row] for row in rows])
     except DateError as error:
@@ -115,6 +124,24 @@ def _read(table: Table, dates: DateColumn, dayfirst: bool | None, frequency: str
             + _ADVICE[error.argument]
         ) from None
     return Dated(table if len(rows) == len(labels) else table.take(rows), index, dates.positions)
+
+
+def _spreadsheet_days(labels: list[str]) -> list[str] | None:
+    """Serial dates too large for Stata, SAS or R, where 30,000 days reach into the 2040s."""
+    if not all(re.fullmatch(r"\d{3,5}([.,]0+)?", label) for label in labels):
+        return None
+    numbers = np.array([int(re.split(r"[.,]", label)[0]) for label in labels])
+    if not 30_000 < numbers.max() < 60_000:
+        return None
+    days = np.datetime64("1899-12-30") + numbers
+    # Only first days rule out the origin of 1904, whose first days are last days from 1900.
+    if len(days) < 3 or (days != days.astype("datetime64[M]")).any():
+        warnings.warn(
+            f"The dates were read as a spreadsheet's count of days from 1900, so {labels[0]} is "
+            f"{days[0]}. If that is wrong, format the column as dates and save the file again.",
+            stacklevel=6,
+        )
+    return [str(day) for day in days]
 
 
 def _rows_of_one_unit(periods: list[pd.Period], frequency: str | None) -> list[int]:

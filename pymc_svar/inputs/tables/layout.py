@@ -4,23 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pymc_svar.inputs.dates.columns import DATE_NAME
 from pymc_svar.inputs.dates.spellings import is_date
-from pymc_svar.inputs.tables.decoding import Row
+from pymc_svar.inputs.tables.decoding import Row, as_cell
+from pymc_svar.inputs.tables.headers import find_header, is_about, width
+from pymc_svar.inputs.tables.nameless import default_names, opens_with_names
 from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag
 
 _CODES = re.compile(r"(transform|tcodes?):?", re.IGNORECASE)
+_SCIENTIFIC = re.compile(r"\d\.\d{4,}[eE]\+0*[0-7]", re.ASCII)
 _FACTORS = re.compile(r"factors:?", re.IGNORECASE)
-_NAMING = r"title|names?|series( id| key| name| code)?|cdid|mnemonic|code|description"
-# What statistical offices put in the first column of the lines that describe their series.
-_ABOUT = re.compile(
-    rf"({_NAMING}|(pre)?units?( multiplier)?|multiplier|currency|release date|next release|"
-    r"(important )?notes?|sources?|frequency|(series |data )?type|publication date|collection|"
-    r"(last )?updated?|series (start|end)|no\. obs|collection month|seasonal adjustment):?",
-    re.IGNORECASE,
-)
-_UNIT = re.compile(r"[\[(](?![\d.,]+[\])]).*[\])]|%.*")
 
 
 @dataclass(frozen=True)
@@ -33,7 +28,7 @@ class Table:
     cells, lines : list of list
         For each column, its cells and the lines of the file that they come from.
     header : int
-        The line of the names.
+        The line of the names, or 0 if the file has none.
     codes : Row or None
         FRED's row of transformation codes.
     titled : bool
@@ -60,7 +55,7 @@ def find_tables(rows: list[Row], header: int | None, separator: str | None) -> l
     """The tables from the line `header` on, without titles and notes."""
     codes = next((row for row in rows if _CODES.fullmatch(row.cells[0])), None)
     rows = [row for row in rows if row is not codes and not _FACTORS.fullmatch(row.cells[0])]
-    if header is not None and header not in (row.line for row in rows):
+    if header and header not in (row.line for row in rows):
         raise ValueError(f"`header` is {header!r}, but that line is empty; lines count from 1.")
     top = next((row for row in rows if row.line == header), None)
     rest = [row for row in rows if row.line > (header or 0) and not _is_rule(row)]
@@ -70,9 +65,13 @@ def find_tables(rows: list[Row], header: int | None, separator: str | None) -> l
         above, body, rest = rest[:start], rest[start:end], rest[end:]
         while len(body) > 1 and is_note(body[-1]):
             body.pop()
-        top = top or _find_header(above, body)
+        if top is None and (header != 0 or tables):
+            top = find_header(above, body, separator)
+            if top is None and opens_with_names(body, separator):
+                top, body = body[0], body[1:]
+        top = top or default_names(body)
         for row in above:
-            if row.line > top.line and not (is_note(row) or _is_about(row)):
+            if row.line > top.line > 0 and not (is_note(row) or is_about(row)):
                 raise ValueError(
                     f"Line {row.line} is neither names nor numbers. Delete it or, if it holds "
                     "the names, give it as `header`."
@@ -93,22 +92,18 @@ def is_value(cell: str) -> bool:
 def is_note(row: Row) -> bool:
     """Whether a row holds words, unlike an observation with a mistyped date or value."""
     first = row.cells[0]
-    if (first.endswith(":") and len(first) > 1) or first.startswith("#") or _is_about(row):
+    if (first.endswith(":") and len(first) > 1) or first.startswith("#") or is_about(row):
         return not any(is_number(cell) and not is_date(cell) for cell in row.cells)
     footnote = len(re.findall(r"[^\W\d]{2,}", first)) > 1 or re.match(r"\d\d?[)/.] \D", first)
     return bool(footnote or not re.match(r"[-+Qq]?\d", first)) and not any(map(is_value, row.cells))
-
-
-def width(row: Row) -> int:
-    """The number of cells up to the last one that is not empty."""
-    return max(position for position, cell in enumerate(row.cells, 1) if cell)
 
 
 def _table(top: Row, body: list[Row], codes: Row | None, separator: str | None) -> Table:
     length = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     names = top.cells
     # R gives the row names no name. Between commas, the extra cell may be half of a number.
-    if separator not in (",", None) and len(names) == length - 1:
+    whole = separator != "," or not all(map(_may_split_a_number, body))
+    if separator is not None and whole and len(names) == length - 1:
         labels = [row.cells[0] for row in body]
         numbered = labels == [str(row + 1) for row in range(len(body))]
         dated = all(map(is_date, labels)) and not DATE_NAME.fullmatch(names[0])
@@ -125,8 +120,16 @@ def _table(top: Row, body: list[Row], codes: Row | None, separator: str | None) 
                 "check `separator`."
             )
     cells = [list(column) for column in zip(*(row.cells for row in body), strict=True)]
+    # MATLAB and NumPy write even a year and its quarter as 2.0150000e+03 and 3.0000000e+00.
+    for position, column in enumerate(cells[:2]):
+        if all(map(_SCIENTIFIC.fullmatch, column)):
+            cells[position] = [as_cell(float(cell)) for cell in column]
     lines = [[row.line for row in body]] * expected
     return Table([*names, *[""] * expected][:expected], cells, lines, top.line, codes)
+
+
+def _may_split_a_number(row: Row) -> bool:
+    return any(is_number(f"{left},{right}") for left, right in pairwise(row.cells))
 
 
 def _start(rows: list[Row]) -> int | None:
@@ -151,9 +154,11 @@ def _end(rows: list[Row], start: int, above: list[Row]) -> int:
 
 
 def _starts_data(rows: list[Row]) -> bool:
-    if _is_about(rows[0]) or (rows[0].cells[0].startswith("#") and is_note(rows[0])):
+    if is_about(rows[0]) or (rows[0].cells[0].startswith("#") and is_note(rows[0])):
         return False
     filled = [cell for cell in rows[0].cells if not is_missing(cell)]
+    if not filled and {*rows[0].cells} <= {"NaN", "nan", "NA"} and rows[0].cells != ["NA"]:
+        return True
     # A title may be a lone year or date.
     if len(filled) > 1 and 2 * sum(map(is_value, filled)) > len(filled):
         return True
@@ -167,50 +172,6 @@ def _starts_data(rows: list[Row]) -> bool:
         len(rows[0].cells) == len(rows[1].cells)
         and any(is_number(a) and is_number(b) and not a.isdigit() for a, b in pairs)
     )
-
-
-def _find_header(above: list[Row], body: list[Row]) -> Row:
-    if not above:
-        raise ValueError(
-            f"Line {body[0].line} holds values, and no line of column names comes before it. "
-            "Add one or, if the names are numbers, give their line as `header`."
-        )
-    usual = Counter(map(width, body)).most_common(1)[0][0]
-    wide = [row for row in above if width(row) >= usual and not row.cells[0].startswith("#")]
-    if len(wide) < 2:
-        return wide[0] if wide else above[-1]
-    usable = [row for row in wide if _could_name(row.cells[1:usual])]
-    about = [row for row in usable if _is_about(row)]
-    # Over one series, a lone line of description is as good a name as any.
-    if usual > 2 or sum(map(_is_about, above)) > 1:
-        naming = [row for row in about if re.fullmatch(rf"({_NAMING}):?", row.cells[0], re.I)]
-        usable = [row for row in usable if row not in about] or naming[:1]
-    dated = [row for row in usable if DATE_NAME.fullmatch(row.cells[0])]
-    firsts = [bool(row.cells[0]) for row in usable]
-    # The line that names the dates stands below any titles, and above any units.
-    if (dated == usable[-1:] and all(firsts)) or (dated == usable[:1] and not any(firsts[1:])):
-        usable = dated
-    if len(usable) != 1:
-        raise ValueError(
-            f"The column names may be in any of lines {[row.line for row in wide]}. Give the "
-            "right one as `header`."
-        )
-    return usable[0]
-
-
-def _could_name(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    if len(set(filled)) < len(filled):
-        return False
-    return not filled or not all(_UNIT.fullmatch(cell) or is_date(cell) for cell in filled)
-
-
-def _is_about(row: Row) -> bool:
-    if not _ABOUT.fullmatch(row.cells[0]):
-        return False
-    # With a date and a value, it is an observation of a series with such a name as "Currency".
-    dates = [cell for cell in row.cells if is_date(cell)]
-    return not dates or not any(is_number(cell) for cell in row.cells if cell != dates[0])
 
 
 def _is_rule(row: Row) -> bool:

@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.dates.spellings import parse_date
-from pymc_svar.inputs.tables.dating import Dated, choose_table, date_table
+from pymc_svar.inputs.tables.calendars import unfolded
+from pymc_svar.inputs.tables.dating import Dated, check_frequency, choose_table, date_table
 from pymc_svar.inputs.tables.decoding import Row, Uncalculated, as_text, read_bytes
 from pymc_svar.inputs.tables.layout import find_tables
 from pymc_svar.inputs.tables.numerals import read_numbers
+from pymc_svar.inputs.tables.placeholders import without_placeholders
 from pymc_svar.inputs.tables.reshaping import from_long, from_rows
-from pymc_svar.inputs.tables.series import choose_series, other_columns
+from pymc_svar.inputs.tables.series import choose_series, other_columns, report_calendar_parts
 from pymc_svar.inputs.tables.splitting import split_text
 from pymc_svar.inputs.tables.stata import is_stata, stata_rows
 from pymc_svar.inputs.tables.workbooks import xls_rows, xlsx_rows
@@ -33,6 +36,7 @@ def read_table(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     frequency: str | None = None,
+    missing: float | Sequence[float] | None = None,
 ) -> pd.DataFrame:
     """Read time series from a text, xlsx, xls or Stata file of up to 50 MB.
 
@@ -48,7 +52,7 @@ def read_table(
         The name of the column of dates.
     header : int, optional
         The line of the column names, counted from 1 as in an editor or a spreadsheet. It also
-        picks one of several tables.
+        picks one of several tables. 0 says that there are no names: the columns are y1, y2, ...
     sheet : str, optional
         The name of a workbook's sheet.
     encoding : str, optional
@@ -60,7 +64,9 @@ def read_table(
         Whether 01/02/1979 is in February.
     frequency : {"M", "Q", "Y"}, optional
         The rows to read from a file with several frequencies; and whether 1979:3 is a month or a
-        quarter.
+        quarter. With a column for each month or quarter, "Y" keeps them and the others join them.
+    missing : float or sequence of float, optional
+        Numbers that stand for missing values, such as -99.99. An empty list says that none do.
 
     Returns
     -------
@@ -82,6 +88,10 @@ def read_table(
         raise TypeError(f"`dayfirst` must be True or False, not {dayfirst!r}.")
     if frequency not in (None, "M", "Q", "Y"):
         raise ValueError(f"`frequency` must be 'M', 'Q' or 'Y', not {frequency!r}.")
+    try:
+        codes = None if missing is None else np.array(missing, dtype=float).ravel().tolist()
+    except (TypeError, ValueError):
+        raise TypeError(f"`missing` must be numbers such as -99.99, not {missing!r}.") from None
     dayfirst = None if dayfirst is None else bool(dayfirst)
     rows, separator = _read_rows(Path(path).expanduser(), encoding, separator, sheet)
     try:
@@ -95,10 +105,16 @@ def read_table(
         if dated.index is None:
             _check_calculated(rows)  # the formulas may be the dates
             dated = _undated(dated, rows)
-        return _frame(dated, columns, decimal, separator)
+        frame = _frame(dated, columns, decimal, separator)
     except ValueError:
         _check_calculated(rows)
         raise
+    frame = without_placeholders(frame, codes)
+    if columns is None:
+        frame = unfolded(frame, frequency)
+    if dated.index is not None:
+        check_frequency(frame.index, frequency)
+    return frame
 
 
 def _read_rows(
@@ -148,6 +164,8 @@ def _frame(
 ) -> pd.DataFrame:
     table, index, positions = dated.table, dated.index, dated.positions
     free = other_columns(table, index, positions)
+    if columns is None:
+        report_calendar_parts(table, index, [*free, *positions])
     if index is not None:
         as_it_is = columns is not None and index.is_unique and {*columns} <= {*table.names}
         if not as_it_is and (spread := from_long(table, index, free)):

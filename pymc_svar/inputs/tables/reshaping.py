@@ -3,13 +3,15 @@
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 
 import pandas as pd
 
 from pymc_svar.inputs.dates.sequences import counts_periods
 from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row, check_size
-from pymc_svar.inputs.tables.layout import Table, is_value, width
+from pymc_svar.inputs.tables.headers import width
+from pymc_svar.inputs.tables.layout import Table, is_value
 from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text, without_flag
 
 VALUE_NAME = re.compile(r"(obs[_ ]?|observation )?value|values|wert|valeur|valor", re.IGNORECASE)
@@ -22,7 +24,7 @@ REMARK_NAME = re.compile(
 
 def from_rows(rows: list[Row], header: int | None) -> Table | None:
     """The table of a file whose dates run along a line, with a series in each row below."""
-    rows = _labels_first(rows, header)
+    rows = _labels_first(_years_joined(rows, header), header)
     for position, top in enumerate(rows[:100] if header is None else rows):
         if header in (None, top.line) and (span := _date_span(top, rows[:position], header)):
             below = _above_other_dates(top, rows[position + 1 :], header)
@@ -80,6 +82,12 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
         warnings.warn(
             f"Only one row has the labels {list(lone[0])}. It was read as a series of its own; "
             "check their spelling.",
+            stacklevel=4,
+        )
+    if not dates.has_duplicates:
+        warnings.warn(
+            f"The labels in {[names[i] for i in keys]} split the values into series that share no "
+            f"date. If they are one series, give `columns` as {[names[i] for i in named]}.",
             stacklevel=4,
         )
     check_size(cells=len(index) * len(groups) * len(values))
@@ -140,6 +148,23 @@ def _date_span(row: Row, above: list[Row], header: int | None) -> range | None:
     elif len(set(dates)) < 2 or (named and (len(dates) < 4 or any(map(is_number, dates)))):
         return None
     return range(dated[0], dated[-1] + 1)
+
+
+def _years_joined(rows: list[Row], header: int | None) -> list[Row]:
+    """The rows, with a line of years joined to the quarters or months below it, as the BEA has."""
+    for position, (upper, lower) in enumerate(pairwise(rows[:100])):
+        years = [i for i, cell in enumerate(upper.cells) if re.fullmatch(r"(19|20)\d\d", cell)]
+        if not years or not years[0] or any(map(is_number, lower.cells)):
+            continue
+        cells, year = lower.cells[: years[0]], ""
+        for above, part in zip_longest(upper.cells[years[0] :], lower.cells[years[0] :]):
+            year = above or year
+            cells.append(f"{year} {part}" if part else "")
+        dates = [cell for cell in cells[years[0] :] if cell]
+        if len(dates) > 1 and all(map(is_date, dates)):
+            line = upper.line if header == upper.line else lower.line
+            return [*rows[:position], Row(line, cells), *rows[position + 2 :]]
+    return rows
 
 
 def _labels_first(rows: list[Row], header: int | None) -> list[Row]:

@@ -18,15 +18,39 @@ _ROW_NUMBERS = ("", "index", "Unnamed: 0")
 
 def other_columns(table: Table, dates: pd.Index | None, dated: Sequence[int]) -> list[int]:
     """The columns that hold neither the dates, in any spelling, nor the rows' numbers."""
-    count = len(table.cells[0])
-    numbers = [[str(row + first) for row in range(count)] for first in (0, 1)]
     return [
         position
         for position, (name, cells) in enumerate(zip(table.names, table.cells, strict=True))
         if position not in dated
-        and not (position == 0 and name in _ROW_NUMBERS and cells in numbers)
+        and not (position == 0 and _numbers_rows(name, cells))
         and not (dates is not None and restates(name, cells, dates))
     ]
+
+
+def report_calendar_parts(table: Table, dates: pd.Index | None, kept: Sequence[int]) -> None:
+    """Warn that columns such as `year` and `month` are left out: a program may use them."""
+    if dates is None or (isinstance(dates, pd.PeriodIndex) and dates.freqstr[0] == "Y"):
+        return
+    parts = [
+        table.names[position]
+        for position in sorted(set(range(len(table.names))) - set(kept))
+        if table.names[position] not in _ROW_NUMBERS
+        and all(cell.isdigit() and len(cell) < 5 for cell in table.cells[position])
+    ]
+    if parts and not dates.has_duplicates:
+        warnings.warn(
+            f"The columns {listed(parts)} repeat a part of the dates, and were left out. Name the "
+            "columns that you want in `columns` to keep them, or to end this warning.",
+            stacklevel=4,
+        )
+
+
+def _numbers_rows(name: str, cells: list[str]) -> bool:
+    if name not in _ROW_NUMBERS or not cells[0].isdecimal():
+        return False
+    # A slice of a frame keeps its numbers. A column that is called "index" may be a series.
+    first = int(cells[0])
+    return (first < 2 or name != "index") and cells == [str(first + i) for i in range(len(cells))]
 
 
 def choose_series(
@@ -39,8 +63,8 @@ def choose_series(
             names[position] or all(map(is_missing, cells[position])) or is_text(cells[position])
         ):
             raise ValueError(
-                f"Column {position + 1} has values but no name. Name it, or check `header` and "
-                "`separator`."
+                f"Column {position + 1} has values but no name. Name it, or check `separator` and "
+                "`header`, which is 0 for a file without names."
             )
     offered = [position for position in range(len(names)) if position not in dated]
     if wanted is None:

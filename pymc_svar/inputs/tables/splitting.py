@@ -61,9 +61,12 @@ def _is_spaced(lines: list[str]) -> bool:
     if not all(map(is_number, data)):
         return True
     # Each line is also one number, with a space between its thousands.
-    if not above or any(
-        len(_words(line)) != len(_words(above[-1])) for line in lines[len(above) :]
-    ):
+    if not above:
+        raise ValueError(
+            f"{data[0]!r} may be several numbers, or one with a space between its thousands. Give "
+            "`separator` as a space for several, or as ';' for one."
+        )
+    if any(len(_words(line)) != len(_words(above[-1])) for line in lines[len(above) :]):
         return False
     warnings.warn(
         f"{data[0]!r} was read as several numbers, one for each word of {above[-1]!r}. If it is "
@@ -118,8 +121,12 @@ def _spaced_rows(text: str) -> list[Row]:
         spread = re.split(r"[ \t]{2,}|\t", lines[top].strip().lstrip("#%").strip())
         if len(names) != width and len(spread) in (width, len(_with_date_joined(words[first]))):
             names = spread
+    dated = len(_with_date_joined(words[first]))
+    opening = " " if top is None else lines[top].lstrip()[0]
+    if opening == "<" or (opening in "#%" and not dated <= len(names) <= width):
+        top, names = None, []  # a first date or a comment
     # In "2015 Jan 12 13", only the number of names says whether 12 is a day or a value.
-    taken = [width - len(names) + 1]
+    taken = [width - (len(names) or dated) + 1]
     width = len(_with_date_joined(words[first], taken))
     rows = []
     for number, (line, cells) in enumerate(zip(lines, words, strict=True)):
@@ -130,7 +137,10 @@ def _spaced_rows(text: str) -> list[Row]:
         elif number < first and (len(cells) != width or not is_data[number]):
             # The words of a title are no cells, but those of a line of names may be.
             cells = cells if len(cells) == width and line.lstrip()[0] not in "<#%" else [line]
-        rows.append(Row(number + 1, [as_cell(cell) for cell in cells]))
+        elif len(cells) > width and not is_date(cells[0]) and not is_number(cells[0]):
+            cells = [line]  # a note below the table
+        untidy = _UNTIDY.search("".join(cells))
+        rows.append(Row(number + 1, [*map(as_cell, cells)] if untidy else cells))
     return rows
 
 

@@ -103,10 +103,6 @@ LAYOUTS = {
         .replace("@6", "736604"),
         QUARTERS,
     ),
-    "parts beside a date": (
-        "date,year,qtr,a,b\n" + lines("{e:%Y-%m-%d},{p.year},{p.quarter},{a},{b}"),
-        QUARTERS,
-    ),
     "month names": ("Year,Month,a,b\n" + lines("{p.year},{s:%B},{a},{b}", MONTHS), MONTHS),
     "names before years": ("mon,yr,a,b\n" + lines("{s:%b},{p.year},{a},{b}", MONTHS), MONTHS),
     "year and period": ("Year,Period,a,b\n" + lines("{p.year},M{s:%m},{a},{b}", MONTHS), MONTHS),
@@ -123,6 +119,44 @@ LAYOUTS = {
     "footnotes": ("date,a,b\n" + lines("{p},{a},{b}") + "1) New\nAs of:,2017-01-05", QUARTERS),
     "other digits": (
         "date,a,b\n" + lines("{p},{a},{b}").replace("-0.5", "0.5-").replace("4.5", "４．５"),
+        QUARTERS,
+    ),
+    "write.table with commas": ('"a","b"\n' + lines('"{p}",{a},{b}'), QUARTERS),
+    "words for units": (",a,b\n,Percent,Index\n" + lines("{p},{a},{b}"), QUARTERS),
+    "labelled units": ("date,a,b\nquarter,bn USD,Index\n" + lines("{p},{a},{b}"), QUARTERS),
+    "descriptions above": (",Real GDP,Prices\n,a,b\n" + lines("{p},{a},{b}"), QUARTERS),
+    "old ECB": (
+        "Source: made up\n,a,b\n,Euro area,Germany\nCollection:,Average,End\n"
+        "Period\\Unit:,[Euro],[Percent]\n" + lines("{s:%Y%b},{a},{b}", MONTHS),
+        MONTHS,
+    ),
+    "ONS": (
+        "Title,a,b\nCDID,AAAA,BBBB\nSource dataset ID,QNA,MM23\nUnit,%,Index\n"
+        + lines("{p.year} Q{p.quarter},{a},{b}"),
+        QUARTERS,
+    ),
+    "Bundesbank": (
+        '"";a;a_FLAGS;b;b_FLAGS\n"";Zins A;;Zins B;\nEinheit;Prozent;;Prozent;\n'
+        "Dezimalstellen;2;;2;\n" + lines("{p};{a};;{b};", MONTHS).replace(".", ","),
+        MONTHS,
+    ),
+    "Haver": (
+        "201510 201603,a,b\n.DESC,Real GDP,Prices\n.T1,194701,195001\n.MAG,9,0\n"
+        + lines("{s:%Y%m},{a},{b}", MONTHS),
+        MONTHS,
+    ),
+    "BEA": (
+        "Table 1\nLine,,2015,,2016,,,\nLine,,Q3,Q4,Q1,Q2,Q3,Q4\n"
+        f"1,a,{','.join(map(str, A))}\n2,b,{','.join(map(str, B))}\n",
+        QUARTERS,
+    ),
+    "spaces and a note": (
+        "  a  b\n" + lines("{s:%Y%m}  {a}  {b}", MONTHS) + "\nCopyright 2023 A. N. Author\n",
+        MONTHS,
+    ),
+    "Japanese dates": ("日付,a,b\n" + lines("{s.year}年{s.month}月,{a},{b}", MONTHS), MONTHS),
+    "dates with exponents": (
+        "year quarter a b\n" + lines("{p.year:.7e} {p.quarter:.7e} {a:.7e} {b:.7e}"),
         QUARTERS,
     ),
     "labels after the dates": (
@@ -170,6 +204,13 @@ def test_layouts(text, index, read):
     expect(read(text), index)
 
 
+def test_parts_of_the_dates_are_left_out_with_notice(read):
+    text = "date,year,qtr,a,b\n" + lines("{e:%Y-%m-%d},{p.year},{p.quarter},{a},{b}")
+    with pytest.warns(UserWarning, match=r"\['year', 'qtr'\] repeat a part.*`columns`"):
+        expect(read(text))
+    assert read(text, columns=["a", "qtr"])["qtr"].tolist() == [3, 4, 1, 2, 3, 4]
+
+
 def test_a_value_after_a_month_is_no_day(read):
     table = read("date a b\n2015 Jan 12 13\n2015 Feb 14 15\n")
     assert table.to_dict("list") == {"a": [12, 14], "b": [13, 15]}
@@ -204,7 +245,10 @@ def test_several_labels_name_a_series(read):
 
 
 def test_series_of_different_spans_are_not_spliced(read):
-    table = read("area,date,value\nA,2000,1.5\nA,2001,2.5\nB,2002,3.5\nB,2003,4.5\n")
+    text = "area,date,value\nA,2000,1.5\nA,2001,2.5\nB,2002,3.5\nB,2003,4.5\n"
+    assert read(text, columns=["value"])["value"].tolist() == [1.5, 2.5, 3.5, 4.5]
+    with pytest.warns(UserWarning, match=r"share no date.*`columns` as \['value'\]"):
+        table = read(text)
     np.testing.assert_array_equal(table.T, [[1.5, 2.5, np.nan, np.nan], [np.nan, np.nan, 3.5, 4.5]])
 
 

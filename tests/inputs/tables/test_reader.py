@@ -182,7 +182,6 @@ def test_an_ambiguity_names_what_settles_it(text, option, value, date, number, r
         ("2009Q3", "Mean", "'Mean'"),
         ("chômage", "real_gdp", "repeated"),
         ("chômage", "", "no name"),
-        pytest.param(CLEAN.split("\n")[0], "", "no line of column names", id="no header"),
         pytest.param(CLEAN, "", "no rows", id="empty"),
     ],
 )
