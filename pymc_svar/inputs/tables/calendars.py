@@ -21,8 +21,9 @@ def unfolded(frame: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
         if not (groups := _groups(list(frame.columns), unit, count)):
             continue
         in_order = all(list(group) == sorted(group) for group in groups.values())
-        # Q1 to Q4 may be quartiles, and a year that opens in April may be named for either end.
-        if frequency is None and (unit == "Q" or not in_order):
+        numbered = any(name.isdecimal() for name in frame.columns)
+        # Q1 to Q4 may be quartiles, 1 to 12 maturities, and April to March a fiscal year.
+        if frequency is None and (unit == "Q" or numbered or not in_order):
             warnings.warn(
                 f"The table has a column for each {word}, and each was read as a yearly series. "
                 f"Give `frequency` as {unit} if they are one series in calendar years, or as Y "
@@ -55,6 +56,9 @@ def unfolded(frame: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
 def _groups(names: list[str], unit: str, count: int) -> dict[str, dict[int, str]]:
     """For each label, as in "US.Jan", the column of each part of the year."""
     groups: dict[str, dict[int, str]] = {}
+    numbers = [name for name in names if name.isdecimal()]
+    if [int(name) for name in numbers] == list(range(1, count + 1)):
+        return {"": dict(enumerate(numbers))}
     for name in names:
         label, _, part = name.rstrip(".").rpartition(".")
         period = parse_date(f"1970 {part}") if re.search(r"[^\W\d]", part) else None

@@ -86,7 +86,7 @@ def _likeliest(wide: list[Row], usual: int, described: int) -> list[Row]:
         return dated
     usable = named or usable
     # Beside descriptions, the names are the line of single words.
-    short = [row for row in usable if all(c and " " not in c for c in row.cells[1:usual])]
+    short = [row for row in usable if _are_mnemonics(row.cells[1:usual])]
     return short if len(short) == 1 and not is_about(short[0]) and usual > 1 else usable
 
 
@@ -97,11 +97,17 @@ def _could_name(cells: list[str]) -> bool:
     return not filled or not all(_UNIT.fullmatch(cell) or is_date(cell) for cell in filled)
 
 
+def _are_mnemonics(cells: list[str]) -> bool:
+    """Whether cells are like "gdp" and "CPI_1", and not like "Tonnes" and "Mrd."."""
+    words = all(cell.istitle() and len(cell) > 2 for cell in cells)
+    return not words and all(c and " " not in c and not _UNIT_WORD.fullmatch(c) for c in cells)
+
+
 def _are_units(cells: list[str]) -> bool:
     """Whether cells hold little but words for units, unlike "Real GDP in billions"."""
     filled = [cell for cell in cells if cell]
     return bool(filled) and all(
-        _UNIT_WORD.match(cell.lstrip("0123456789 ")) is not None for cell in filled
+        _UNIT_WORD.match(re.sub(r"^(in )?[\d (]*", "", cell)) is not None for cell in filled
     )
 
 

@@ -69,7 +69,11 @@ def find_tables(rows: list[Row], header: int | None, separator: str | None) -> l
             top = find_header(above, body, separator)
             if top is None and opens_with_names(body, separator):
                 top, body = body[0], body[1:]
-        top = top or default_names(body)
+        if top is None:
+            # Without names, a first row that is mostly empty must not pass for a title.
+            while above and all(is_number(cell) or is_missing(cell) for cell in above[-1].cells):
+                body.insert(0, above.pop())
+            top = default_names(body)
         for row in above:
             if row.line > top.line > 0 and not (is_note(row) or is_about(row)):
                 raise ValueError(
@@ -92,6 +96,8 @@ def is_value(cell: str) -> bool:
 def is_note(row: Row) -> bool:
     """Whether a row holds words, unlike an observation with a mistyped date or value."""
     first = row.cells[0]
+    if first.lstrip("-").replace(".", "", 1).isdecimal() and first.isascii():  # the usual case
+        return False
     if (first.endswith(":") and len(first) > 1) or first.startswith("#") or is_about(row):
         return not any(is_number(cell) and not is_date(cell) for cell in row.cells)
     footnote = len(re.findall(r"[^\W\d]{2,}", first)) > 1 or re.match(r"\d\d?[)/.] \D", first)
@@ -115,9 +121,10 @@ def _table(top: Row, body: list[Row], codes: Row | None, separator: str | None) 
         body = [Row(n, [*cells, ""] if len(cells) == expected - 1 else cells) for n, cells in body]
     for row in [*body, *([codes] if codes else [])]:
         if len(row.cells) != expected:
+            nameless = f" If line {top.line} is a title over no names, give `header` as 0."
             raise ValueError(
                 f"Line {row.line} has {len(row.cells)} cells, not {expected}. Correct it, or "
-                "check `separator`."
+                f"check `separator`.{nameless if expected > length else ''}"
             )
     cells = [list(column) for column in zip(*(row.cells for row in body), strict=True)]
     # MATLAB and NumPy write even a year and its quarter as 2.0150000e+03 and 3.0000000e+00.
@@ -157,7 +164,8 @@ def _starts_data(rows: list[Row]) -> bool:
     if is_about(rows[0]) or (rows[0].cells[0].startswith("#") and is_note(rows[0])):
         return False
     filled = [cell for cell in rows[0].cells if not is_missing(cell)]
-    if not filled and {*rows[0].cells} <= {"NaN", "nan", "NA"} and rows[0].cells != ["NA"]:
+    marked = len(rows[0].cells) > 1 and "NA" in rows[0].cells
+    if (marked or {"NaN", "nan"} & {*rows[0].cells}) and all(map(is_number, filled)):
         return True
     # A title may be a lone year or date.
     if len(filled) > 1 and 2 * sum(map(is_value, filled)) > len(filled):
@@ -175,4 +183,4 @@ def _starts_data(rows: list[Row]) -> bool:
 
 
 def _is_rule(row: Row) -> bool:
-    return all(re.fullmatch(r"[-=_+ ]{4,}|", cell) for cell in row.cells)
+    return not "".join(row.cells).strip("-=_+ ") and all(len(c) > 3 for c in row.cells if c)

@@ -8,7 +8,7 @@ from pymc_svar.inputs.dates.columns import DATE_NAME, year_and_part
 from pymc_svar.inputs.dates.sequences import counts_periods
 from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.tables.decoding import Row
-from pymc_svar.inputs.tables.numerals import is_missing, is_number
+from pymc_svar.inputs.tables.numerals import is_missing, is_number, is_text
 
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
@@ -40,6 +40,11 @@ def opens_with_names(body: list[Row], separator: str | None) -> bool:
             return True
         if _are_values(columns):
             return False
+        if is_text(columns[0]) and len(set(columns[0])) == len(rows) and not is_date(rows[1][0]):
+            raise ValueError(
+                f"Each row seems to be a series, such as {rows[-1][0]!r}, but no line of dates "
+                "stands above the values. Add one, or give each series a column."
+            )
     raise ValueError(
         f"Line {first.line} may hold values or names: {first.cells[:4]}. Give `header` as 0 if the "
         f"file has no line of column names, or as {first.line} if these are the names."
@@ -48,15 +53,21 @@ def opens_with_names(body: list[Row], separator: str | None) -> bool:
 
 def _are_names(columns: list[list[str]]) -> bool:
     """A word or a gap over dates or numbers, beside such names as 1, 2 and 10."""
+    dated = [column[0] for column in columns if all(map(is_date, column[1:]))]
     corner, *others = (column[0] for column in columns)
     below = columns[0][1:]
+    if any(map(DATE_NAME.fullmatch, dated)):
+        return True
     if is_number(corner) or is_date(corner) or not all(is_number(c) or is_date(c) for c in below):
         return False
     if DATE_NAME.fullmatch(corner):
         return True
+    if others and all(is_date(cell) and not is_number(cell) for cell in others):  # vintages
+        return not any(is_date(column[1]) and not is_number(column[1]) for column in columns[1:])
     if is_missing(corner):  # pandas numbers its columns beside an index without a name
-        labelled = all(map(is_date, below)) or below == [str(i) for i in range(len(below))]
-        return not corner and labelled and others == [str(i) for i in range(len(others))]
+        labelled = corner in dated or below == [str(i) for i in range(len(below))]
+        counted = any(others == [str(i + n) for i in range(len(others))] for n in (0, 1))
+        return not corner and labelled and counted
     return not re.search(r"\d", corner) and all(map(str.isdigit, others)) and _rising(others)
 
 

@@ -17,7 +17,7 @@ def without_placeholders(frame: pd.DataFrame, missing: Sequence[float] | None) -
     values = frame.to_numpy()
     suspect = np.isin(values, _USUAL)
     found = {}
-    for position in np.flatnonzero(suspect.any(axis=0)):
+    for position in map(int, np.flatnonzero(suspect.any(axis=0))):
         column = values[:, position]
         for code in np.unique(column[suspect[:, position]]):
             if _stands_out(code, column[~suspect[:, position] & ~np.isnan(column)]):

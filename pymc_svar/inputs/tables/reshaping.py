@@ -61,7 +61,7 @@ def from_long(table: Table, dates: pd.Index, free: list[int]) -> tuple[Table, pd
     if not keys:
         return None
     groups: dict[tuple[str, ...], dict[object, int]] = {}
-    codes, index = dates.factorize()
+    codes, index = dates.factorize()[0], dates.unique()
     for row, (date, key) in enumerate(zip(codes.tolist(), zip(*(cells[i] for i in keys)))):
         group = groups.setdefault(key, {})
         if date in group:

@@ -55,8 +55,12 @@ def test_a_file_without_names_keeps_its_dates(title, pattern, read):
     assert table.to_numpy().tolist() == VALUES
 
 
-def test_a_first_row_may_be_missing(read):
-    np.testing.assert_array_equal(read("NaN,NaN\n" + lines("{a},{b}")), [[np.nan] * 2, *VALUES])
+@pytest.mark.parametrize(
+    ("first", "header", "second"), [("NaN,NaN", None, np.nan), ("NaN,3", None, 3), (",3", 0, 3)]
+)
+def test_a_first_row_may_have_missing_values(first, header, second, read):
+    table = read(f"{first}\n" + lines("{a},{b}"), header=header)
+    np.testing.assert_array_equal(table, [[np.nan, second], *VALUES])
 
 
 @pytest.mark.parametrize("first", ["0,1", "-1,0", "12,3", "0.25,0.5", "0.16,0.5", "111.1,93.2"])
@@ -69,7 +73,7 @@ def test_numbers_that_may_be_names_are_refused(first, read):
     assert (list(table), table.to_numpy().tolist()) == (numbers, VALUES)
 
 
-@pytest.mark.parametrize("first", ["date,0.25,10", ",0,1"])
+@pytest.mark.parametrize("first", ["date,0.25,10", ",0,1", ",1,2", "vintage,2019Q1,2019Q2"])
 def test_numbers_over_dated_rows_are_names(first, read):
     table = read(f"{first}\n" + lines("{t},{a},{b}"))
     assert (list(table), table.to_numpy().tolist()) == (first.split(",")[1:], VALUES)
@@ -83,6 +87,18 @@ def test_one_number_or_two_is_not_guessed(text, separator, first, read):
     with pytest.raises(ValueError, match="`separator`"):
         read(text)
     assert read(text, separator=separator).iloc[0].tolist() == first
+
+
+def test_series_in_rows_need_dates(read):
+    with pytest.raises(ValueError, match="no line of dates"):
+        read("gdp,1.5,2.5,3.5\ncpi,2.5,3.5,4.5\n")
+
+
+def test_unknown_units_are_not_taken_for_names(read):
+    text = ",Real GDP,Oil output\n,Kronor,Tonnes\n" + lines("{t},{a},{b}")
+    with pytest.raises(ValueError, match=r"`header`: 1 for \['Real GDP'"):
+        read(text)
+    assert read(text, header=1)[["Real GDP", "Oil output"]].to_numpy().tolist() == VALUES
 
 
 def test_levels_of_names_are_joined(read):
@@ -149,8 +165,9 @@ def test_a_matrix_of_years_by_months_is_one_series(read):
     assert list(read(matrix.to_csv(index_label="Year"), frequency="Y")) == names
 
 
-def test_a_matrix_of_quarters_is_joined_on_request(read):
-    text = "Year,Q1,Q2,Q3,Q4\n2000,1.5,2,3,4\n2001,5.5,6,7,8\n"
+@pytest.mark.parametrize("names", ["Q1,Q2,Q3,Q4", "1,2,3,4"])
+def test_a_matrix_of_quarters_is_joined_on_request(names, read):
+    text = f"Year,{names}\n2000,1.5,2,3,4\n2001,5.5,6,7,8\n"
     with pytest.warns(UserWarning, match="`frequency` as Q"):
         assert read(text).shape == (2, 4)
     table = read(text, frequency="Q")

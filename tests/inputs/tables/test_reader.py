@@ -155,7 +155,7 @@ def test_limits(limit, tmp_path, monkeypatch):
         ('date,x\n1979Q1,"1,234"', "decimal", ",", "1979Q1", 1.234),
         ("date,x\n01/02/1979,1\n01/03/1979,2", "dayfirst", True, "1979-02", 1),
         ("date,x\n1979:3,1\n1979:4,2", "frequency", "Q", "1979Q3", 1),
-        ("date,x\nunit,percent\n1979Q1,1", "header", 1, "1979Q1", 1),
+        (",x\n,z\n1979Q1,1", "header", 1, "1979Q1", 1),
     ],
 )
 def test_an_ambiguity_names_what_settles_it(text, option, value, date, number, read):
@@ -195,6 +195,10 @@ def test_columns_that_are_not_asked_for_may_hold_text(read):
     with pytest.raises(ValueError, match="`date_column`"):
         read(text)
     same(read(text, columns=list(DATA), date_column="date"))
+
+
+def test_a_unit_is_not_the_name_of_a_lone_series(read):
+    assert read("date,x\nunit,percent\n1979Q1,1").to_dict("list") == {"x": [1]}
 
 
 def test_one_mistyped_mark_does_not_rescale_a_column(read):
