@@ -18,15 +18,39 @@ _ROW_NUMBERS = ("", "index", "Unnamed: 0")
 
 def other_columns(table: Table, dates: pd.Index | None, dated: Sequence[int]) -> list[int]:
     """The columns that hold neither the dates, in any spelling, nor the rows' numbers."""
-    count = len(table.cells[0])
-    numbers = [[str(row + first) for row in range(count)] for first in (0, 1)]
     return [
         position
         for position, (name, cells) in enumerate(zip(table.names, table.cells, strict=True))
         if position not in dated
-        and not (position == 0 and name in _ROW_NUMBERS and cells in numbers)
+        and not (position == 0 and _numbers_rows(name, cells))
         and not (dates is not None and restates(name, cells, dates))
     ]
+
+
+def report_calendar_parts(table: Table, dates: pd.Index | None, kept: Sequence[int]) -> None:
+    """Warn that columns such as `year` and `month` are left out: a program may use them."""
+    if dates is None or (isinstance(dates, pd.PeriodIndex) and dates.freqstr[0] == "Y"):
+        return
+    parts = [
+        table.names[position]
+        for position in sorted(set(range(len(table.names))) - set(kept))
+        if table.names[position] not in _ROW_NUMBERS
+        and all(cell.isdigit() and len(cell) < 5 for cell in table.cells[position])
+    ]
+    if parts and not dates.has_duplicates:
+        warnings.warn(
+            f"The columns {listed(parts)} repeat a part of the dates, and were left out. Name the "
+            "columns that you want in `columns` to keep them, or to end this warning.",
+            stacklevel=4,
+        )
+
+
+def _numbers_rows(name: str, cells: list[str]) -> bool:
+    if name not in _ROW_NUMBERS or not cells[0].isdecimal():
+        return False
+    # A slice of a frame keeps its numbers. A column that is called "index" may be a series.
+    first = int(cells[0])
+    return (first < 2 or name != "index") and cells == [str(first + i) for i in range(len(cells))]
 
 
 def choose_series(
@@ -35,25 +59,26 @@ def choose_series(
     """The position of each series by name: those that are wanted, or else all among `free`."""
     names, cells = table.names, table.cells
     for position in free:
-        used = not all(map(is_missing, cells[position])) and not is_text(cells[position])
-        if not names[position] and used:
+        if not (
+            names[position] or all(map(is_missing, cells[position])) or is_text(cells[position])
+        ):
             raise ValueError(
-                f"Column {position + 1} has values but no name. Name it, or check `header` and "
-                "`separator`."
+                f"Column {position + 1} has values but no name. Name it, or check `separator` and "
+                "`header`, which is 0 for a file without names."
             )
     offered = [position for position in range(len(names)) if position not in dated]
     if wanted is None:
         offered = _unprompted(table, free)
         wanted = [names[position] for position in offered]
     wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    positions = {names[position]: position for position in offered}
     known = [names[position] for position in offered if names[position]]
-    if unknown := [name for name in wanted if name not in known]:
+    if unknown := [name for name in wanted if name not in positions or not name]:
         raise ValueError(f"`columns` names {unknown}, but the series are {listed(known)}.")
     if repeated := duplicates(wanted) or duplicates([name for name in known if name in wanted]):
         raise ValueError(f"The column names {repeated} are repeated; each must be different.")
     if not wanted:
         raise ValueError("There is no column of numbers. Check `separator` and `columns`.")
-    positions = {names[position]: position for position in offered}
     return {name: positions[name] for name in wanted}
 
 
@@ -68,7 +93,10 @@ def _unprompted(table: Table, free: list[int]) -> list[int]:
         remark = REMARK_NAME.fullmatch(name) is not None and name != "OBS_VALUE"
         if remark and (is_text(cells) or all(map(is_missing, cells))):
             continue
-        filled = [cell for cell in cells if not is_missing(cell)]
+        if not remark and name and is_number(cells[-1]):
+            series.append(position)
+            continue
+        filled = {cell for cell in set(cells) if not is_missing(cell)}
         dates = bool(filled) and all(not is_number(cell) and is_date(cell) for cell in filled)
         if dates or is_text(cells) or (remark and any(is_text([cell]) for cell in filled)):
             if len(set(cells)) > 1:  # a label that never varies says nothing

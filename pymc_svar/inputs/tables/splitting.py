@@ -6,13 +6,16 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from string import digits
 
 from pymc_svar.inputs.dates.spellings import is_date
-from pymc_svar.inputs.tables.decoding import Row, as_cell
+from pymc_svar.inputs.tables.decoding import Row, as_cell, check_size
 from pymc_svar.inputs.tables.numerals import is_missing, is_number
 
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_BARE_NUMBERS = re.compile(r"(?:-?\d++(?:\.\d++)?+(?:[eE][-+]?\d++)?+(?: |$))++", re.ASCII)
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_UNTIDY = re.compile(r"[^!-~]")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -31,7 +34,7 @@ def _find_separator(text: str) -> str:
     """The comma is the last resort, since it also occurs inside numbers."""
     lines = [line for line in re.sub(r'"[^"\n]*"', "x", text).splitlines() if line.strip()]
     # Titles and notes may outnumber the rows of a short table.
-    numeric = [line for line in lines if 3 * sum(map(str.isdigit, line)) > len(line.strip())]
+    numeric = [line for line in lines if 3 * sum(map(line.count, digits)) > len(line.strip())]
     for group in (lines, numeric):
         for separator in ";\t|":
             if 2 * sum(separator in line.strip() for line in group) > len(group):
@@ -58,9 +61,12 @@ def _is_spaced(lines: list[str]) -> bool:
     if not all(map(is_number, data)):
         return True
     # Each line is also one number, with a space between its thousands.
-    if not above or any(
-        len(_words(line)) != len(_words(above[-1])) for line in lines[len(above) :]
-    ):
+    if not above:
+        raise ValueError(
+            f"{data[0]!r} may be several numbers, or one with a space between its thousands. Give "
+            "`separator` as a space for several, or as ';' for one."
+        )
+    if any(len(_words(line)) != len(_words(above[-1])) for line in lines[len(above) :]):
         return False
     warnings.warn(
         f"{data[0]!r} was read as several numbers, one for each word of {above[-1]!r}. If it is "
@@ -71,10 +77,14 @@ def _is_spaced(lines: list[str]) -> bool:
 
 
 def _words(line: str) -> list[str]:
+    if '"' not in line and line.isascii():
+        return line.split()
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
 def _are_values(words: list[str]) -> bool:
+    if _BARE_NUMBERS.fullmatch(" ".join(words)):
+        return True
     if any(word.endswith(",") for word in words):
         return False
     words = _with_date_joined(words)
@@ -93,7 +103,10 @@ def _with_date_joined(words: list[str], counts: Sequence[int] = (3, 2)) -> list[
 
 def _spaced_rows(text: str) -> list[Row]:
     lines = _LINE_END.split(_COMMENT.sub(lambda found: re.sub(r"[^\r\n]", "", found[0]), text))
-    words = [_words(line) for line in lines]
+    words, count = [], 0
+    for line in lines:
+        words.append(_words(line))
+        check_size(cells=(count := count + len(words[-1])))
     is_data = [
         bool(row) and not line.lstrip().startswith("<") and _are_values(row)
         for line, row in zip(lines, words)
@@ -108,8 +121,12 @@ def _spaced_rows(text: str) -> list[Row]:
         spread = re.split(r"[ \t]{2,}|\t", lines[top].strip().lstrip("#%").strip())
         if len(names) != width and len(spread) in (width, len(_with_date_joined(words[first]))):
             names = spread
+    dated = len(_with_date_joined(words[first]))
+    opening = " " if top is None else lines[top].lstrip()[0]
+    if opening == "<" or (opening in "#%" and not dated <= len(names) <= width):
+        top, names = None, []  # a first date or a comment
     # In "2015 Jan 12 13", only the number of names says whether 12 is a day or a value.
-    taken = [width - len(names) + 1]
+    taken = [width - (len(names) or dated) + 1]
     width = len(_with_date_joined(words[first], taken))
     rows = []
     for number, (line, cells) in enumerate(zip(lines, words, strict=True)):
@@ -120,7 +137,10 @@ def _spaced_rows(text: str) -> list[Row]:
         elif number < first and (len(cells) != width or not is_data[number]):
             # The words of a title are no cells, but those of a line of names may be.
             cells = cells if len(cells) == width and line.lstrip()[0] not in "<#%" else [line]
-        rows.append(Row(number + 1, [as_cell(cell) for cell in cells]))
+        elif len(cells) > width and not is_date(cells[0]) and not is_number(cells[0]):
+            cells = [line]  # a note below the table
+        untidy = _UNTIDY.search("".join(cells))
+        rows.append(Row(number + 1, [*map(as_cell, cells)] if untidy else cells))
     return rows
 
 
@@ -130,10 +150,12 @@ def _separated_rows(text: str, separator: str) -> list[Row]:
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
     )
-    rows, line = [], 1
+    rows, line, count = [], 1, 0
     try:
         for cells in reader:
-            rows.append(Row(line, [as_cell(cell) for cell in cells]))
+            check_size(cells=(count := count + len(cells)))
+            if text := "".join(cells):
+                rows.append(Row(line, [*map(as_cell, cells)] if _UNTIDY.search(text) else cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"Line {line} cannot be split ({error}); check its quotes.") from None
