@@ -24,7 +24,7 @@ from pytensor.link.numba.dispatch.basic import (
     numba_typify,
 )
 
-from custom_steps.compiling.graphs import Repeat, Tensor
+from custom_steps.compiling.graphs import Precomputed, Repeat, Tensor
 from custom_steps.compiling.jit import Matrix, Vector, compile_cached
 from custom_steps.compiling.kernel import SOURCE_SCOPE, Kernel, caller_key, kernel
 from custom_steps.compiling.settings import require_jit
@@ -95,6 +95,12 @@ class _Writer:
             is_fresh = first.owner is not None and isinstance(first.owner.op, Kernel)
             in_place = is_fresh and len(fgraph.clients[first]) == 1
             return op.call_source(callee, operands, results, owns_state=in_place)
+        if isinstance(op, Precomputed):  # PyTensor would call it through Python, in every sweep
+            raise ValueError(
+                f"The precomputed function `{op.function.__name__}` would run inside the loop, "
+                "since an input of it depends on a sampled variable. Give it only data and "
+                "constants, or write it as a kernel."
+            )
         if isinstance(op, Repeat):
             arguments = results + operands[len(results) :]
             [(body, (*updated, stop))] = self.graph(op.body_inputs, arguments, op.body_outputs)

@@ -171,8 +171,9 @@ class Chain:
             full_step, self.step_size = self.step_size, self.draw(draw_step_size)
             proposal = _as_list(block.update(self, *values, *given))
             self.step_size = full_step
-            proposal.append(extra_at(proposal))
-            accept = self.draw(draw_acceptance, proposal[-1], density)
+            proposed_density = extra_at(proposal)
+            accept = self.draw(draw_acceptance, proposed_density, density)
+            proposal.append(proposed_density)
             kept = [pt.switch(accept, new, old) for new, old in zip(proposal, state, strict=True)]
             return [tries + 1, moves + accept, *kept], tries + 1 >= _CORRECTED_TRIES
 

@@ -69,12 +69,14 @@ def start_at(variable: Tensor, start: Tensor) -> None:
 
     It hangs on the last parameter, a constant of the variable's own, which copies keep.
     """
-    variable.owner.inputs[-1].tag.start = start
+    *_, last_parameter = variable.owner.inputs
+    last_parameter.tag.start = start
 
 
 @_support_point.register(Law)
 def _law_start(op: Law, variable: Tensor, rng: Any, size: Any, *parameters: Any) -> Tensor:
-    start = getattr(parameters[-1].tag, "start", None)
+    *_, last_parameter = parameters
+    start = getattr(last_parameter.tag, "start", None)
     start = pt.as_tensor(type(op).start(*parameters) if start is None else start).astype(
         variable.dtype
     )

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -22,6 +22,16 @@ from custom_steps.metropolis.modes import curvature_covariance, find_maximum
 from custom_steps.metropolis.proposal import adapt, decide, first_proposal, propose
 
 _PATIENCE = 10_000  # steps, to leave a start that the posterior rules out
+
+
+class _Walk(NamedTuple):
+    """What one Metropolis step hands to the next."""
+
+    steps: Tensor
+    moves: Tensor
+    point: Tensor
+    density: Tensor
+    by_product: Tensor
 
 
 class Collapsed:
@@ -166,12 +176,14 @@ class Collapsed:
                 [self.log_density, self.by_product], chain.values | values
             )
             candidate = new, new_density + jacobian, new_by_product
-            state = chain.draw(decide, steps, moves, hastings, *candidate, point, density, kept)
-            updated, stop = after_step(steps, state[-1], *own)
-            return [*state, *updated], stop & ((state[3] > -np.inf) | (steps >= _PATIENCE))
+            walk = _Walk(
+                *chain.draw(decide, steps, moves, hastings, *candidate, point, density, kept)
+            )
+            updated, stop = after_step(steps, walk.by_product, *own)
+            return [*walk, *updated], stop & ((walk.density > -np.inf) | (steps >= _PATIENCE))
 
         zero = np.int64(0)
-        initial = [zero, zero, self.pack(chain.read), np.float64(0), np.empty((0, 0)), *carried]
-        steps, moves, point, _, by_product, *results = chain.repeat(body, initial)
+        first = _Walk(zero, zero, self.pack(chain.read), np.float64(0), np.empty((0, 0)))
+        steps, moves, point, _, by_product, *results = chain.repeat(body, [*first, *carried])
         chain.statistics["metropolis_acceptance_rate"] = moves / (steps - 1)
         return self.unpack(point, chain.values)[0], by_product, results

@@ -27,7 +27,8 @@ _MOST_MODES = 4
 
 def first_proposal(modes: Sequence[tuple[Vector, Matrix]]) -> Cube:
     """The proposal for some (mode, covariance) pairs, the highest first."""
-    (mode, covariance), weight = modes[0], 20.0 + 10 * len(modes[0][0]) ** 1.5
+    mode, covariance = modes[0]
+    weight = 20.0 + 10 * len(mode) ** 1.5
     components = [
         (mode, covariance),
         (mode, 9 * covariance),

@@ -1,7 +1,7 @@
 """Slice sampling in one dimension (Neal 2003): exact, and with nothing to tune."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from custom_steps.compiling.jit import NumericalError, RandomState, inner_loop
 from custom_steps.numerics.random import uniform
@@ -44,15 +44,24 @@ def slice_sampler(log_density: Any) -> Any:
     return draw
 
 
-@inner_loop
-def log_scale_density(x: float, parameters: tuple[float, float, float, float]) -> float:
-    """`a x − b exp(−x) − c exp(x) − d x²/2`.
+class LogScale(NamedTuple):
+    """The log density `power x − inverse_rate exp(−x) − rate exp(x) − precision x²/2`.
 
-    With `d = 0`, `exp(x)` is generalised inverse Gaussian, which includes gamma and inverted gamma.
+    With a precision of 0, `exp(x)` is generalised inverse Gaussian, which includes gamma and
+    inverted gamma.
     """
-    a, b, c, d = parameters
+
+    power: float
+    inverse_rate: float
+    rate: float
+    precision: float
+
+
+@inner_loop
+def log_scale_density(x: float, law: LogScale) -> float:
+    """The log density that `law` describes."""
     scale = math.exp(x)
-    return a * x - b / scale - c * scale - 0.5 * d * x * x
+    return law.power * x - law.inverse_rate / scale - law.rate * scale - 0.5 * law.precision * x * x
 
 
 draw_log_scale = slice_sampler(log_scale_density)

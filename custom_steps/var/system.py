@@ -1,24 +1,19 @@
-"""Read a structural VAR from a model's graph: its data, its matrices and their priors."""
+"""Read a structural VAR from a model's graph: its data, its matrices and its errors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
-from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Matrix
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
+from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters
 from custom_steps.numerics.linalg import product
-from custom_steps.var.coefficients.centring import Uncentring, uncentred
 from custom_steps.var.likelihood import AutoregressionLaw, regressors
-from custom_steps.var.rows.entries import Placement, free_entries, place_entries
-from custom_steps.var.rows.prior import RowLaw, RowPrior
 
 
 @kernel
@@ -36,77 +31,6 @@ def compressed(X: Any, y: Any) -> tuple[Any, Any]:
     """The triangular factor of `[X y]`: a few rows with the same sums of squares as the sample."""
     factor = np.linalg.qr(np.hstack([X, y]), mode="r")
     return factor[:, : X.shape[1]], factor[:, X.shape[1] :]
-
-
-@dataclass(frozen=True, eq=False)
-class NormalRows:
-    """A matrix with normal rows. `variable` is the matrix itself, or its free entries.
-
-    With `centres`, the matrix is the centred form of the model's: see `centring`.
-    """
-
-    variable: Tensor
-    prior: RowPrior
-    centres: Tensor | None = None
-    constant: Tensor | None = None
-
-    @classmethod
-    def behind_coefficients(cls, graph: ModelGraph, A: Tensor) -> "NormalRows | None":
-        """As :meth:`behind`, where `A` may also be given by its centred form."""
-        if A.owner is None or not isinstance(A.owner.op, Uncentring):
-            return cls.behind(graph, A)
-        centred, centres, constant = map(unwrap, A.owner.inputs)
-        if not isinstance(centres, Constant) or (rows := cls.behind(graph, centred)) is None:
-            return None
-        return replace(rows, centres=centres, constant=constant)
-
-    @classmethod
-    def behind(cls, graph: ModelGraph, matrix: Tensor) -> "NormalRows | None":
-        """The variable that `matrix` consists of, if its prior is `ShrunkRows` or `pm.Normal`."""
-        variable, free = matrix, None
-        if matrix.owner is not None and isinstance(matrix.owner.op, Placement):
-            variable, free = map(unwrap, matrix.owner.inputs)
-        if graph.is_free(variable, RowLaw):
-            prior = RowPrior(*parameters(variable))
-            return cls(variable, prior) if free is None or free is prior.free else None
-        if not graph.is_free(variable, NormalRV):
-            return None
-        # The variable's shape is taken from its size, so that the prior does not depend on it.
-        size = variable.owner.op.size_param(variable.owner)
-        mean, sd = variable.owner.op.dist_params(variable.owner)
-        if isinstance(size.type, pt.TensorType):
-            mean = pt.broadcast_to(mean, tuple(size[axis] for axis in range(variable.ndim)))
-        mean, root = pt.broadcast_arrays(mean, 1 / sd.astype("float64"))
-        if free is None:
-            free = pt.ones(mean.shape)
-        else:
-            mean, root = place_entries(mean, free), place_entries(root, free)
-        shrinkage = pt.ones((free.shape[0],))
-        return cls(
-            variable, RowPrior(mean, root[:, :, None], shrinkage, free, pt.constant(0.0), mean)
-        )
-
-    def to_matrix(self, value: Tensor, free: Tensor) -> Tensor:
-        """The matrix for a value of the variable."""
-        return value if self.variable.ndim == 2 else place_entries(value, free)
-
-    def from_matrix(self, matrix: Tensor, free: Tensor) -> Tensor:
-        """The value of the variable for a matrix."""
-        return matrix if self.variable.ndim == 2 else free_entries(matrix, free)
-
-    @property
-    def shares_regressors(self) -> bool:
-        """Whether all equations are centred alike."""
-        return self.centres is None or bool((self.centres.data == self.centres.data[0]).all())
-
-    def regressors(self, X: Tensor) -> Tensor:
-        """Those that the first row multiplies, from a sample that may be compressed."""
-        return X if self.centres is None else X - X[:, self.constant][:, None] * self.centres[0]
-
-    def errors(self, matrix: Tensor, X: Tensor, y: Tensor) -> Tensor:
-        """The errors for a value of the matrix, a row for each variable."""
-        A = matrix if self.centres is None else uncentred(matrix, self.centres, self.constant)
-        return residual_rows(A, X.T, y.T)
 
 
 @dataclass(frozen=True, eq=False)

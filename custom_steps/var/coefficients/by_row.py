@@ -36,7 +36,8 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
-from custom_steps.var.system import NormalRows, System
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.system import System
 
 
 @precomputed(2, 2)
@@ -165,7 +166,10 @@ def draw_coefficient_rows(
     shrinkage: Vector,
     free: Matrix,
 ) -> Matrix:
-    """Update `A` along N directions, forward or backward, which makes the sweep reversible."""
+    """Update `A` along N directions, forward or backward, which makes the sweep reversible.
+
+    Time is last in `errors` and `basis`, and first in `shock_sd`.
+    """
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
     structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
@@ -203,7 +207,7 @@ def draw_coefficient_rows(
 def _update(
     rows: NormalRows, chain: Chain, value: Tensor, X: Tensor, y: Tensor, *given: Tensor
 ) -> Tensor:
-    free = given[-1]
+    *_, free = given
     A = rows.to_matrix(value, free)
     A = chain.draw(draw_coefficient_rows, A, rows.errors(A, X, y), chain.step_size, *given)
     return rows.from_matrix(A, free)
@@ -219,6 +223,8 @@ class CoefficientRows(GibbsStep):
             if rows is not None and is_constant(rows.prior.power, 0.0):
                 X, y = system.sample()
                 factors = _regressor_factors(rows, X)
-                given = [X, y, system.B0, system.shock_sd, *factors, *rows.prior[:4]]
+                prior = rows.prior
+                given = [X, y, system.B0, system.shock_sd, *factors]
+                given += [prior.mean, prior.root, prior.shrinkage, prior.free]
                 update = partial(_update, rows)
                 yield Block([rows.variable], [system.y], given, update, reversible=True)

@@ -27,7 +27,8 @@ class Uncentring(Kernel):
         return [gradient, disconnected_type(), disconnected_type()]
 
     def infer_shape(self, node: Any, shapes: Any) -> list[Any]:
-        return [shapes[1]]
+        _, centres_shape, _ = shapes
+        return [centres_shape]
 
 
 def _uncentred(centred: Matrix, centres: Matrix, constant: int) -> Matrix:

@@ -13,8 +13,9 @@ from scipy.linalg import solve_triangular
 
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.engine.model_graph import ModelGraph, is_constant
+from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.rows.prior import RowPrior
-from custom_steps.var.system import NormalRows, System
+from custom_steps.var.system import System
 
 
 def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:

@@ -46,7 +46,10 @@ def draw_weighted_coefficients(
     basis: Matrix,
     inverse_basis: Matrix,
 ) -> Matrix:
-    """Update each structural equation, or each row. `regressors` is `(U S)'`."""
+    """Update each structural equation, or each row. `regressors` is `(U S)'`.
+
+    Time is last in `errors` and `regressors`, and first in `shock_sd`.
+    """
     (size, count), periods = A.shape, errors.shape[1]
     shocks, precision, impact = (
         product(B0, errors),

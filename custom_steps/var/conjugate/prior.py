@@ -74,7 +74,8 @@ class WishartRootLaw(Law):
 
     @staticmethod
     def density(entries: Tensor, *parameters: Tensor) -> Tensor:
-        prior, free = ConjugatePrior(*parameters[:4]), parameters[4]
+        *constants, free, _ = parameters
+        prior = ConjugatePrior(*constants)
         B0, size, degrees = place_entries(entries, free), free.shape[0], prior.degrees
         upper, log_det = prior.factor(pt)[-size:, -size:], pt.linalg.slogdet(B0)[1]
         wishart = (degrees - size - 1) * log_det - 0.5 * ((B0 @ upper.T) ** 2).sum()
@@ -89,7 +90,8 @@ class WishartRootLaw(Law):
 
     @staticmethod
     def start(*parameters: Tensor) -> Tensor:
-        return parameters[-1]
+        *_, start = parameters
+        return start
 
 
 class WishartRoot(LawDistribution):
@@ -113,7 +115,8 @@ class MatrixNormalLaw(Law):
 
     @staticmethod
     def density(A: Tensor, *parameters: Tensor) -> Tensor:
-        factor, B0 = ConjugatePrior(*parameters[:4]).factor(pt), parameters[4]
+        *constants, B0, _ = parameters
+        factor = ConjugatePrior(*constants).factor(pt)
         size, count = A.shape[0], A.shape[1]
         whitened = B0 @ (A @ factor[:count, :count].T - factor[:count, count:].T)
         volume = size * _log_diagonal(factor[:count, :count]) + count * pt.linalg.slogdet(B0)[1]
@@ -121,7 +124,8 @@ class MatrixNormalLaw(Law):
 
     @staticmethod
     def start(*parameters: Tensor) -> Tensor:
-        return parameters[-1]
+        *_, start = parameters
+        return start
 
 
 class ConjugateCoefficients(LawDistribution):

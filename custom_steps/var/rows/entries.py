@@ -35,10 +35,12 @@ class Placement(Kernel):
         return [[True], [False]]
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        return [free_entries(cotangents[0], inputs[1]), disconnected_type()]
+        (_, free), (cotangent,) = inputs, cotangents
+        return [free_entries(cotangent, free), disconnected_type()]
 
     def infer_shape(self, node: Any, shapes: Any) -> list[Any]:
-        return [shapes[1]]
+        _, pattern_shape = shapes
+        return [pattern_shape]
 
 
 def _place_entries(entries: Vector, free: Matrix) -> Matrix:

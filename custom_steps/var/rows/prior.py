@@ -53,9 +53,8 @@ def precision_roots(scale: Array, free: NDArray[np.bool_]) -> Array:
     return roots
 
 
-def _simulate(
-    rng: Any, mean: Array, root: Array, shrinkage: Array, free: Array, power: Any
-) -> Array:
+def _simulate(rng: Any, prior: RowPrior) -> Array:
+    mean, root, shrinkage, free, power, _ = prior
     # Row n is `colours[n] @ z` for a standard normal z.
     colours = []
     for row_root, variance, row_free in zip(root, shrinkage, free != 0, strict=True):
@@ -109,7 +108,7 @@ class ShrunkRowsLaw(RowLaw):
 
     @staticmethod
     def simulate(rng: Any, *parameters: Any) -> Array:
-        return _simulate(rng, *parameters[:-1])
+        return _simulate(rng, RowPrior(*parameters))
 
     @staticmethod
     def density(value: Tensor, *parameters: Tensor) -> Tensor:
@@ -132,7 +131,8 @@ class ShrunkEntriesLaw(RowLaw):
 
     @staticmethod
     def simulate(rng: Any, *parameters: Any) -> Array:
-        return _simulate(rng, *parameters[:-1])[RowPrior(*parameters).free != 0]
+        prior = RowPrior(*parameters)
+        return _simulate(rng, prior)[prior.free != 0]
 
     @staticmethod
     def density(value: Tensor, *parameters: Tensor) -> Tensor:

@@ -13,7 +13,6 @@ its conditional, `IG2(Σ q_n/γ_n + s₀/s, Σ r_n + ν₀)` (Liu and Sabatti 20
 from collections.abc import Iterator
 
 import numpy as np
-import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector
@@ -22,9 +21,9 @@ from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, parameters
 from custom_steps.engine.step import GibbsStep
 from custom_steps.numerics.random import chi_square, gamma
+from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.rows.prior import RowLaw, RowPrior
 from custom_steps.var.scale_priors import InvertedGamma2Law, ScaledGammaLaw
-from custom_steps.var.system import NormalRows
 
 
 @kernel
@@ -51,10 +50,12 @@ def draw_shrinkage(
     global_scale: float,
     squares: Vector,
     counts: Vector,
-    constants: Vector,
+    degrees: float,
+    shape: float,
+    top_scale: float,
+    top_degrees: float,
 ) -> tuple[Vector, Vector, float]:
-    """Draw `γ`, `s_n` and `s`. The constants are `ν`, `a`, `s₀` and `ν₀`."""
-    degrees, shape, top_scale, top_degrees = constants[0], constants[1], constants[2], constants[3]
+    """Draw `γ`, `s_n` and `s`. The last four arguments are `ν`, `a`, `s₀` and `ν₀`."""
     size = len(squares)
     shrinkage, local = np.empty(size), np.empty(size)
     total = fit = count = 0.0
@@ -95,5 +96,5 @@ class ShrinkageHierarchy(GibbsStep):
             if all(tensor.ndim == 0 for tensor in (top, *constants)):
                 matrix = NormalRows(variable, prior).to_matrix(variable, prior.free)
                 squares = whitened_squares(matrix, prior.mean, prior.root)
-                given = [squares, prior.free.sum(axis=1) + prior.power, pt.stack(constants)]
+                given = [squares, prior.free.sum(axis=1) + prior.power, *constants]
                 yield Block([prior.shrinkage, local, top], [variable], given, _update)

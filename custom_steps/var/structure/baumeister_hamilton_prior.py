@@ -76,7 +76,8 @@ class StructuralRowsLaw(Law):
 
     @staticmethod
     def start(*parameters: Tensor) -> Tensor:
-        return parameters[-1]
+        *_, start = parameters
+        return start
 
 
 class StructuralRows(LawDistribution):
@@ -111,12 +112,14 @@ def _determinant(matrix: Matrix) -> float:
 
 class _Inverse(Kernel):
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        return [-outputs[0].T @ cotangents[0] @ outputs[0].T]
+        (inverse,), (cotangent,) = outputs, cotangents
+        return [-inverse.T @ cotangent @ inverse.T]
 
 
 class _Determinant(Kernel):
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        return [cotangents[0] * outputs[0] * inverse_or_nan(inputs[0]).T]
+        (matrix,), (value,), (cotangent,) = inputs, outputs, cotangents
+        return [cotangent * value * inverse_or_nan(matrix).T]
 
 
 # For small matrices these are many times faster than LAPACK's, and never raise.

@@ -31,7 +31,8 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import chi_square, normal, uniform
 from custom_steps.var.rows.entries import is_triangular
-from custom_steps.var.system import NormalRows, System
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.system import System
 
 
 @inner_loop
@@ -98,7 +99,10 @@ def draw_structural_matrix(
     shrinkage: Vector,
     free: Matrix,
 ) -> Matrix:
-    """Update each row, forward or backward. One row of `shock_sd` means constant variances."""
+    """Update each row, forward or backward.
+
+    `errors` is (variable, time). `shock_sd` is (time, shock), or one row for constant variances.
+    """
     B0, size, varying = B0.copy(), len(B0), len(shock_sd) > 1
     impact, precision, moments = inverse(B0), np.empty((size, size)), np.empty((size, size))
     vectors, columns = np.empty((3, size)), np.empty(size, np.int64)
@@ -150,7 +154,7 @@ def structural_rows(graph: ModelGraph, system: System) -> NormalRows | None:
 
 
 def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Tensor:
-    free = given[-1]
+    *_, free = given
     B0 = chain.draw(draw_structural_matrix, rows.to_matrix(value, free), chain.step_size, *given)
     pattern = getattr(rows.prior.free, "data", np.ones((2, 2)))
     if not is_constant(chain.step_size, 1.0) and not is_triangular(pattern):

@@ -28,10 +28,12 @@ from custom_steps.var.rows.shrinkage import whitened_squares
 from custom_steps.var.structure.waggoner_zha import structural_rows
 from custom_steps.var.system import System
 
+COUNT, SQUARES = range(2)  # the columns of a `ridge`, which has a row for each shock
+
 
 @kernel
 def squared_shocks(B0: Matrix, errors: Matrix, other_sd: Matrix) -> Matrix:
-    """The squares of `B0 e_t / other_sd_t`, a row for each shock."""
+    """The squares of `B0 e_t / other_sd_t`, (shock, time). Time is first only in `other_sd`."""
     squares = product(B0, errors)
     for n in range(squares.shape[0]):
         row = squares[n]
@@ -49,7 +51,7 @@ def ridge_prior(squares: Vector, shrinkage: Vector, counts: Vector) -> Matrix:
     """Each row's `count` and `squares`. A count of 0 will mean that the row must stay."""
     ridge = np.empty((len(counts), 2))
     for n in range(len(counts)):
-        ridge[n, 0], ridge[n, 1] = counts[n], squares[n] / shrinkage[n]
+        ridge[n, COUNT], ridge[n, SQUARES] = counts[n], squares[n] / shrinkage[n]
     return ridge
 
 
@@ -59,7 +61,7 @@ def _choose_rows(rng: RandomState, ridge: Matrix, step_size: float) -> Matrix:
     ridge, chosen = ridge.copy(), int(len(ridge) * uniform(rng))
     for n in range(len(ridge)):
         if step_size < 1.0 and n != chosen:
-            ridge[n, 0] = 0.0
+            ridge[n, COUNT] = 0.0
     return ridge
 
 
@@ -127,7 +129,8 @@ class Factor:
 
         def staying(chain: Chain, *arguments: Tensor) -> Any:
             squares, ridge, *own = arguments[count:]
-            return update(chain, squares, ridge, *arguments[:count], *own)[:-1]
+            *moved, _ = update(chain, squares, ridge, *arguments[:count], *own)
+            return moved
 
         if (block := self._rescaling(variables, also_moves, given, update)) is not None:
             yield block
@@ -172,6 +175,8 @@ class Factor:
             *moved, factors = update(chain, squares, ridge, *arguments[:count], *own)
             return [*moved, rows.from_matrix(scale_rows(B0, factors), free)]
 
-        counts = rows.prior.free.sum(axis=1) + rows.prior.power
-        read = [system.errors(), self.others, *rows.prior[:4], counts, *given]
+        prior = rows.prior
+        counts = prior.free.sum(axis=1) + prior.power
+        read = [system.errors(), self.others, prior.mean, prior.root, prior.shrinkage, prior.free]
+        read += [counts, *given]
         return Block(variables, [system.y], read, moving, also_moves=[*also_moves, rows.variable])

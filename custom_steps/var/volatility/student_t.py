@@ -9,6 +9,7 @@ product is orthogonal to `ν` in the Fisher information, so the two draws hardly
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,7 +25,7 @@ from custom_steps.numerics.random import fill_gamma
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import sum_of_log1p
 from custom_steps.var.scale_priors import InvertedGamma2Law
-from custom_steps.var.volatility.factor import Factor
+from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor
 
 _LOGIT_LIMIT = 30.0  # beyond it, tail cannot be told from 0 or 1
 
@@ -34,10 +35,29 @@ def latent_prior(tail: Tensor) -> tuple[Tensor, Tensor]:
     return (1 - tail) / tail, 1 + 1 / tail
 
 
+class _Shock(NamedTuple):
+    """One shock's squares over time, and the prior of its row along the ridge."""
+
+    squares: Vector
+    prior_count: float
+    prior_squares: float
+
+
+class _TailLine(NamedTuple):
+    shock: _Shock
+    follow: float  # 1 if the row of B0 moves along, else 0
+    origin: float  # `_log_t_scale` before the move
+
+
+class _ScaleLine(NamedTuple):
+    shock: _Shock
+    logit: float
+
+
 @inner_loop
-def _log_density(logit: float, log_factor: float, data: tuple) -> float:
+def _log_density(logit: float, log_factor: float, shock: _Shock) -> float:
     """Of `logit(tail)` and of the log of the factor on the row of `B0`."""
-    squares, count, prior_squares = data
+    squares, count, prior_squares = shock
     if not abs(logit) < _LOGIT_LIMIT:
         return -np.inf
     excess, factor_squared = math.exp(-logit), math.exp(2.0 * log_factor)
@@ -60,14 +80,13 @@ def _log_t_scale(logit: float) -> float:
 
 
 @inner_loop
-def _along_tail(logit: float, given: tuple) -> float:
-    data, follow, origin = given
-    return _log_density(logit, follow * (_log_t_scale(logit) - origin), data)
+def _along_tail(logit: float, line: _TailLine) -> float:
+    return _log_density(logit, line.follow * (_log_t_scale(logit) - line.origin), line.shock)
 
 
 @inner_loop
-def _along_scale(log_factor: float, given: tuple) -> float:
-    return _log_density(given[1], log_factor, given[0])
+def _along_scale(log_factor: float, line: _ScaleLine) -> float:
+    return _log_density(line.logit, log_factor, line.shock)
 
 
 _draw_tail, _draw_scale = slice_sampler(_along_tail), slice_sampler(_along_scale)
@@ -96,18 +115,22 @@ def _draw_latent(
 def draw_student_t(
     rng: RandomState, tail: Vector, squares: Matrix, ridge: Matrix
 ) -> tuple[Vector, Matrix, Vector]:
-    """Return `tail`, the latent variances and the factors for the rows of `B0`."""
+    """Return `tail`, the latent variances and the factors for the rows of `B0`.
+
+    `squares` is (shock, time), and the latent variances are (time, shock).
+    """
     size, periods = squares.shape
     tail, latent, factors = tail.copy(), np.empty((periods, size)), np.ones(size)
     work = np.empty((2, periods))
     for n in range(size):
-        data, follow = (squares[n], ridge[n, 0], ridge[n, 1]), 1.0 * (ridge[n, 0] > 0.0)
+        shock = _Shock(squares[n], ridge[n, COUNT], ridge[n, SQUARES])
+        follow = 1.0 * (shock.prior_count > 0.0)
         logit = math.log(tail[n] / (1.0 - tail[n]))
         origin = _log_t_scale(logit)
-        logit = _draw_tail(rng, logit, 2.5, (data, follow, origin))
+        logit = _draw_tail(rng, logit, 2.5, _TailLine(shock, follow, origin))
         if follow:
             log_factor, width = _log_t_scale(logit) - origin, 3.0 / math.sqrt(periods)
-            factors[n] = math.exp(_draw_scale(rng, log_factor, width, (data, logit)))
+            factors[n] = math.exp(_draw_scale(rng, log_factor, width, _ScaleLine(shock, logit)))
         excess = math.exp(-logit)
         tail[n] = 1.0 / (1.0 + excess)
         _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
@@ -122,10 +145,11 @@ def draw_t_scale(
     size, periods = squares.shape
     latent, factors, work = latent.copy(), np.ones(size), np.empty((2, periods))
     for n in range(size):
-        if ridge[n, 0] > 0.0:
+        if ridge[n, COUNT] > 0.0:
             excess = (1.0 - tail[n]) / tail[n]
-            given = (squares[n], ridge[n, 0], ridge[n, 1]), -math.log(excess)
-            factors[n] = math.exp(_draw_scale(rng, 0.0, 3.0 / math.sqrt(periods), given))
+            shock = _Shock(squares[n], ridge[n, COUNT], ridge[n, SQUARES])
+            line = _ScaleLine(shock, -math.log(excess))
+            factors[n] = math.exp(_draw_scale(rng, 0.0, 3.0 / math.sqrt(periods), line))
             _draw_latent(rng, latent, n, excess, squares[n], factors[n], work)
     return latent, factors
 

@@ -107,7 +107,10 @@ def _sample_backward(
 def draw_regime_paths(
     rng: RandomState, paths: IntMatrix, squares: Matrix, shares: Matrix, logits: Cube, minimum: int
 ) -> IntMatrix:
-    """Update the (time, chains) paths: one chain for all shocks, or one for each."""
+    """Update the (time, chains) paths: one chain for all shocks, or one for each.
+
+    `squares` is (shock, time).
+    """
     (periods, chains), (_, rows, regimes) = paths.shape, logits.shape
     paths, path, counts = paths.copy(), np.empty(periods, np.int64), np.empty(regimes, np.int64)
     probabilities, arrivals = np.empty((rows, regimes)), np.ones((rows, regimes))

@@ -8,6 +8,7 @@ and Grün 2016).
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -53,8 +54,18 @@ def _count_exceeding(exceeding: Matrix, counts: Matrix) -> int:
     return largest
 
 
+class _Counts(NamedTuple):
+    """How many cells and rows have a count above 0, 1, ..., and the concentration's prior."""
+
+    cells: Vector
+    rows: Vector
+    regimes: int
+    scale: float
+    degrees: float
+
+
 @inner_loop
-def _concentration_density(log_concentration: float, given: tuple) -> float:
+def _concentration_density(log_concentration: float, given: _Counts) -> float:
     """Each ratio `Γ(e + n) / Γ(e)` is the product of `e + k` for k below n."""
     cells, rows, regimes, scale, degrees = given
     if not abs(log_concentration) < 600.0:
@@ -88,7 +99,7 @@ def draw_transitions(
         count_moves(counts, presample, paths[:, chain])
         if degrees > 0.0:
             largest = _count_exceeding(exceeding, counts)
-            given = exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees
+            given = _Counts(exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees)
             start = math.log(concentration[chain])
             concentration[chain] = math.exp(_draw_concentration(rng, start, 1.0, given))
         draw_logits(rng, logits[chain], counts, concentration[chain], mirror)
@@ -118,7 +129,8 @@ def _update(
 
 
 def _update_logits(chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor) -> Tensor:
-    return _update(chain, logits, concentration, path, 0.0, 0.0, 0)[0]
+    logits, _ = _update(chain, logits, concentration, path, 0.0, 0.0, 0)
+    return logits
 
 
 def _further_round(
@@ -133,7 +145,8 @@ def _further_round(
 ) -> list[Tensor]:
     path = update_path(chain, path, squares, shares, pt.atleast_Nd(logits, n=3), 0)
     moved = chain.draw(draw_regime_variances, shares, squares, ridge, with_chains(path), prior, 1)
-    return [_update(chain, logits, concentration, path, 0.0, 0.0, 1)[0], path, *moved]
+    logits, _ = _update(chain, logits, concentration, path, 0.0, 0.0, 1)
+    return [logits, path, *moved]
 
 
 def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> Iterator[Block]:

@@ -9,6 +9,7 @@ many regimes, each moves the sum so little that one Metropolis proposal does as 
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from pytensor.graph.traversal import ancestors
@@ -23,15 +24,27 @@ from custom_steps.engine.step import GibbsStep
 from custom_steps.numerics.random import gamma, uniform
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.var.system import System
-from custom_steps.var.volatility.factor import Factor
+from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor
 from custom_steps.var.volatility.regimes.paths import with_chains
 from custom_steps.var.volatility.regimes.prior import regime_sd
 
 _MANY_REGIMES = 8
 
 
+class _Conditional(NamedTuple):
+    """What the density of one regime's `log τ` depends on."""
+
+    power: float  # of τ
+    squares: float  # of the regime's shocks
+    other_total: float  # the sum of the other regimes' τ
+    other_fit: float  # the sum of their squares over their τ
+    sum_power: float  # of the sum of all τ
+    prior_squares: float  # of the row of B0, or 0 if it stays
+    regimes: int
+
+
 @inner_loop
-def _log_density(log_variance: float, given: tuple) -> float:
+def _log_density(log_variance: float, given: _Conditional) -> float:
     power, squares, other_total, other_fit, sum_power, prior_squares, regimes = given
     variance = math.exp(log_variance)
     total = other_total + variance
@@ -45,12 +58,14 @@ _draw_variance = slice_sampler(_log_density)
 
 
 @inner_loop
-def _jump(rng: RandomState, variance: float, rate: float, mirror: bool, given: tuple) -> float:
+def _jump(
+    rng: RandomState, variance: float, rate: float, mirror: bool, given: _Conditional
+) -> float:
     """One Metropolis step: to the mirror image in the mode, or to a t(2) draw around it.
 
     The mode is that of the density with the sum's terms taken as `exp(−rate τ)`.
     """
-    power, squares = given[0], rate * given[1] + 1e-100
+    power, squares = given.power, rate * given.squares + 1e-100
     curvature = math.sqrt(power * power + 2.0 * squares)
     mode = 0.5 * (power + curvature) if power > 0.0 else squares / (curvature - power)
     centre, current = math.log(mode / rate), math.log(variance)
@@ -78,7 +93,10 @@ def draw_regime_variances(
     prior: Matrix,
     mirror: int,
 ) -> tuple[Matrix, Vector]:
-    """Return the shares, and the factors for the rows of `B0`. `mirror` asks to overrelax."""
+    """Return the shares, and the factors for the rows of `B0`. `mirror` asks to overrelax.
+
+    `squares` is (shock, time), and `paths` is (time, chain).
+    """
     (size, regimes), periods = shares.shape, len(paths)
     shares, factors, sums = shares.copy(), np.ones(size), np.empty((2, regimes))
     for n in range(size):
@@ -87,11 +105,11 @@ def draw_regime_variances(
         for t in range(periods):
             counts[paths[t, chain]] += 1.0
             own_squares[paths[t, chain]] += squares[n, t]
-        moves, concentration, tau = ridge[n, 0] > 0.0, 0.0, shares[n]
+        moves, concentration, tau = ridge[n, COUNT] > 0.0, 0.0, shares[n]
         for m in range(regimes):
             concentration += prior[n, m]
         total = float(regimes) if moves else gamma(rng, concentration)
-        sum_power = -concentration - 0.5 * ridge[n, 0] if moves else 0.5 * periods
+        sum_power = -concentration - 0.5 * ridge[n, COUNT] if moves else 0.5 * periods
         for m in range(regimes):
             tau[m] *= total
         for m in range(regimes):
@@ -101,7 +119,9 @@ def draw_regime_variances(
                     other_total += tau[k]
                     other_fit += 0.0 if moves else own_squares[k] / tau[k]
             power, width = prior[n, m] - 0.5 * counts[m], 4.0 / math.sqrt(1.0 + 0.5 * counts[m])
-            given = power, own_squares[m], other_total, other_fit, sum_power, ridge[n, 1], regimes
+            given = _Conditional(
+                power, own_squares[m], other_total, other_fit, sum_power, ridge[n, SQUARES], regimes
+            )
             if moves and regimes >= _MANY_REGIMES:
                 rate = concentration / (other_total + own_squares[m] / max(counts[m], 1.0))
                 tau[m] = _jump(rng, tau[m], rate, mirror > 0 and counts[m] >= 2.0, given)
@@ -127,7 +147,7 @@ def draw_one_variance(
     """A reversible move along the ridge: that of one regime, chosen at random, for each shock."""
     (size, regimes), shares, factors = shares.shape, shares.copy(), np.ones(len(shares))
     for n in range(size):
-        if ridge[n, 0] == 0.0:
+        if ridge[n, COUNT] == 0.0:
             continue
         m, chain = int(regimes * uniform(rng)), min(n, paths.shape[1] - 1)
         count = own_squares = concentration = others = 0.0
@@ -137,8 +157,8 @@ def draw_one_variance(
         for k in range(regimes):
             concentration += prior[n, k]
             others += regimes * shares[n, k] * (k != m)
-        power, sum_power = prior[n, m] - 0.5 * count, -concentration - 0.5 * ridge[n, 0]
-        given = power, own_squares, others, 0.0, sum_power, ridge[n, 1], regimes
+        power, sum_power = prior[n, m] - 0.5 * count, -concentration - 0.5 * ridge[n, COUNT]
+        given = _Conditional(power, own_squares, others, 0.0, sum_power, ridge[n, SQUARES], regimes)
         start, width = math.log(regimes * shares[n, m]), 4.0 / math.sqrt(1.0 + 0.5 * count)
         variance = math.exp(_draw_variance(rng, start, width, given))
         for k in range(regimes):

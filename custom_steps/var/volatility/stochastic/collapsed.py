@@ -116,7 +116,10 @@ def draw_collapsed_volatility(
     parent: Vector,
     degrees: float,
 ) -> tuple[Vector, Vector, Matrix]:
-    """Update the scale, which is `ω`, or `ω²` if centred; `ρ`; and the paths."""
+    """Update the scale, which is `ω`, or `ω²` if centred; `ρ`; and the paths.
+
+    `paths` is (time, shock), and `squares` is (shock, time).
+    """
     (periods, size), centred = paths.shape, degrees > 0.0
     scale, rho, paths = scale.copy(), rho.copy(), paths.copy()
     x, proposal, table = np.empty(periods), np.empty(periods), np.empty(_END)

@@ -11,6 +11,7 @@ Each prior and conditional of a variance v has the log density `a log v − b/v 
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,10 +25,10 @@ from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, pa
 from custom_steps.engine.step import GibbsStep
 from custom_steps.numerics.linalg import dot
 from custom_steps.numerics.random import chi_square
-from custom_steps.numerics.slicing import draw_log_scale, log_scale_density, slice_sampler
+from custom_steps.numerics.slicing import LogScale, draw_log_scale, log_scale_density, slice_sampler
 from custom_steps.numerics.vector_math import exp
 from custom_steps.var.scale_priors import InvertedGamma2Law, ScaledGammaLaw
-from custom_steps.var.volatility.factor import Factor
+from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor
 from custom_steps.var.volatility.stochastic.collapsed import (
     draw_collapsed_volatility,
     variance_prior,
@@ -38,13 +39,28 @@ from custom_steps.var.volatility.stochastic.prior import LogVolatilityLaw, stoch
 _FIRST_OMEGA = 0.3  # replaces PyMC's starting value of 0, at which the path has no scale
 
 
-@inner_loop
-def _persistence_density(rho: float, sums: tuple[float, float]) -> float:
-    return rho * (sums[0] - 0.5 * rho * sums[1]) if abs(rho) < 1.0 else -np.inf
+class _LagSums(NamedTuple):
+    """`Σ x_t x_{t-1}` and `Σ x²_{t-1}`, over the variance of the innovations."""
+
+    crossed: float
+    lagged: float
+
+
+class _NonCentred(NamedTuple):
+    """One shock's `x / ω` and squares over time, and the prior of `log ω²`."""
+
+    path: Vector
+    squares: Vector
+    prior: LogScale
 
 
 @inner_loop
-def _non_centred_density(log_variance: float, given: tuple) -> float:
+def _persistence_density(rho: float, sums: _LagSums) -> float:
+    return rho * (sums.crossed - 0.5 * rho * sums.lagged) if abs(rho) < 1.0 else -np.inf
+
+
+@inner_loop
+def _non_centred_density(log_variance: float, given: _NonCentred) -> float:
     path, squares, prior = given
     omega, total = math.exp(0.5 * log_variance), 0.0
     for t in range(len(path)):
@@ -66,7 +82,10 @@ def draw_volatility_parameters(
     parent: Vector,
     degrees: float,
 ) -> tuple[Vector, Vector, Matrix]:
-    """Update `ρ` and the scale, which is `ω`, or `ω²` if centred: see `variance_prior`."""
+    """Update `ρ` and the scale, which is `ω`, or `ω²` if centred: see `variance_prior`.
+
+    `paths` is (time, shock), and `squares` is (shock, time).
+    """
     (periods, size), centred = paths.shape, degrees > 0.0
     scale, rho, updated, x = scale.copy(), rho.copy(), np.empty(paths.shape), np.empty(periods)
     for n in range(size):
@@ -82,16 +101,17 @@ def draw_volatility_parameters(
             variance = variance if variance > 0.0 else _FIRST_OMEGA**2
             log_variance = math.log(variance)
         else:
-            rho[n] = _draw_persistence(rng, rho[n], 1.0, (crossed / variance, lagged / variance))
+            sums = _LagSums(crossed / variance, lagged / variance)
+            rho[n] = _draw_persistence(rng, rho[n], 1.0, sums)
             innovations = total - 2.0 * rho[n] * crossed + rho[n] ** 2 * lagged
-            shape = a - 0.5 * periods, b + 0.5 * innovations, c, 0.0
+            shape = LogScale(a - 0.5 * periods, b + 0.5 * innovations, c, 0.0)
             log_variance = draw_log_scale(rng, math.log(variance), 4.0 / math.sqrt(periods), shape)
 
             # Given x / ω, the variance again.
             for t in range(periods):
                 x[t] *= math.exp(-0.5 * log_variance)
             log_variance = _draw_non_centred(
-                rng, log_variance, 1.0, (x, squares[n], (a, b, c, 0.0))
+                rng, log_variance, 1.0, _NonCentred(x, squares[n], LogScale(a, b, c, 0.0))
             )
         omega, sign = math.exp(0.5 * log_variance), -1.0 if loading < 0.0 else 1.0
         scale[n] = omega * omega if centred else sign * omega
@@ -102,17 +122,24 @@ def draw_volatility_parameters(
 
 @kernel
 def draw_volatility_scales(
-    rng: RandomState, parent: Vector, top: Vector, scale: Vector, degrees: float, constants: Vector
+    rng: RandomState,
+    parent: Vector,
+    top: Vector,
+    scale: Vector,
+    degrees: float,
+    shape: float,
+    top_scale: float,
+    top_degrees: float,
 ) -> tuple[Vector, Vector]:
-    """Update `parent ~ G(top, shape)` and `top ~ IG2(s, ν)`; the constants are shape, s and ν."""
-    parent, top, shape = parent.copy(), top.copy(), constants[0]
+    """Update `parent ~ G(top, shape)` and `top ~ IG2(top_scale, top_degrees)`."""
+    parent, top = parent.copy(), top.copy()
     for n in range(len(parent)):
         if degrees > 0.0:
-            conditional = shape + 0.5 * degrees, 0.0, 1.0 / top[n] + 0.5 / scale[n], 0.0
+            conditional = LogScale(shape + 0.5 * degrees, 0.0, 1.0 / top[n] + 0.5 / scale[n], 0.0)
         else:
-            conditional = shape - 0.5, 0.5 * scale[n] ** 2, 1.0 / top[n], 0.0
+            conditional = LogScale(shape - 0.5, 0.5 * scale[n] ** 2, 1.0 / top[n], 0.0)
         parent[n] = math.exp(draw_log_scale(rng, math.log(parent[n]), 3.0, conditional))
-        top[n] = (constants[1] + 2.0 * parent[n]) / chi_square(rng, constants[2] + 2.0 * shape)
+        top[n] = (top_scale + 2.0 * parent[n]) / chi_square(rng, top_degrees + 2.0 * shape)
     return parent, top
 
 
@@ -120,20 +147,21 @@ def draw_volatility_scales(
 def draw_level(
     rng: RandomState, paths: Matrix, ridge: Matrix, loading: Vector, rho: Vector, variance: Vector
 ) -> tuple[Matrix, Vector]:
-    """Shift each log variance by `2 log c`, and return the factors c for the rows of `B0`."""
+    """Shift the (time, shock) log variances by `2 log c`, and return the c of each row of `B0`."""
     (periods, size), paths = paths.shape, paths.copy()
     factors = np.ones(size)
     for n in range(size):
-        if loading[n] == 0.0 or ridge[n, 0] == 0.0:
+        if loading[n] == 0.0 or ridge[n, COUNT] == 0.0:
             continue
         # The shift moves the first innovation by itself, and each later one by 1 − ρ of it.
         pull, damping = paths[0, n], 1.0 - rho[n]
         for t in range(1, periods):
             pull += damping * (paths[t, n] - rho[n] * paths[t - 1, n])
         precision = (1.0 + (periods - 1) * damping**2) / (variance[n] * loading[n] ** 2)
-        slope = 0.5 * ridge[n, 0] - pull / (variance[n] * loading[n])
-        width = 3.0 / math.sqrt(precision + 0.5 * ridge[n, 0])
-        shift = draw_log_scale(rng, 0.0, width, (slope, 0.0, 0.5 * ridge[n, 1], precision))
+        slope = 0.5 * ridge[n, COUNT] - pull / (variance[n] * loading[n])
+        width = 3.0 / math.sqrt(precision + 0.5 * ridge[n, COUNT])
+        conditional = LogScale(slope, 0.0, 0.5 * ridge[n, SQUARES], precision)
+        shift = draw_log_scale(rng, 0.0, width, conditional)
         factors[n] = math.exp(0.5 * shift)
         for t in range(periods):
             paths[t, n] += shift / loading[n]
@@ -198,5 +226,5 @@ def _parameter_blocks(
         if graph.is_free(top, InvertedGamma2Law) and top.ndim == 1:
             constants = [shape, *parameters(top)]
             if all(constant.ndim == 0 for constant in constants):
-                given = [scale, degrees, pt.stack(constants)]
+                given = [scale, degrees, *constants]
                 yield Block([parent, top], [scale], given, drawing(draw_volatility_scales))
