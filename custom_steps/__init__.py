@@ -10,7 +10,7 @@ from custom_steps.compiling.jit import (
     Vector,
 )
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
@@ -27,24 +27,6 @@ from custom_steps.var.volatility.regimes.variances import RegimeVarianceStep
 from custom_steps.var.volatility.stochastic.step import StochasticVolatilityStep
 from custom_steps.var.volatility.student_t import StudentTStep
 
-# In this order a sweep computes the residuals once, regimes' parameters start from the initial
-# path, and A prefers the faster draws.
-for _step in (
-    RegimeVarianceStep,
-    RegimeTransitionStep,
-    RegimePathStep,
-    StochasticVolatilityStep,
-    StudentTStep,
-    WaggonerZha,
-    JointCoefficients,
-    WeightedCoefficients,
-    CoefficientRows,
-    ShrinkageHierarchy,
-    ConjugateStep,
-    BaumeisterHamiltonStep,
-):
-    register_step(_step)
-
 __all__ = [
     "BaumeisterHamiltonStep",
     "Block",
@@ -60,6 +42,7 @@ __all__ = [
     "ModelGraph",
     "NumericalError",
     "RandomState",
+    "Refusal",
     "RegimePathStep",
     "RegimeTransitionStep",
     "RegimeVarianceStep",

@@ -41,6 +41,8 @@ class Block:
         block is not used and PyMC's samplers take its variables.
     tune
         `tune(chain)` runs once before each update, and is the only place to use `chain.recall`.
+    label, note
+        For `ps.explain`: a phrase for what the update does, and a sentence on why it was chosen.
     """
 
     variables: Sequence[Tensor]
@@ -50,6 +52,8 @@ class Block:
     also_moves: Sequence[Tensor] = field(default=(), kw_only=True)
     reversible: bool = field(default=False, kw_only=True)
     tune: Callable[["Chain"], None] | None = field(default=None, kw_only=True)
+    label: str = field(default="", kw_only=True)
+    note: str = field(default="", kw_only=True)
 
     @property
     def moved(self) -> list[Tensor]:
@@ -63,11 +67,47 @@ class Block:
 
     def is_exact(self, graph: ModelGraph) -> bool:
         """Whether the block can be used in this model."""
-        return (
-            all(graph.is_free(variable) for variable in self.moved)
-            and graph.inputs_of(map(pt.as_tensor, self.given)).isdisjoint(self.moved)
-            and (self.reversible or not self.extra_terms(graph))
-        )
+        return self.objection(graph) is None
+
+    def objection(self, graph: ModelGraph) -> str | None:
+        """A sentence on why the block cannot be used in this model, or None if it can."""
+        if fixed := [variable for variable in self.moved if not graph.is_free(variable)]:
+            return f"The model does not leave {names_of(fixed)} free."
+        read = graph.inputs_of(map(pt.as_tensor, self.given))
+        if circular := [variable for variable in self.moved if variable in read]:
+            return f"What it takes as given depends on {names_of(circular)}, which it moves."
+        if not self.reversible and (extra := self.extra_terms(graph)):
+            return f"It would ignore {names_of(extra)}, and Metropolis cannot correct it."
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Refusal:
+    """A step's reason for offering no block for some variables, which `ps.explain` shows.
+
+    Parameters
+    ----------
+    variables
+        Those that the block would have sampled.
+    reason
+        A sentence on what in the model stands in the way.
+    label
+        A phrase for what the block would have done.
+
+    Examples
+    --------
+    >>> Refusal([pt.matrix("A")], "A has zeros.", label="all coefficients at once").reason
+    'A has zeros.'
+    """
+
+    variables: Sequence[Tensor]
+    reason: str
+    label: str = field(default="", kw_only=True)
+
+
+def names_of(variables: Sequence[Tensor]) -> str:
+    """The names of some variables or terms, for a message."""
+    return ", ".join(str(variable.name or variable) for variable in variables)
 
 
 @kernel

@@ -1,9 +1,10 @@
 """The PyMC step that runs blocks, and the choice of blocks for a model."""
 
+import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -13,7 +14,7 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.engine.block import Block
+from custom_steps.engine.block import Block, Refusal
 from custom_steps.engine.law import Law
 from custom_steps.engine.model_graph import ModelGraph, model_of
 from custom_steps.engine.sweep import State, Sweep
@@ -34,21 +35,35 @@ class GibbsStep(BlockedStep):
         The variables to sample; by default all that the step can.
     model, rng
         As for every PyMC step.
+
+    Attributes
+    ----------
+    sweep_position
+        Registered steps choose their variables, and run, in its order. By default a step comes
+        last, also if its base class has a position.
     """
 
     name: ClassVar[str]
     samples_prior: ClassVar[bool] = False  # whether its blocks honour `graph.prior_only`
+    sweep_position: ClassVar[float] = math.inf
     _state_class = GibbsStepState
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "name" not in vars(cls):
             cls.name = cls.__name__
+        if "sweep_position" not in vars(cls):
+            cls.sweep_position = math.inf
 
     @classmethod
     @abstractmethod
     def blocks(cls, graph: ModelGraph) -> Iterable[Block]:
         """The updates on offer for a model. A variable gets the first that is exact."""
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterable[Refusal]:
+        """Why :meth:`blocks` offers nothing where a user might expect it to."""
+        return ()
 
     def __init__(
         self, vars: Any = None, *, model: Any = None, rng: Any = None, **pymc_options: Any
@@ -113,7 +128,8 @@ def register_step[Step: type[GibbsStep]](step: Step) -> Step:
         # A notebook cell that is run again replaces its step.
         name = (step.__module__, step.__qualname__)
         STEP_METHODS[:] = [s for s in STEP_METHODS if (s.__module__, s.__qualname__) != name]
-        STEP_METHODS.append(step)
+        later = [s for s in registered_steps() if s.sweep_position > step.sweep_position]
+        STEP_METHODS.insert(STEP_METHODS.index(later[0]) if later else len(STEP_METHODS), step)
     return step
 
 
@@ -122,18 +138,35 @@ def registered_steps() -> list[type[GibbsStep]]:
     return [step for step in STEP_METHODS if issubclass(step, GibbsStep)]
 
 
+class Verdict(NamedTuple):
+    """A block that was considered, and the objection to it: None if it is used."""
+
+    step: type[GibbsStep]
+    block: Block
+    objection: str | None
+
+
+def judge_blocks(
+    graph: ModelGraph, steps: Sequence[type[GibbsStep]], wanted: Sequence[Tensor] | None = None
+) -> Iterator[Verdict]:
+    """Consider the steps' blocks in order, but none for a variable that already has one."""
+    taken: set[Tensor] = set()
+    for step in (step for step in steps if step.samples_prior or not graph.prior_only):
+        for block in step.blocks(graph):
+            is_wanted = wanted is None or not set(wanted).isdisjoint(block.variables or block.moved)
+            if is_wanted and taken.isdisjoint(block.variables):
+                # A subclass of Block may have its own `is_exact`.
+                is_exact = block.is_exact(graph)
+                objection = None if is_exact else block.objection(graph) or "It is not exact here."
+                taken.update(block.variables if is_exact else ())
+                yield Verdict(step, block, objection)
+
+
 def select_blocks(
     graph: ModelGraph, steps: Sequence[type[GibbsStep]], wanted: Sequence[Tensor] | None = None
 ) -> list[Block]:
     """The first exact block for each variable, and each exact block that only helps mixing."""
-    chosen: list[Block] = []
-    for step in (step for step in steps if step.samples_prior or not graph.prior_only):
-        for block in step.blocks(graph):
-            is_new = set(sampled_by(chosen)).isdisjoint(block.variables)
-            is_wanted = wanted is None or not set(wanted).isdisjoint(block.variables or block.moved)
-            if is_new and is_wanted and block.is_exact(graph):
-                chosen.append(block)
-    return chosen
+    return [v.block for v in judge_blocks(graph, steps, wanted) if v.objection is None]
 
 
 def sampled_by(blocks: Iterable[Block]) -> list[Tensor]:

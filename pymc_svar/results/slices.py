@@ -17,20 +17,34 @@ import xarray as xr
 from pandas.tseries.frequencies import to_offset
 
 from pymc_svar.inputs.dates.frequency import first_gap
+from pymc_svar.results.components.volatility import declaring_processes
 from pymc_svar.results.groups import read_group
+from pymc_svar.results.specification import recorded_settings
 
 _ATTRIBUTE = "as_fitted"
-_NUMBERED = ("regime", "next_regime", "pandemic_period")
-# What every analysis needs whole. A dimension of the user's own is not among them.
+# What every analysis needs whole. Volatility processes add theirs; a user's other ones are free.
 _STRUCTURAL = (
     *("variable", "shock", "regressor", "exogenous_variable", "presample_time", "setting"),
-    *("variable_column", "regressor_column", "level", "dummy", "dummy_column", *_NUMBERED),
+    *("variable_column", "regressor_column", "level", "dummy", "dummy_column"),
 )
-_PAIRS = {"variable_column": "variable", "regressor_column": "regressor", "next_regime": "regime"}
+_PAIRS = {"variable_column": "variable", "regressor_column": "regressor"}
 _ADVICE = (
     "Slice a fit only by chain or draw. Analyse the whole fit, and select from the output, as in "
     '`ps.structural_shocks(idata).sel(time=slice("1990", None))`.'
 )
+
+
+def _process_dimensions(idata: xr.DataTree) -> dict[str, str | None]:
+    """The dimensions that volatility processes need whole, each with any that it is paired with."""
+    processes = declaring_processes(recorded_settings(idata))
+    pairs = {
+        dim: other for process in processes for dim, other in process.paired_dimensions.items()
+    }
+    return {dim: pairs.get(dim) for process in processes for dim in process.whole_dimensions}
+
+
+def _recorded_dimensions(idata: xr.DataTree) -> list[str]:
+    return ["time", *_STRUCTURAL, *_process_dimensions(idata)]
 
 
 def record_extent(idata: xr.DataTree) -> None:
@@ -40,7 +54,7 @@ def record_extent(idata: xr.DataTree) -> None:
     if "observed_data" not in idata.children or "y" not in idata["observed_data"]:
         return
     sizes = {dim: size for group in idata.children.values() for dim, size in group.sizes.items()}
-    record = {dim: sizes[dim] for dim in ("time", *_STRUCTURAL) if dim in sizes}
+    record = {dim: sizes[dim] for dim in _recorded_dimensions(idata) if dim in sizes}
     idata["constant_data"].attrs[_ATTRIBUTE] = json.dumps(record | {"data": _checksum(idata)})
 
 
@@ -48,12 +62,12 @@ def keep_extent(idata: xr.DataTree) -> None:
     """Before saving a slice of a file that had no record, note what that file held."""
     if _ATTRIBUTE not in idata["constant_data"].attrs:
         groups = [group.to_dataset() for group in idata.children.values()]
-        sizes = _sizes_as_read(groups)
+        sizes = _sizes_as_read(idata, groups)
         if any(sizes.get(dim, n) != n for group in groups for dim, n in group.sizes.items()):
             idata["constant_data"].attrs[_ATTRIBUTE] = json.dumps(sizes)
 
 
-def _sizes_as_read(groups: list[xr.Dataset]) -> dict[Hashable, int]:
+def _sizes_as_read(idata: xr.DataTree, groups: list[xr.Dataset]) -> dict[Hashable, int]:
     sizes: dict[Hashable, int] = {}
     for variable in (each for group in groups for each in group.variables.values()):
         shape = variable.encoding.get("original_shape", ())
@@ -61,7 +75,7 @@ def _sizes_as_read(groups: list[xr.Dataset]) -> dict[Hashable, int]:
         dims = variable.encoding.get("preferred_chunks") or variable.dims[:1]
         if len(dims) == len(shape):
             sizes.update(zip(dims, map(int, shape)))
-    return {dim: sizes[dim] for dim in ("time", *_STRUCTURAL) if dim in sizes}
+    return {dim: sizes[dim] for dim in _recorded_dimensions(idata) if dim in sizes}
 
 
 def _checksum(idata: xr.DataTree) -> int:
@@ -88,8 +102,9 @@ class Extent:
         if "observed_data" in idata.children:
             self._groups.append(read_group(idata, "observed_data"))
         self._record = json.loads(self._constants.attrs.get(_ATTRIBUTE, "{}"))
-        self._fitted_sizes = self._record or _sizes_as_read(self._groups)
-        for dim in _STRUCTURAL:
+        self._fitted_sizes = self._record or _sizes_as_read(idata, self._groups)
+        self._numbered = _process_dimensions(idata)
+        for dim in (*_STRUCTURAL, *self._numbered):
             if not self._is_intact(dim):
                 raise ValueError(
                     f"The dimension {dim!r} of this fit was subset or reordered. {_ADVICE}"
@@ -110,8 +125,9 @@ class Extent:
             return False
         if not (indexes := self._indexes(dim)):
             return True
-        indexes += self._indexes(_PAIRS[dim]) if dim in _PAIRS else []
-        if dim in _NUMBERED and indexes[0].dtype.kind == "i":
+        if partner := _PAIRS.get(dim) or self._numbered.get(dim):
+            indexes += self._indexes(partner)
+        if dim in self._numbered and indexes[0].dtype.kind == "i":
             indexes.append(pd.RangeIndex(len(indexes[0])))
         if dim == "regime" and not self._record:
             paths = [group["regime_path"] for group in self._groups if "regime_path" in group]

@@ -36,6 +36,13 @@ def decode(idata: xr.DataTree) -> dict[str, Any]:
     return settings_in(idata["constant_data"].to_dataset())
 
 
+def recorded_settings(idata: xr.DataTree) -> dict[str, Any]:
+    """The settings of a result, or none if its model came from no factory."""
+    if "constant_data" not in idata.children or "setting" not in idata["constant_data"].dims:
+        return {}
+    return settings_in(idata["constant_data"].to_dataset())
+
+
 def settings_in(constants: xr.Dataset) -> dict[str, Any]:
     """Read the settings from the constant_data group."""
     pairs = (str(label).split("=", 1) for label in constants["setting"].to_numpy())

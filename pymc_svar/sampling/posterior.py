@@ -12,6 +12,7 @@ from custom_steps.engine.model_graph import check_data
 from pymc_svar.inputs.numbers import check_count, check_positive
 from pymc_svar.models.declaring import additions
 from pymc_svar.results.convergence.diagnostics import parameter_names, warn_if_poor
+from pymc_svar.results.specification import recorded_settings
 from pymc_svar.results.storage import PathLike, check_writable, load, save
 from pymc_svar.sampling import resuming
 from pymc_svar.sampling.chains import Position
@@ -137,7 +138,8 @@ def sample(
     added = [variable.name for variable in model.deterministics if variable in additions(model)]
     # A Deterministic can be a constant, unless it only lays out a matrix's free entries.
     derived = [v.name for v in model.deterministics if f"{v.name}_entries" not in model.named_vars]
-    warn_if_poor(posterior, parameter_names(posterior.drop_vars(added)), may_rest=derived)
+    names = parameter_names(posterior.drop_vars(added), recorded_settings(idata))
+    warn_if_poor(posterior, names, may_rest=derived)
     return idata
 
 

@@ -21,7 +21,7 @@ from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector, inner_
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import (
     absorb_rows,
     add_scaled,
@@ -213,8 +213,11 @@ def _update(
     return rows.from_matrix(A, free)
 
 
+@register_step
 class CoefficientRows(GibbsStep):
     """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior."""
+
+    sweep_position = 220  # after the faster draws of A
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -227,4 +230,7 @@ class CoefficientRows(GibbsStep):
                 given = [X, y, system.B0, system.shock_sd, *factors]
                 given += [prior.mean, prior.root, prior.shrinkage, prior.free]
                 update = partial(_update, rows)
-                yield Block([rows.variable], [system.y], given, update, reversible=True)
+                label = "the coefficients, one equation at a time"
+                yield Block(
+                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                )

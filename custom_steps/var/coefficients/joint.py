@@ -16,9 +16,9 @@ import numpy as np
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, Matrix, NumericalError, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import add_scaled, product
 from custom_steps.numerics.random import normal
 from custom_steps.numerics.simd import multiply
@@ -26,8 +26,12 @@ from custom_steps.var.coefficients.shared_scale import (
     diagonalised,
     row_variances,
     rows_of_shared_scale,
+    shared_scale_refusals,
 )
+from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
+
+_LABEL = "all coefficients at once"
 
 
 @inner_loop
@@ -105,8 +109,11 @@ def _update(chain: Chain, A: Tensor, *given: Tensor) -> Tensor:
     return chain.draw(draw_joint_coefficients, *given)
 
 
+@register_step
 class JointCoefficients(GibbsStep):
     """Draws an unrestricted `A` of a homoskedastic model in one piece."""
+
+    sweep_position = 200
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -117,4 +124,13 @@ class JointCoefficients(GibbsStep):
                 left, singular, basis, _ = diagonalised(X, prior.root)
                 data = (y - X @ prior.mean.T).T @ left
                 given = [system.B0, row_variances(prior), prior.mean, singular, data, basis]
-                yield Block([rows.variable], [system.y], given, _update)
+                yield Block([rows.variable], [system.y], given, _update, label=_LABEL)
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for system in System.all_in(graph):
+            if system.homoskedastic:
+                yield from shared_scale_refusals(graph, system, _LABEL)
+            elif rows := NormalRows.behind_coefficients(graph, system.A):
+                reason = "The shocks' variances are not constant."
+                yield Refusal([rows.variable], reason, label=_LABEL)

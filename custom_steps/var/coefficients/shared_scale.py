@@ -5,6 +5,7 @@ has the prior `N(0, γ_n I)` and the regressors `U S`. A precision in these coor
 conditioned up to the scaling of its diagonal, however collinear `X` is.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pytensor.graph.basic import Constant
 from scipy.linalg import solve_triangular
 
 from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.engine.block import Refusal
 from custom_steps.engine.model_graph import ModelGraph, is_constant
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.rows.prior import RowPrior
@@ -21,13 +23,32 @@ from custom_steps.var.system import System
 def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:
     """The variable behind `A`, if it is unrestricted and its rows' scales are proportional."""
     rows = NormalRows.behind_coefficients(graph, system.A)
-    if rows is None or rows.variable.ndim != 2 or not rows.shares_regressors:
-        return None
-    mean, root, _, _, power, _ = rows.prior
-    if not isinstance(root, Constant) or not is_constant(power, 0.0) or graph.inputs_of([mean]):
-        return None
-    shapes = root.data / root.data[:, :1, :1]
-    return rows if np.allclose(shapes, shapes[0], rtol=1e-12, atol=0) else None
+    return rows if rows is not None and _obstacle(graph, rows) is None else None
+
+
+def shared_scale_refusals(graph: ModelGraph, system: System, label: str) -> Iterator[Refusal]:
+    """Why :func:`rows_of_shared_scale` finds nothing, if `A` has normal rows at all."""
+    rows = NormalRows.behind_coefficients(graph, system.A)
+    if rows is not None and (reason := _obstacle(graph, rows)):
+        yield Refusal([rows.variable], reason, label=label)
+
+
+def _obstacle(graph: ModelGraph, rows: NormalRows) -> str | None:
+    prior = rows.prior
+    if rows.variable.ndim != 2:
+        return "A has zero restrictions."
+    if not rows.shares_regressors:
+        return "The equations centre their regressors differently."
+    if not is_constant(prior.power, 0.0):
+        return "The prior of A is not normal."
+    if graph.inputs_of([prior.mean]):
+        return "The prior mean of A is estimated."
+    if not isinstance(prior.root, Constant):
+        return "The prior's standard deviations are expressions, not one fixed scale matrix."
+    shapes = prior.root.data / prior.root.data[:, :1, :1]
+    if not np.allclose(shapes, shapes[0], rtol=1e-12, atol=0):
+        return "The equations' prior variances are not proportional to each other."
+    return None
 
 
 def row_variances(prior: RowPrior) -> Tensor:

@@ -15,9 +15,9 @@ import numpy as np
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import cholesky, inverse, product, solve_transposed, solve_upper
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, set_combination
@@ -26,11 +26,13 @@ from custom_steps.var.coefficients.shared_scale import (
     diagonalised,
     row_variances,
     rows_of_shared_scale,
+    shared_scale_refusals,
 )
 from custom_steps.var.system import System, residual_rows
 
 # A stronger one would slow the mixing of squares, and so of standard deviations and bands.
 _AUTOCORRELATION = -0.5
+_LABEL = "the coefficients by weighted regressions, overrelaxed"
 
 
 @kernel
@@ -96,8 +98,11 @@ def _update(chain: Chain, A: Tensor, X: Tensor, y: Tensor, *given: Tensor) -> Te
     return chain.draw(draw_weighted_coefficients, A, residual_rows(A, X.T, y.T), *given)
 
 
+@register_step
 class WeightedCoefficients(GibbsStep):
     """Draws an unrestricted `A` of a heteroskedastic or Student-t model."""
+
+    sweep_position = 210
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -108,4 +113,10 @@ class WeightedCoefficients(GibbsStep):
                 left, singular, *bases = diagonalised(X, prior.root)
                 given = [X, y, system.B0, system.shock_sd, row_variances(prior), prior.mean]
                 given += [(left * singular).T, *bases]
-                yield Block([rows.variable], [system.y], given, _update)
+                yield Block([rows.variable], [system.y], given, _update, label=_LABEL)
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for system in System.all_in(graph):
+            if not system.homoskedastic:
+                yield from shared_scale_refusals(graph, system, _LABEL)

@@ -19,7 +19,7 @@ from custom_steps.compiling.jit import Matrix, NumericalError
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
 from custom_steps.var.conjugate.posterior import conjugate_posterior, draw_recursive
 from custom_steps.var.conjugate.prior import (
@@ -134,7 +134,12 @@ class Conjugate:
         variables = [*self.hyperparameters, self.entries, self.system.A]
         tune = None if collapsed is None else lambda chain: collapsed().tune(chain)
         covers = [self.system.y, *self.restrictions]
-        return Block(variables, covers, [], update, reversible=True, tune=tune)
+        label = "A and B0 directly from their conjugate posterior"
+        label += ", until they meet the restrictions" if self.restrictions else ""
+        note = "The hyperparameters move by Metropolis on the marginal likelihood." if tune else ""
+        return Block(
+            variables, covers, [], update, reversible=True, tune=tune, label=label, note=note
+        )
 
     def _unrestricted(
         self, chain: Chain, collapsed: Collapsed | None
@@ -186,10 +191,12 @@ def keep_if(condition: int, new: Matrix, old: Matrix) -> Matrix:
     return new.copy() if condition else old.copy()
 
 
+@register_step
 class ConjugateStep(GibbsStep):
     """Draws a normal-inverse-Wishart VAR, with any hyperpriors and restrictions."""
 
     samples_prior = True
+    sweep_position = 400
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:

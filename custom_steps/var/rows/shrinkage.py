@@ -19,7 +19,7 @@ from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import chi_square, gamma
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.rows.prior import RowLaw, RowPrior
@@ -77,8 +77,11 @@ def _update(chain: Chain, shrinkage: Tensor, *rest: Tensor) -> list[Tensor]:
     return chain.draw(draw_shrinkage, *rest)
 
 
+@register_step
 class ShrinkageHierarchy(GibbsStep):
     """Draws the shrinkage of `A` or `B0` and the two levels above it."""
+
+    sweep_position = 300
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -97,4 +100,5 @@ class ShrinkageHierarchy(GibbsStep):
                 matrix = NormalRows(variable, prior).to_matrix(variable, prior.free)
                 squares = whitened_squares(matrix, prior.mean, prior.root)
                 given = [squares, prior.free.sum(axis=1) + prior.power, *constants]
-                yield Block([prior.shrinkage, local, top], [variable], given, _update)
+                label = "the three levels of shrinkage"
+                yield Block([prior.shrinkage, local, top], [variable], given, _update, label=label)

@@ -20,9 +20,9 @@ import pytensor.tensor as pt
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Cube, Matrix, NumericalError, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, names_of
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
 from custom_steps.numerics.linalg import eliminate, solve_upper
 from custom_steps.numerics.random import chi_square, normal
@@ -124,13 +124,21 @@ def _block(graph: ModelGraph, system: System, variances: Tensor, given: list[Ten
         ]
 
     tune = (lambda chain: collapsed().tune(chain)) if ordered else None
-    return Block(variables, [system.y, *terms], given, update, reversible=True, tune=tune)
+    label = "the structure by Metropolis, then " if ordered else ""
+    label += "the variances and A directly"
+    note = f"The structure's prior includes {names_of(terms)}." if terms else ""
+    covers = [system.y, *terms]
+    return Block(
+        variables, covers, given, update, reversible=True, tune=tune, label=label, note=note
+    )
 
 
+@register_step
 class BaumeisterHamiltonStep(GibbsStep):
     """Draws a structure written in PyMC, under any priors, with its variances and `A`."""
 
     samples_prior = True
+    sweep_position = 500
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:

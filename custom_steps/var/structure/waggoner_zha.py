@@ -18,9 +18,9 @@ import numpy as np
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, IntVector, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph, is_constant
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import (
     add_scaled,
     cholesky,
@@ -162,8 +162,11 @@ def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Te
     return rows.from_matrix(B0, free)
 
 
+@register_step
 class WaggonerZha(GibbsStep):
     """Draws `B0` under a generalised-normal prior with any zero restrictions."""
+
+    sweep_position = 100  # after the volatility and before A, so that all share the residuals
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -173,4 +176,14 @@ class WaggonerZha(GibbsStep):
                 degrees = system.y.shape[0] + power + 1
                 given = [system.errors(), system.shock_sd, degrees, root, shrinkage, free]
                 update = partial(_update, rows)
-                yield Block([rows.variable], [system.y], given, update, reversible=True)
+                label = "B0, one row at a time"
+                yield Block(
+                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                )
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for system in System.all_in(graph):
+            rows = NormalRows.behind(graph, system.B0)
+            if rows is not None and structural_rows(graph, system) is None:
+                yield Refusal([rows.variable], "The prior mean of B0 is not zero.")

@@ -29,6 +29,8 @@ from custom_steps.var.structure.waggoner_zha import structural_rows
 from custom_steps.var.system import System
 
 COUNT, SQUARES = range(2)  # the columns of a `ridge`, which has a row for each shock
+NO_RIDGE = "The ridge move needs B0 to be free, with a normal prior of mean zero."
+_RIDGE = "rescaling the rows of B0 to match (ridge move)"
 
 
 @kernel
@@ -119,6 +121,7 @@ class Factor:
         update: Callable[..., Sequence[Tensor]],
         *,
         also_moves: Sequence[Tensor] = (),
+        label: str = "the volatility",
     ) -> Iterator[Block]:
         """Blocks for `update(chain, squares, ridge, *moved, *given) -> (*moved, row_factors)`.
 
@@ -133,10 +136,19 @@ class Factor:
             return moved
 
         if (block := self._rescaling(variables, also_moves, given, update)) is not None:
-            yield block
+            yield replace(block, label=f"{label}, {_RIDGE}")
         if variables:
             read = [self.squares(), pt.zeros((self.system.y.shape[1], 2)), *given]
-            yield Block(variables, [self.system.y], read, staying, also_moves=also_moves)
+            note = "" if block else NO_RIDGE
+            yield Block(
+                variables,
+                [self.system.y],
+                read,
+                staying,
+                also_moves=also_moves,
+                label=label,
+                note=note,
+            )
 
     def corrected_ridge_blocks(
         self,
@@ -154,7 +166,7 @@ class Factor:
 
         block = self._rescaling([], moved, given, of_some_rows)
         if block is not None and block.extra_terms(self.graph):
-            yield replace(block, reversible=True)
+            yield replace(block, reversible=True, label=f"the level of the volatility, {_RIDGE}")
 
     def _rescaling(
         self,

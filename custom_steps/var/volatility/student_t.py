@@ -20,7 +20,7 @@ from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import fill_gamma
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import sum_of_log1p
@@ -164,8 +164,11 @@ def _update(chain: Chain, squares: Tensor, ridge: Tensor, tail: Tensor, latent: 
     return chain.draw(draw_student_t, tail, squares, ridge)
 
 
+@register_step
 class StudentTStep(GibbsStep):
     """Draws the degrees of freedom and the latent variances of Student-t shocks."""
+
+    sweep_position = 50
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -175,5 +178,6 @@ class StudentTStep(GibbsStep):
             for latent in graph.variables_of(InvertedGamma2Law):
                 if latent.ndim == 2 and all(map(is_same, parameters(latent), latent_prior(tail))):
                     for factor in Factor.find(graph, pt.sqrt, latent):
-                        yield from factor.ridge_blocks([tail, latent], [], _update)
+                        label = "the degrees of freedom and the latent variances"
+                        yield from factor.ridge_blocks([tail, latent], [], _update, label=label)
                         yield from factor.corrected_ridge_blocks([latent], [tail], _update_scale)

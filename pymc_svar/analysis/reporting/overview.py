@@ -52,7 +52,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     # Whatever comes from the user's `structure` function can be a constant.
     structure = fit.settings.get("structure")
     may_rest = [] if structure is None else [*structure, "B0", "determinant", "impact"]
-    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), may_rest)
+    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws, fit.settings), may_rest)
     sizes = fit.draws.sizes
     sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"
     lines = {

@@ -62,9 +62,10 @@ def summary(
             "`result` must be the output of an analysis (an xarray.DataArray) or a whole fit "
             f"(an xarray.DataTree), not a {type(result).__name__}."
         )
-    draws = Fit(result, group).draws
+    fit = Fit(result, group)
+    draws = fit.draws
     tables, dominated = {}, []
-    for name in parameter_names(draws):
+    for name in parameter_names(draws, fit.settings):
         table = _table(draws[name], quantiles)
         labels = table.index.to_frame().astype(str).to_numpy()
         entries = [", ".join(row) for row in labels] if draws[name].ndim > 2 else [""]

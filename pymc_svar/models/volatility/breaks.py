@@ -37,6 +37,8 @@ class KnownBreaks(Volatility):
     dates: Any
 
     hypothesis = "homoskedastic"
+    raw_forms = ("regime_shares",)
+    whole_dimensions = ("regime",)
 
     def __post_init__(self) -> None:
         single = isinstance(self.dates, str) or not np.iterable(self.dates)

@@ -49,6 +49,8 @@ class PandemicScaling(Specification, Volatility):
     scales: Any = _SCALES
     decay: Any = _DECAY
 
+    whole_dimensions = ("pandemic_period",)
+
     def __post_init__(self) -> None:
         check_hyperparameter("decay", self.decay, or_zero=True)
         if not is_distribution(self.decay) and self.decay > 1:

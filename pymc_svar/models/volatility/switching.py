@@ -1,7 +1,8 @@
 """Markov-switching variances, and normal mixtures."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -40,6 +41,10 @@ class _RandomRegimes(Specification, Volatility):
     sparse: bool
     concentration: float | None
     concentration_degrees: float
+
+    raw_forms = ("regime_logits", "regime_shares")
+    whole_dimensions = ("regime", "next_regime")
+    paired_dimensions: ClassVar[Mapping[str, str]] = {"next_regime": "regime"}
 
     def _check(self, count_field: str) -> None:
         check_flag("sparse", self.sparse)

@@ -6,9 +6,9 @@ A result names its processes. Each is a subclass of `Volatility`, found here by 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -69,9 +69,23 @@ class Volatility:
 
     :meth:`declare` adds it to a model. The class methods continue it from a result alone, so
     they also serve a fit that was saved and loaded, as long as the class is defined.
+
+    Attributes
+    ----------
+    raw_forms : tuple of str
+        Variables that others repeat in a readable form. Summaries and the check of convergence
+        leave out every name that ends in one of these.
+    whole_dimensions : tuple of str
+        The process's own dimensions, along which a fit must not be subset or reordered. Their
+        labels are text, or count from 0.
+    paired_dimensions : mapping
+        For any of those, another dimension that has the same labels.
     """
 
     hypothesis = "homoskedastic"  # what the shocks are where `log_density_ratios` evaluates
+    raw_forms: ClassVar[tuple[str, ...]] = ()
+    whole_dimensions: ClassVar[tuple[str, ...]] = ()
+    paired_dimensions: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls) -> None:
         _PROCESSES.setdefault(cls.__name__, {})[_origin(cls)] = cls
@@ -125,6 +139,12 @@ def _candidates(settings: dict[str, Any]) -> Iterator[tuple[str, list[type[Volat
     for name, origin in zip(names, settings.get(ORIGINS, [""] * len(names)), strict=True):
         known = _PROCESSES.get(name, {})
         yield name, [known[origin]] if origin in known else [known[key] for key in known if key]
+
+
+def declaring_processes(settings: dict[str, Any]) -> list[type[Volatility]]:
+    """Those whose names a result may hold: the library's, which users build on, and its own."""
+    ours = [known[""] for known in _PROCESSES.values() if "" in known]
+    return ours + [found[0] for _, found in _candidates(settings) if len(found) == 1]
 
 
 def relabelled(draws: xr.Dataset, settings: dict[str, Any], *, prior: bool) -> xr.Dataset:

@@ -1,14 +1,20 @@
-"""The worst R-hat and effective sample size of a run, and the warning that follows from them."""
+"""The worst R-hat and effective sample size of a run, and the warning that follows from them.
+
+R-hat is computed in three ways, each for a reason. Reports quote ArviZ's, which readers can
+reproduce. The check after every run must cost little beside the run, so `screening` takes a rough
+look at all entries at once, and `rank_statistics` confirms the suspects without importing ArviZ.
+"""
 
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.special import chdtri, ndtri
 
+from pymc_svar.results.components.volatility import declaring_processes
 from pymc_svar.results.convergence.rank_statistics import bulk_ess, rank_rhat
 from pymc_svar.results.convergence.screening import Entries
 
@@ -20,15 +26,7 @@ SCREEN_DRAWS = 500  # a chain
 CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
-_RAW_FORMS = (
-    "A_entries",
-    "A_centred",
-    "A_centred_entries",
-    "B0_entries",
-    "regime_logits",
-    "regime_shares",
-    "dummy_rows",
-)
+_RAW_FORMS = ("A_entries", "A_centred", "A_centred_entries", "B0_entries", "dummy_rows")
 
 
 class ConvergenceWarning(UserWarning):
@@ -157,10 +155,12 @@ def _worst_of(
     )
 
 
-def parameter_names(draws: xr.Dataset) -> list[str]:
+def parameter_names(draws: xr.Dataset, settings: dict[str, Any] | None = None) -> list[str]:
     """`A`, `B0` and the other variables, without latent paths and forms that repeat a matrix."""
+    own = (name for process in declaring_processes(settings or {}) for name in process.raw_forms)
+    raw_forms = (*_RAW_FORMS, *own)
     return [
         name
         for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)])
-        if name in draws and not name.endswith(_RAW_FORMS) and "time" not in draws[name].dims
+        if name in draws and not name.endswith(raw_forms) and "time" not in draws[name].dims
     ]

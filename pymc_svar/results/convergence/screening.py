@@ -1,4 +1,8 @@
-"""A rough look at all entries of a run, in a time that does not grow with its length."""
+"""A rough look at all entries of a run, in a time that does not grow with its length.
+
+Ranking each of thousands of entries would take longer than sampling them. These statistics only
+choose which entries to rank, and are never reported.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator

@@ -24,7 +24,7 @@ from custom_steps.compiling.jit import (
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import product, set_scaled
 from custom_steps.numerics.random import uniform
 from custom_steps.numerics.simd import dot, flat, multiply, set_combination
@@ -159,8 +159,11 @@ def update_path(chain: Chain, path: Tensor, *given: Tensor) -> Tensor:
     return paths[:, 0] if path.ndim == 1 else paths
 
 
+@register_step
 class RegimePathStep(GibbsStep):
     """Draws the regimes of a Markov-switching or mixture model."""
+
+    sweep_position = 30
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -170,4 +173,11 @@ class RegimePathStep(GibbsStep):
             for factor, shares in regime_factors(graph, path):
                 minimum = MINIMUM_OCCUPANCY if rules else 0
                 given = [factor.squares(), shares, pt.atleast_Nd(logits, n=3), minimum]
-                yield Block([path], [factor.system.y, *rules], given, update_path, reversible=True)
+                yield Block(
+                    [path],
+                    [factor.system.y, *rules],
+                    given,
+                    update_path,
+                    reversible=True,
+                    label="the regime of each date",
+                )

@@ -19,7 +19,7 @@ from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vec
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters, unwrap
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import log
 from custom_steps.var.scale_priors import InvertedGamma2Law
@@ -163,11 +163,20 @@ def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> I
         if not logits.type.broadcastable[-2] and graph.is_free(shares, DirichletRV):
             given, moved = [concentration, *parameters(shares)], [logits, path, shares]
             for _ in range(_FURTHER_ROUNDS):
-                yield from factor.ridge_blocks([], given, _further_round, also_moves=moved)
+                yield from factor.ridge_blocks(
+                    [],
+                    given,
+                    _further_round,
+                    also_moves=moved,
+                    label="a further round of the regimes, their variances and their probabilities",
+                )
 
 
+@register_step
 class RegimeTransitionStep(GibbsStep):
     """Draws transition probabilities or mixture weights; if sparse, also their concentration."""
+
+    sweep_position = 20  # before the path, so that it starts from the initial one
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -183,7 +192,19 @@ class RegimeTransitionStep(GibbsStep):
                     and is_same(unwrap(shape), unwrap(concentration[..., None, None]))
                     and all(constant.ndim == 0 for constant in prior)
                 ):
-                    yield Block([logits, concentration], [path], [path, *prior, 0], _update)
+                    yield Block(
+                        [logits, concentration],
+                        [path],
+                        [path, *prior, 0],
+                        _update,
+                        label="the regimes' probabilities and their concentration",
+                    )
             if (each := concentration_of(graph, path)) is not None:
-                yield Block([logits], [path], [each, path], _update_logits)
+                yield Block(
+                    [logits],
+                    [path],
+                    [each, path],
+                    _update_logits,
+                    label="the regimes' probabilities",
+                )
                 yield from _further_rounds(graph, path, each)

@@ -20,7 +20,7 @@ from custom_steps.compiling.jit import IntMatrix, Matrix, RandomState, Vector, i
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import gamma, uniform
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.var.system import System
@@ -177,8 +177,11 @@ def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given
     return chain.draw(draw_regime_variances, shares, squares, ridge, *given, 0)
 
 
+@register_step
 class RegimeVarianceStep(GibbsStep):
     """Draws the variances of Markov-switching, mixture and known-break models."""
+
+    sweep_position = 10  # before the path, so that it starts from the initial one
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -192,5 +195,7 @@ class RegimeVarianceStep(GibbsStep):
                 if path.name and getattr(path, "dtype", None) == "int64" and path.ndim in (1, 2):
                     given = [with_chains(path), prior]
                     for factor in Factor.find(graph, regime_sd, shares, path):
-                        yield from factor.ridge_blocks([shares], given, _update)
+                        yield from factor.ridge_blocks(
+                            [shares], given, _update, label="the regimes' variances"
+                        )
                         yield from factor.corrected_ridge_blocks([shares], given, _update_one)

@@ -20,15 +20,17 @@ from pytensor.tensor.random.basic import NormalRV, UniformRV
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain, drawing
+from custom_steps.engine.block import Block, Chain, Refusal, drawing
 from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import dot
 from custom_steps.numerics.random import chi_square
 from custom_steps.numerics.slicing import LogScale, draw_log_scale, log_scale_density, slice_sampler
 from custom_steps.numerics.vector_math import exp
 from custom_steps.var.scale_priors import InvertedGamma2Law, ScaledGammaLaw
-from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor
+from custom_steps.var.structure.waggoner_zha import structural_rows
+from custom_steps.var.system import System
+from custom_steps.var.volatility.factor import COUNT, NO_RIDGE, SQUARES, Factor
 from custom_steps.var.volatility.stochastic.collapsed import (
     draw_collapsed_volatility,
     variance_prior,
@@ -37,6 +39,7 @@ from custom_steps.var.volatility.stochastic.path import draw_log_volatility
 from custom_steps.var.volatility.stochastic.prior import LogVolatilityLaw, stochastic_sd
 
 _FIRST_OMEGA = 0.3  # replaces PyMC's starting value of 0, at which the path has no scale
+_LEVEL = "the level of the volatility"
 
 
 class _LagSums(NamedTuple):
@@ -174,8 +177,11 @@ def _update_level(
     return chain.draw(draw_level, path, ridge, *given)
 
 
+@register_step
 class StochasticVolatilityStep(GibbsStep):
     """Draws log-volatility paths, their parameters and the levels above those."""
+
+    sweep_position = 40
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -193,10 +199,25 @@ class StochasticVolatilityStep(GibbsStep):
                         [factor.system.y],
                         [factor.squares(), *given],
                         drawing(draw_log_volatility),
+                        label="the paths of the log variances",
                     )
                     yield from _parameter_blocks(graph, factor, path, omega)
-                    yield from factor.ridge_blocks([], given, _update_level, also_moves=[path])
+                    yield from factor.ridge_blocks(
+                        [],
+                        given,
+                        _update_level,
+                        also_moves=[path],
+                        label=_LEVEL,
+                    )
                     yield from factor.corrected_ridge_blocks([path], given, _update_level)
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for path in graph.variables_of(LogVolatilityLaw):
+            for system in System.all_in(graph):
+                is_read = path in graph.inputs_of([system.sd_parameter])
+                if is_read and structural_rows(graph, system) is None:
+                    yield Refusal([path], NO_RIDGE, label=_LEVEL)
 
 
 def _parameter_blocks(
@@ -219,12 +240,20 @@ def _parameter_blocks(
     if graph.is_free(rho, UniformRV) and all(map(is_constant, parameters(rho), (-1.0, 1.0))):
         covers, given = [factor.system.y], [factor.squares(), parent, degrees]
         interweave, collapse = map(drawing, (draw_volatility_parameters, draw_collapsed_volatility))
-        yield Block([scale, rho], covers, given, interweave, also_moves=[path])
-        yield Block([], covers, given, collapse, also_moves=[scale, rho, path])
+        label = "the persistence and size of changes in volatility"
+        yield Block([scale, rho], covers, given, interweave, also_moves=[path], label=label)
+        label = "the volatility's parameters with its paths integrated out, then the paths"
+        yield Block([], covers, given, collapse, also_moves=[scale, rho, path], label=label)
     if graph.is_free(parent, ScaledGammaLaw):
         top, shape = parameters(parent)
         if graph.is_free(top, InvertedGamma2Law) and top.ndim == 1:
             constants = [shape, *parameters(top)]
             if all(constant.ndim == 0 for constant in constants):
                 given = [scale, degrees, *constants]
-                yield Block([parent, top], [scale], given, drawing(draw_volatility_scales))
+                yield Block(
+                    [parent, top],
+                    [scale],
+                    given,
+                    drawing(draw_volatility_scales),
+                    label="the prior scales of changes in volatility",
+                )
