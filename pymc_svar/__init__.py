@@ -64,8 +64,11 @@ from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalising.result import normalise
 from pymc_svar.results.storage import load, save
 from pymc_svar.sampling.evidence import compare_lags, log_marginal_likelihood, posterior_mode
+from pymc_svar.sampling.explaining import explain
 from pymc_svar.sampling.posterior import sample
 from pymc_svar.sampling.prior import sample_prior
+
+__version__ = "0.1.0"
 
 __all__ = [
     "AsymmetricT",
@@ -100,6 +103,7 @@ __all__ = [
     "conditional_sd",
     "datasets",
     "dynamic_multipliers",
+    "explain",
     "fitted_values",
     "forecast",
     "fred",
