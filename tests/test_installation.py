@@ -13,6 +13,8 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
+import pymc_svar as ps
+
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--quiet"]
 CHECK_ORIGIN = """
@@ -62,6 +64,7 @@ def test_from_a_wheel(tmp_path):
         shutil.copy(ROOT / name, source)
     python("-m", "pip", "wheel", *OFFLINE, "--wheel-dir", tmp_path, source)
     (wheel,) = tmp_path.glob("pymc_svar-*.whl")
+    assert wheel.name.startswith(f"pymc_svar-{ps.__version__}-")
     install_and_run(wheel, tmp_path)
 
 

@@ -4,6 +4,10 @@ Arithmetic changes an array but keeps its attributes and coordinates, so the dat
 can be left in other units. The fingerprint is a Bloom filter of the values: it ignores their order
 and labels, so any selection passes. It is an attribute, as a coordinate would stop xarray from
 merging or concatenating results.
+
+Nothing simpler does this. A checksum fails after any selection, a range or a mean misses a small
+shift, and a copy of the values doubles the memory. Without the test, a plot would draw the
+observed data in one unit beside a forecast in another.
 """
 
 import numba
