@@ -21,7 +21,7 @@ from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector, inner_
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import (
     absorb_rows,
     add_scaled,
@@ -36,7 +36,8 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
-from custom_steps.var.system import NormalRows, System
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.system import System
 
 
 @precomputed(2, 2)
@@ -165,7 +166,10 @@ def draw_coefficient_rows(
     shrinkage: Vector,
     free: Matrix,
 ) -> Matrix:
-    """Update `A` along N directions, forward or backward, which makes the sweep reversible."""
+    """Update `A` along N directions, forward or backward, which makes the sweep reversible.
+
+    Time is last in `errors` and `basis`, and first in `shock_sd`.
+    """
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
     structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
@@ -201,16 +205,24 @@ def draw_coefficient_rows(
 
 
 def _update(
-    rows: NormalRows, chain: Chain, value: Tensor, X: Tensor, y: Tensor, *given: Tensor
+    rows: NormalRows,
+    chain: Chain,
+    value: Tensor,
+    X: Tensor,
+    y: Tensor,
+    free: Tensor,
+    *given: Tensor,
 ) -> Tensor:
-    free = given[-1]
     A = rows.to_matrix(value, free)
-    A = chain.draw(draw_coefficient_rows, A, rows.errors(A, X, y), chain.step_size, *given)
+    A = chain.draw(draw_coefficient_rows, A, rows.errors(A, X, y), chain.step_size, *given, free)
     return rows.from_matrix(A, free)
 
 
+@register_step
 class CoefficientRows(GibbsStep):
     """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior."""
+
+    sweep_position = 220  # after the faster draws of A
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -219,6 +231,11 @@ class CoefficientRows(GibbsStep):
             if rows is not None and is_constant(rows.prior.power, 0.0):
                 X, y = system.sample()
                 factors = _regressor_factors(rows, X)
-                given = [X, y, system.B0, system.shock_sd, *factors, *rows.prior[:4]]
+                prior = rows.prior
+                given = [X, y, prior.free, system.B0, system.shock_sd, *factors]
+                given += [prior.mean, prior.root, prior.shrinkage]
                 update = partial(_update, rows)
-                yield Block([rows.variable], [system.y], given, update, reversible=True)
+                label = "the coefficients, one equation at a time"
+                yield Block(
+                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                )

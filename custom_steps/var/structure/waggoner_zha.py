@@ -12,15 +12,16 @@ triangular `B0` then keeps the positive diagonal that it starts with.
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, IntVector, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph, is_constant
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import (
     add_scaled,
     cholesky,
@@ -31,7 +32,8 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import chi_square, normal, uniform
 from custom_steps.var.rows.entries import is_triangular
-from custom_steps.var.system import NormalRows, System
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.system import System
 
 
 @inner_loop
@@ -98,7 +100,10 @@ def draw_structural_matrix(
     shrinkage: Vector,
     free: Matrix,
 ) -> Matrix:
-    """Update each row, forward or backward. One row of `shock_sd` means constant variances."""
+    """Update each row, forward or backward.
+
+    `errors` is (variable, time). `shock_sd` is (time, shock), or one row for constant variances.
+    """
     B0, size, varying = B0.copy(), len(B0), len(shock_sd) > 1
     impact, precision, moments = inverse(B0), np.empty((size, size)), np.empty((size, size))
     vectors, columns = np.empty((3, size)), np.empty(size, np.int64)
@@ -149,8 +154,20 @@ def structural_rows(graph: ModelGraph, system: System) -> NormalRows | None:
     return rows if rows is not None and is_constant(rows.prior.mean, 0.0) else None
 
 
-def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Tensor:
-    free = given[-1]
+class RowsGiven(NamedTuple):
+    """What a draw of `B0` conditions on."""
+
+    errors: Tensor
+    shock_sd: Tensor
+    degrees: Tensor
+    root: Tensor
+    shrinkage: Tensor
+    free: Tensor
+
+
+def _update(rows: NormalRows, chain: Chain, value: Tensor, *arguments: Tensor) -> Tensor:
+    given = RowsGiven(*arguments)
+    free = given.free
     B0 = chain.draw(draw_structural_matrix, rows.to_matrix(value, free), chain.step_size, *given)
     pattern = getattr(rows.prior.free, "data", np.ones((2, 2)))
     if not is_constant(chain.step_size, 1.0) and not is_triangular(pattern):
@@ -158,8 +175,11 @@ def _update(rows: NormalRows, chain: Chain, value: Tensor, *given: Tensor) -> Te
     return rows.from_matrix(B0, free)
 
 
+@register_step
 class WaggonerZha(GibbsStep):
     """Draws `B0` under a generalised-normal prior with any zero restrictions."""
+
+    sweep_position = 100  # after the volatility and before A, so that all share the residuals
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -167,6 +187,16 @@ class WaggonerZha(GibbsStep):
             if (rows := structural_rows(graph, system)) is not None:
                 _, root, shrinkage, free, power, _ = rows.prior
                 degrees = system.y.shape[0] + power + 1
-                given = [system.errors(), system.shock_sd, degrees, root, shrinkage, free]
+                given = RowsGiven(system.errors(), system.shock_sd, degrees, root, shrinkage, free)
                 update = partial(_update, rows)
-                yield Block([rows.variable], [system.y], given, update, reversible=True)
+                label = "B0, one row at a time"
+                yield Block(
+                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                )
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for system in System.all_in(graph):
+            rows = NormalRows.behind(graph, system.B0)
+            if rows is not None and structural_rows(graph, system) is None:
+                yield Refusal([rows.variable], "The prior mean of B0 is not zero.")

@@ -54,7 +54,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     # Whatever comes from the user's `structure` function can be a constant.
     structure = identification_of(fit.settings).structural_quantities(fit)
     may_rest = [*structure, "B0"] if structure else []
-    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws), may_rest)
+    worst = worst_diagnostics(fit.draws, parameter_names(fit.draws, fit.settings), may_rest)
     sizes = fit.draws.sizes
     sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"
     lines = {

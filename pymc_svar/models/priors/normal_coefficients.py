@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.var.coefficients.centring import uncentred
+from custom_steps.var.rows.centring import uncentred
 from custom_steps.var.rows.entries import place_entries
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import as_matrix

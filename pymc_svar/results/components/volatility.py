@@ -17,6 +17,7 @@ import xarray as xr
 from pymc_svar.inputs.dates.periods import align, format_date
 from pymc_svar.inputs.design import Design
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.own_names import OwnNames
 
 ORIGINS = "volatility_origins"
 _PROCESSES: dict[str, dict[str, type[Volatility]]] = {}  # by name, then by origin
@@ -62,16 +63,18 @@ class Future:
         return values
 
 
-class Volatility:
+class Volatility(OwnNames):
     """A process for the shocks' standard deviations. Subclass it to write your own.
 
     :meth:`declare` adds it to a model. The class methods continue it from a result alone, so
     they also serve a fit that was saved and loaded, as long as the class is defined.
+    The attributes of `OwnNames` say what its variables and dimensions are to other code.
     """
 
     hypothesis = "homoskedastic"  # what the shocks are where `log_density_ratios` evaluates
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         _PROCESSES.setdefault(cls.__name__, {})[_origin(cls)] = cls
 
     def declare(self, design: Design) -> Any:

@@ -8,6 +8,7 @@ and Grün 2016).
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -18,7 +19,7 @@ from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vec
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters, unwrap
-from custom_steps.engine.step import GibbsStep
+from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import log
 from custom_steps.var.scale_priors import InvertedGamma2Law
@@ -53,8 +54,18 @@ def _count_exceeding(exceeding: Matrix, counts: Matrix) -> int:
     return largest
 
 
+class _Counts(NamedTuple):
+    """How many cells and rows have a count above 0, 1, ..., and the concentration's prior."""
+
+    cells: Vector
+    rows: Vector
+    regimes: int
+    scale: float
+    degrees: float
+
+
 @inner_loop
-def _concentration_density(log_concentration: float, given: tuple) -> float:
+def _concentration_density(log_concentration: float, given: _Counts) -> float:
     """Each ratio `Γ(e + n) / Γ(e)` is the product of `e + k` for k below n."""
     cells, rows, regimes, scale, degrees = given
     if not abs(log_concentration) < 600.0:
@@ -88,7 +99,7 @@ def draw_transitions(
         count_moves(counts, presample, paths[:, chain])
         if degrees > 0.0:
             largest = _count_exceeding(exceeding, counts)
-            given = exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees
+            given = _Counts(exceeding[0, :largest], exceeding[1, :largest], regimes, scale, degrees)
             start = math.log(concentration[chain])
             concentration[chain] = math.exp(_draw_concentration(rng, start, 1.0, given))
         draw_logits(rng, logits[chain], counts, concentration[chain], mirror)
@@ -118,7 +129,8 @@ def _update(
 
 
 def _update_logits(chain: Chain, logits: Tensor, concentration: Tensor, path: Tensor) -> Tensor:
-    return _update(chain, logits, concentration, path, 0.0, 0.0, 0)[0]
+    logits, _ = _update(chain, logits, concentration, path, 0.0, 0.0, 0)
+    return logits
 
 
 def _further_round(
@@ -133,7 +145,8 @@ def _further_round(
 ) -> list[Tensor]:
     path = update_path(chain, path, squares, shares, pt.atleast_Nd(logits, n=3), 0)
     moved = chain.draw(draw_regime_variances, shares, squares, ridge, with_chains(path), prior, 1)
-    return [_update(chain, logits, concentration, path, 0.0, 0.0, 1)[0], path, *moved]
+    logits, _ = _update(chain, logits, concentration, path, 0.0, 0.0, 1)
+    return [logits, path, *moved]
 
 
 def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> Iterator[Block]:
@@ -150,11 +163,20 @@ def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> I
         if not logits.type.broadcastable[-2] and graph.is_free(shares, DirichletRV):
             given, moved = [concentration, *parameters(shares)], [logits, path, shares]
             for _ in range(_FURTHER_ROUNDS):
-                yield from factor.ridge_blocks([], given, _further_round, also_moves=moved)
+                yield from factor.ridge_blocks(
+                    [],
+                    given,
+                    _further_round,
+                    also_moves=moved,
+                    label="a further round of the regimes, their variances and their probabilities",
+                )
 
 
+@register_step
 class RegimeTransitionStep(GibbsStep):
     """Draws transition probabilities or mixture weights; if sparse, also their concentration."""
+
+    sweep_position = 20  # before the path, so that it starts from the initial one
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
@@ -170,7 +192,19 @@ class RegimeTransitionStep(GibbsStep):
                     and is_same(unwrap(shape), unwrap(concentration[..., None, None]))
                     and all(constant.ndim == 0 for constant in prior)
                 ):
-                    yield Block([logits, concentration], [path], [path, *prior, 0], _update)
+                    yield Block(
+                        [logits, concentration],
+                        [path],
+                        [path, *prior, 0],
+                        _update,
+                        label="the regimes' probabilities and their concentration",
+                    )
             if (each := concentration_of(graph, path)) is not None:
-                yield Block([logits], [path], [each, path], _update_logits)
+                yield Block(
+                    [logits],
+                    [path],
+                    [each, path],
+                    _update_logits,
+                    label="the regimes' probabilities",
+                )
                 yield from _further_rounds(graph, path, each)

@@ -1,0 +1,38 @@
+"""The names that a volatility process brings to a result, for code that knows no process."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+_DECLARED: dict[tuple[str, str], type["OwnNames"]] = {}
+
+
+class OwnNames:
+    """A base whose subclasses declare their names.
+
+    Attributes
+    ----------
+    raw_forms : tuple of str
+        Variables that others repeat in a readable form. Summaries and the check of convergence
+        leave out every name that ends in one of these.
+    whole_dimensions : tuple of str
+        The process's own dimensions, along which a fit must not be subset or reordered. Their
+        labels are text, or count from 0.
+    paired_dimensions : mapping
+        For any of those, another dimension that has the same labels.
+    """
+
+    raw_forms: ClassVar[tuple[str, ...]] = ()
+    whole_dimensions: ClassVar[tuple[str, ...]] = ()
+    paired_dimensions: ClassVar[Mapping[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        _DECLARED[cls.__module__, cls.__qualname__] = cls
+
+
+def declaring_processes(settings: dict[str, Any]) -> list[type[OwnNames]]:
+    """Those whose names a result may hold: the library's, which users build on, and its own."""
+    return [
+        process
+        for (module, _), process in _DECLARED.items()
+        if module.startswith("pymc_svar.") or process.__name__ in settings.get("volatility", [])
+    ]
