@@ -57,7 +57,7 @@ def main() -> int:
             continue
         text, met = compare(case, ours, peer)
         print(f"{row('peer', peer)}\n{text}", flush=True)
-        if case.peer_case:
+        if case.peer_case and case.peer_can_try:
             ceiling = peer_ceiling(name, options.shared)
             print(
                 f"that peer ran {case.peer_case}. In {name} it makes at most {ceiling:.1f} draws a "

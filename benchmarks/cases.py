@@ -34,6 +34,8 @@ class Case:
         Without an ESS, the target is in ESS per second.
     peer_case
         The case that the peer runs instead, where it cannot finish this one.
+    peer_can_try
+        Whether the peer can so much as state this one.
     """
 
     build: Callable[[Path], pm.Model]
@@ -43,6 +45,7 @@ class Case:
     target_speedup: float
     target_ess: float | None
     peer_case: str | None = None
+    peer_can_try: bool = True
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -119,17 +122,53 @@ def restricted(
     """A sign-identified model with fixed hyperparameters."""
 
     def build(shared: Path) -> pm.Model:
-        prior = ps.Minnesota(
-            tightness=0.2,
-            psi=reference(shared, case)["psi"],
-            sum_of_coefficients=None,
-            single_unit_root=None,
-            deterministic_variance=100,
-        )
+        prior = _fixed_prior(reference(shared, case))
         y = pd.read_csv(shared / "data" / f"{data}.csv", index_col=0)
         return ps.bvar(100 * y, lags, prior=prior, restrictions=restrictions)
 
     return build
+
+
+def _fixed_prior(settings: dict[str, Any]) -> ps.Minnesota:
+    return ps.Minnesota(
+        tightness=0.2,
+        psi=settings["psi"],
+        sum_of_coefficients=None,
+        single_unit_root=None,
+        deterministic_variance=100,
+    )
+
+
+def many_shocks(case: str, floor: float) -> Case:
+    """Signs and rankings on impact, for several shocks in many FRED-QD series."""
+
+    def build(shared: Path) -> pm.Model:
+        settings = reference(shared, case)
+        y = read_quarterly(shared, "fred_qd").loc[settings["start"] : settings["end"]]
+        y = y[settings["variables"]]
+        y = y.assign(**{n: 100 * np.log(y[n]) for n in y if n not in settings["in_levels"]})
+        restrictions: list[Any] = []
+        for shock, wanted in settings["restrictions"].items():
+            restrictions += [ps.Sign(shock, name, +1) for name in wanted["up"]]
+            restrictions += [ps.Sign(shock, name, -1) for name in wanted["down"]]
+            restrictions += [ps.Ranking(shock, *pair) for pair in wanted["larger_smaller"]]
+        return ps.bvar(y, settings["lags"], prior=_fixed_prior(settings), restrictions=restrictions)
+
+    return Case(build, ("impact",), 2000, 0, floor, None, peer_case="uhlig", peer_can_try=False)
+
+
+def oil(shared: Path) -> pm.Model:
+    """The oil market of Kilian and Murphy (2012), with their bounds."""
+    signs = {"supply": "--+", "aggregate demand": "+++", "oil demand": "+-+"}
+    table = pd.DataFrame({name: list(row) for name, row in signs.items()}, ["dprod", "rea", "rpo"])
+    restrictions = [
+        table,
+        ps.Ratio("aggregate demand", "dprod", "rpo", upper=0.0258),
+        ps.Ratio("oil demand", "dprod", "rpo", upper=0.0258),
+        ps.Bound("oil demand", "rea", lower=-1.5),
+    ]
+    y = pd.read_csv(shared / "data" / "kilian_murphy_2012.csv", index_col=0)
+    return ps.bvar(y, 24, prior=_fixed_prior(reference(shared, "oil")), restrictions=restrictions)
 
 
 def labour(shared: Path) -> pm.Model:
@@ -181,5 +220,8 @@ CASES = {
         600,
         peer_case="uhlig",
     ),
+    "five_shocks": many_shocks("five_shocks", 12),
+    "eight_shocks": many_shocks("eight_shocks", 4),
+    "oil": Case(oil, ("impact",), 2000, 0, 20, None, peer_case="uhlig", peer_can_try=False),
     "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

@@ -84,11 +84,11 @@ def measure_ours(case: Case, shared: Path) -> list[Measurement]:
 
 
 def smallest_ess(case: Case, idata: xr.DataTree) -> float:
-    """Over the case's columns; "impact" is the first shock's, and leaves out its zeros."""
+    """Over the case's columns; "impact" is of the identified shocks, and leaves out its zeros."""
     draws = idata["posterior"].to_dataset()
     if "impact" in case.columns:
-        impact = ps.impulse_responses(idata, 0).isel(shock=0, horizon=0, drop=True)
-        draws = xr.Dataset({"impact": impact})
+        impact = ps.impulse_responses(idata, 0)
+        draws = xr.Dataset({"impact": impact.isel(shock=impact["identified"].to_numpy())})
     return bulk_ess(
         np.concatenate(
             [draws[name][0].values.reshape(draws.sizes["draw"], -1) for name in case.columns],

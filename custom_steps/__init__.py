@@ -20,6 +20,7 @@ from custom_steps.var.coefficients.weighted import WeightedCoefficients
 from custom_steps.var.conjugate.step import ConjugateStep
 from custom_steps.var.rows.shrinkage import ShrinkageHierarchy
 from custom_steps.var.structure.baumeister_hamilton import BaumeisterHamiltonStep
+from custom_steps.var.structure.restricted import RestrictedStructureStep
 from custom_steps.var.structure.waggoner_zha import WaggonerZha
 from custom_steps.var.volatility.regimes.paths import RegimePathStep
 from custom_steps.var.volatility.regimes.transitions import RegimeTransitionStep
@@ -46,6 +47,7 @@ __all__ = [
     "RegimePathStep",
     "RegimeTransitionStep",
     "RegimeVarianceStep",
+    "RestrictedStructureStep",
     "ShrinkageHierarchy",
     "StochasticVolatilityStep",
     "StudentTStep",

@@ -22,15 +22,18 @@ from pymc_svar.backtesting.study import backtest
 from pymc_svar.inputs.tables.reader import read_table
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
-from pymc_svar.models.identification.first_rotation import RestrictionError
 from pymc_svar.models.identification.restrictions import (
+    Bound,
     Contribution,
+    Ranking,
+    Ratio,
     ShockSign,
     Sign,
-    SignArrays,
     StructuralSign,
     Zero,
 )
+from pymc_svar.models.identification.sign_tables import SignArrays, SignTable
+from pymc_svar.models.identification.starts import RestrictionError
 from pymc_svar.models.priors.baumeister_hamilton import BHPrior, LongRunBelief
 from pymc_svar.models.priors.dummies import DummyObservations
 from pymc_svar.models.priors.hierarchical import Hierarchical
@@ -73,6 +76,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AsymmetricT",
     "BHPrior",
+    "Bound",
     "Contribution",
     "ConvergenceWarning",
     "DummyObservations",
@@ -84,10 +88,13 @@ __all__ = [
     "NoncentralT",
     "NormalMixture",
     "PandemicScaling",
+    "Ranking",
+    "Ratio",
     "RestrictionError",
     "ShockSign",
     "Sign",
     "SignArrays",
+    "SignTable",
     "StochasticVolatility",
     "StructuralSign",
     "StudentT",

@@ -13,17 +13,18 @@ Values = list[Any]  # those of the free variables, or of the observed ones, in t
 
 
 class Forward:
-    """Draws that ignore the Potentials, and the Potentials' value at them."""
+    """Draws that ignore the Potentials, and the value at them of all or some `potentials`."""
 
-    def __init__(self, graph: ModelGraph, rng: np.random.Generator) -> None:
+    def __init__(
+        self, graph: ModelGraph, rng: np.random.Generator, potentials: Sequence[Any] | None = None
+    ) -> None:
         model, given = graph.model, {rv: rv.type() for rv in graph.free}
         options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore", "trust_input": True}
         data = substitute(model.observed_RVs, given)
         self._data = compile_random(list(given.values()), data, rng.integers(2**30), **options)
         self._point = compile_random([], graph.free, rng.integers(2**30), **options)
-        self._weight = (
-            graph.evaluator([graph.log_density(model.potentials)]) if model.potentials else None
-        )
+        potentials = model.potentials if potentials is None else potentials
+        self._weight = graph.evaluator([graph.log_density(potentials)]) if potentials else None
 
     def point(self) -> Values:
         """The free variables, from their priors."""

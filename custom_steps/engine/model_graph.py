@@ -127,6 +127,16 @@ class ModelGraph:
         wanted = set(variables)
         return [term for term in self.terms if self._parents[term] & wanted]
 
+    def linked(self, term: Tensor) -> set[Tensor]:
+        """The free variables that any chain of terms ties to a term."""
+        found, before = set(self._parents[term]), -1
+        while len(found) > before:
+            before = len(found)
+            for other in self.terms:
+                if found & (own := self._parents[other] | {other}.intersection(self.free)):
+                    found |= own
+        return found
+
     @cached_property
     def _parents(self) -> dict[Tensor, set[Tensor]]:
         parents = {rv: self.inputs_of(rv.owner.inputs) for rv in self.model.basic_RVs}

@@ -161,10 +161,12 @@ class Collapsed:
         chain: Chain,
         after_step: Callable[..., tuple[Sequence[Tensor], Tensor]],
         carried: Sequence[Tensor] = (),
+        tilt: Callable[[Tensor], Tensor] | None = None,
     ) -> tuple[dict[Tensor, Tensor], Tensor, list[Tensor]]:
         """Take steps until `after_step(steps, by_product, *carried) -> (carried, stop)` says stop.
 
         It is first called with 0 steps. Returns the new values, the by-product, and `carried`.
+        `tilt(by_product)` is added to the log density, to condition on more variables.
         """
 
         def body(
@@ -175,6 +177,8 @@ class Collapsed:
             new_density, new_by_product = substitute(
                 [self.log_density, self.by_product], chain.values | values
             )
+            if tilt is not None:
+                new_density += tilt(new_by_product)
             candidate = new, new_density + jacobian, new_by_product
             walk = _Walk(
                 *chain.draw(decide, steps, moves, hastings, *candidate, point, density, kept)

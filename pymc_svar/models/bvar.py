@@ -1,6 +1,5 @@
 """The conjugate VAR, identified recursively or by sign, zero and narrative restrictions."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.conjugate import Recursive, Rotation
+from pymc_svar.models.identification.conjugate_starts import SAMPLERS
 from pymc_svar.models.identification.restriction_table import tabulate
 from pymc_svar.models.priors.minnesota import Minnesota, prior_mean
 from pymc_svar.models.volatility.pandemic import PandemicScaling
@@ -28,6 +28,7 @@ def bvar(
     volatility: PandemicScaling | None = None,
     max_attempts: int = 1_000_000,
     shock_names: Sequence[str] | None = None,
+    sampler: str = "auto",
 ) -> pm.Model:
     """Build a VAR with the normal-inverse-Wishart Minnesota prior.
 
@@ -36,14 +37,17 @@ def bvar(
     data, lags, exogenous, stationary
         As in `svar`.
     prior : Minnesota
-    restrictions : sequence of Sign, Zero, StructuralSign, ShockSign, Contribution or arrays
+    restrictions : sequence of restrictions, such as Sign, Ratio, Zero or a table of signs
         Without any, identification is recursive in the order of the columns.
     volatility : PandemicScaling, optional
     max_attempts : int
-        Sampling begins only if three of this many draws meet the restrictions.
+        Accept-reject begins only if three of this many draws meet the restrictions. The walk's
+        search for a start takes about as long before it gives up.
     shock_names : sequence of str, optional
         The shocks in order; with restrictions, the first few are enough. By default they are
         ordered by first mention. Shocks that no restriction names are unidentified.
+    sampler : "auto", "walk" or "accept-reject"
+        How the restrictions are met. By default a short trial picks the faster; see `explain`.
 
     Returns
     -------
@@ -62,18 +66,15 @@ def bvar(
     if not isinstance(volatility, PandemicScaling | None):
         raise TypeError(f"`bvar` takes only `PandemicScaling`; for {volatility!r}, use `svar`.")
     check_count("max_attempts", max_attempts, minimum=3)
+    if sampler not in SAMPLERS:
+        raise ValueError(f"`sampler` must be one of {SAMPLERS}, not {sampler!r}.")
     design = prepare(data, lags, exogenous)
     identification: Recursive | Rotation
     if (table := tabulate(design, restrictions, shock_names)) is None:
         identification = Recursive(resolve_shock_names(shock_names, design.variables))
     else:
-        identification = Rotation(table, max_attempts)
-        if table.has_long_run and prior_mean(design, stationary, prior.mean).diagonal().max() >= 1:
-            warnings.warn(
-                "Long-run responses exist only for a stable VAR, but the prior centres on a unit "
-                "root, where their sign flips. Use stationary series, with `stationary=True`.",
-                stacklevel=2,
-            )
+        identification = Rotation(table, max_attempts, sampler)
+        table.warn_if_long_run_unstable(prior_mean(design, stationary, prior.mean))
 
     with new_model(design, identification.shocks) as model:
         conjugate = prior.declare(design, stationary)

@@ -28,10 +28,15 @@ def autoregression_covariance(design: Design) -> np.ndarray:
     return residuals.T @ residuals / len(residuals)
 
 
-def starting_coefficients(design: Design, mean: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Least squares on the free entries, drawn to `mean` so slightly that it always exists."""
+def starting_coefficients(
+    design: Design, mean: np.ndarray, free: np.ndarray, y: np.ndarray | None = None
+) -> np.ndarray:
+    """Least squares on the free entries, drawn to `mean` so slightly that it always exists.
+
+    `y` replaces the sample on the left-hand side.
+    """
     X, A = design.X, np.where(free, mean, 0.0)
-    targets = design.y - X @ A.T
+    targets = (design.y if y is None else y) - X @ A.T
     norms = np.linalg.norm(X, axis=0) + np.finfo(float).tiny
     # With few rows a near-perfect fit would start the shocks' variances near zero.
     ridge = 1e-8 if len(X) > 2 * X.shape[1] else 0.1

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
-from pymc_svar.inputs.design import prepare
+from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.labelled import as_mask, resolve_shock_names
 from pymc_svar.models.declaring import Parts, declare_shock_sd, new_model, observe
 from pymc_svar.models.identification.rank_condition import check_identified, structural_mask
+from pymc_svar.models.identification.restriction_table import tabulate
+from pymc_svar.models.identification.signs import Signs
 from pymc_svar.models.identification.zeros import Zeros
 from pymc_svar.models.priors.hierarchical import (
     Hierarchical,
@@ -20,6 +23,14 @@ from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.results.components.volatility import Volatility
+from pymc_svar.results.zero_patterns import impact_pattern
+
+
+class _Default(str):
+    """A default that can be told from the same word passed on purpose."""
+
+
+_LOWER = _Default("lower")
 
 
 def svar(
@@ -28,12 +39,13 @@ def svar(
     *,
     exogenous: Any = None,
     stationary: Any = False,
-    B0_free: Any = "lower",
+    B0_free: Any = _LOWER,
     A_free: Any = None,
     prior: Hierarchical = Hierarchical(),
     volatility: Volatility | None = None,
     shocks: str | StudentT = "normal",
     shock_names: Sequence[str] | None = None,
+    restrictions: Any = (),
 ) -> pm.Model:
     """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a hierarchical prior.
 
@@ -48,7 +60,8 @@ def svar(
     stationary : bool, a bool for each variable, or names
         The prior mean of a variable's own first lag is 0 if it is stationary, else 1.
     B0_free : "lower", "all" or a boolean (shock, variable) mask
-        The entries of `B0` that are estimated. The others are zero.
+        The entries of `B0` that are estimated. The others are zero. With `restrictions`, the
+        default is "all".
     A_free : boolean (variable, regressor) mask, optional
         The same for `A`.
     prior : Hierarchical
@@ -59,7 +72,11 @@ def svar(
     shocks : "normal" or "t"
         With t shocks or any volatility, `B0` needs no zeros to be identified.
     shock_names : sequence of str, optional
-        The variables' names by default.
+        The variables' names by default. With `restrictions` the first few are enough, and by
+        default they are ordered by first mention.
+    restrictions : sequence of Sign, Ratio, Ranking, StructuralSign, ShockSign or tables of signs
+        The posterior is cut to them, and `B0_free` then need not identify the model. `Bound` is
+        allowed under constant variances.
 
     Returns
     -------
@@ -76,10 +93,9 @@ def svar(
     if not isinstance(prior, Hierarchical | NormalCoefficients):
         raise TypeError(f"The prior of `svar` is a `Hierarchical(...)`, not {prior!r}.")
     design = prepare(data, lags, exogenous)
-    names = resolve_shock_names(shock_names, design.variables)
-    identification = Zeros(structural_mask(B0_free, names, design.variables))
     processes = _processes(volatility, shocks)
-    if not processes:
+    names, identification = _identification(design, B0_free, restrictions, shock_names)
+    if not (processes or isinstance(identification, Signs)):
         check_identified(identification.free)
 
     labels = design.variables, design.regressors
@@ -95,10 +111,35 @@ def svar(
         A = coefficient_prior.declare(coefficients)
         B0 = identification.declare(structure_prior, coefficients)
         shock_sd = declare_shock_sd(processes, design)
+        if isinstance(identification, Signs):
+            identification.restrictions.warn_if_long_run_unstable(coefficients.mean)
+            identification.restrict(coefficients, processes, A, B0)
         parts = Parts("svar", coefficient_prior, identification, processes)
         fixed_data = coefficient_prior.scaled or isinstance(volatility, KnownBreaks)
+        fixed_data |= isinstance(identification, Signs)
         observe(design, A, B0, shock_sd, parts, fixed_data=fixed_data)
     return model
+
+
+def _identification(
+    design: Design, B0_free: Any, restrictions: Any, shock_names: Any
+) -> tuple[tuple[str, ...], Zeros]:
+    is_full = B0_free is _LOWER or (isinstance(B0_free, str) and B0_free == "all")
+
+    def free_of(names: Sequence[str]) -> np.ndarray:
+        return structural_mask("all" if is_full else B0_free, names, design.variables)
+
+    # Zeros tie each row to a variable, so shocks that bear the variables' names keep their places.
+    usual = None if is_full else design.variables
+    if isinstance(B0_free, pd.DataFrame) and B0_free.index.dtype.kind != "i":
+        usual = tuple(map(str, B0_free.index))
+    table = tabulate(
+        design, restrictions, shock_names, usual, lambda names: impact_pattern(free_of(names))
+    )
+    if table is not None:
+        return table.shocks, Signs(free_of(table.shocks), table)
+    names = resolve_shock_names(shock_names, design.variables)
+    return names, Zeros(structural_mask(B0_free, names, design.variables))
 
 
 def _processes(volatility: Any, shocks: Any) -> list[Volatility]:

@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.metropolis.proposal import DEGREES
-from custom_steps.var.conjugate.step import Conjugate
+from custom_steps.var.conjugate.system import Conjugate
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.bvar import bvar

@@ -11,15 +11,18 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from custom_steps.var.restrictions.weights import RestrictionInputs
+from custom_steps.var.restrictions.margins import OTHER
+from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.sampling.description import checksums
 
 
 def has_same_graph(model: pm.Model, stored: xr.Dataset) -> bool:
     """Whether the operations are those that `stored` hashed, and the constants nearly so."""
     words, sums = list(model.named_vars), []
+    restrictions = [given for given in map(RestrictionInputs.of, model.potentials) if given]
     # A run that found no draw may go on with a higher `max_attempts`.
-    budgets = [given.attempts for given in map(RestrictionInputs.of, model.potentials) if given]
+    budgets = [given.attempts for given in restrictions]
+    tables = [given.table for given in restrictions if not given.table.data[:, OTHER:].any()]
     for variable in ancestors([*model.basic_RVs, *model.potentials, *model.deterministics]):
         if variable in budgets:
             continue
@@ -27,7 +30,8 @@ def has_same_graph(model: pm.Model, stored: xr.Dataset) -> bool:
             op = variable.owner.op
             words.append(type(getattr(op, "scalar_op", op)).__name__)
         elif isinstance(value := getattr(variable, "data", None), np.ndarray | np.generic):
-            sums += checksums(value)
+            # The table then had no columns from `OTHER` on.
+            sums += checksums(np.asarray(value)[:, :OTHER] if variable in tables else value)
     before = stored["model_constants"].to_numpy()
     return (
         sha256(" ".join(words).encode()).hexdigest() == stored.attrs["model_graph"]

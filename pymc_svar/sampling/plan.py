@@ -12,6 +12,7 @@ from custom_steps.engine.block import Block
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import registered_steps, sampled_by, select_blocks
 from custom_steps.engine.sweep import State, Sweep
+from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.models.declaring import additions
 from pymc_svar.sampling.description import Description
 
@@ -37,7 +38,7 @@ class Plan:
         self._checked_names = [term.name for term in checked]
         self._densities = graph.evaluator([graph.log_density([term]) for term in checked])
         self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
-        self._model = model
+        self._model, self.sampled = model, set(sampled_by(blocks))
         self._recorded = graph.evaluator(list(recorded.values()))
 
     @cached_property
@@ -72,10 +73,19 @@ def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | None:
     known, plan = _PLANS.setdefault(model, {}).get(prior_only, ([], None))
     if list(map(id, known)) != list(map(id, parts)):
         graph = ModelGraph(model, prior_only=prior_only)
-        blocks = covering_blocks(graph)
+        blocks = _prior_blocks(graph) if prior_only else covering_blocks(graph)
         plan = None if blocks is None else Plan(graph, blocks)
         _PLANS[model][prior_only] = parts, plan
     return plan
+
+
+def _prior_blocks(graph: ModelGraph) -> list[Block] | None:
+    """The blocks for every variable, or else for all that restrictions tie together."""
+    blocks, terms = covering_blocks(graph), filter(RestrictionInputs.of, graph.model.potentials)
+    if blocks is not None or not (linked := set().union(*map(graph.linked, terms))):
+        return blocks
+    blocks = select_blocks(graph, registered_steps(), list(linked))
+    return blocks if set(sampled_by(blocks)) == linked else None
 
 
 def covering_blocks(graph: ModelGraph) -> list[Block] | None:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from custom_steps.engine.model_graph import check_data
 from pymc_svar.inputs.numbers import check_count, check_positive
-from pymc_svar.models.declaring import additions
+from pymc_svar.models.declaring import additions, settings_of_model
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.convergence.diagnostics import parameter_names, warn_if_poor
 from pymc_svar.results.settings import recorded_settings
 from pymc_svar.results.storage import PathLike, check_writable, load, save
@@ -142,6 +143,7 @@ def sample(
     derived = [v.name for v in model.deterministics if f"{v.name}_entries" not in model.named_vars]
     names = parameter_names(posterior.drop_vars(added), recorded_settings(idata))
     warn_if_poor(posterior, names, may_rest=derived)
+    identification_of(settings_of_model(model)).check_chains(model, posterior)
     return idata
 
 

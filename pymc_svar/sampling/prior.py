@@ -55,6 +55,13 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
         run.run(cores=1)
         traces = run.traces
         points = [[traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]
+        if len(plan.sampled) < len(graph.free):  # the others are independent of those
+            rest = [t for t in model.potentials if graph.inputs_of([t]).isdisjoint(plan.sampled)]
+            others = _weighted_points(model, Forward(graph, rng, rest), observed, draws, rng)
+            points = [
+                [own if rv in plan.sampled else other for rv, own, other in zip(graph.free, *pair)]
+                for pair in zip(points, others, strict=True)
+            ]
     else:
         points = _weighted_points(model, forward, observed, draws, rng)
 

@@ -36,6 +36,7 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
+from custom_steps.var.coefficients.from_prior import prior_block
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
 
@@ -222,13 +223,18 @@ def _update(
 class CoefficientRows(GibbsStep):
     """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior."""
 
+    samples_prior = True
     sweep_position = 220  # after the faster draws of A
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for system in System.all_in(graph):
             rows = NormalRows.behind_coefficients(graph, system.A)
-            if rows is not None and is_constant(rows.prior.power, 0.0):
+            if rows is None or not is_constant(rows.prior.power, 0.0):
+                continue
+            if graph.prior_only:
+                yield prior_block(rows)
+            else:
                 X, y = system.sample()
                 factors = _regressor_factors(rows, X)
                 prior = rows.prior

@@ -25,19 +25,22 @@ from custom_steps.numerics.simd import add_scaled, dot, set_combination
 from custom_steps.var.conjugate.posterior import draw_cholesky, draw_coefficients
 from custom_steps.var.restrictions.margins import (
     KIND,
-    LONG_RUN,
+    LIMIT,
     MOST,
+    OTHER,
+    RATIO,
     RESPONSE,
     SHOCK,
-    SIGN,
     STRUCTURAL,
     VARIABLE,
     WHEN,
     ZERO,
     Responses,
+    columns_read,
     margin,
     new_responses,
-    response,
+    pair_margin,
+    row_response,
     set_impulses,
 )
 
@@ -49,7 +52,9 @@ def arranged(table: IntMatrix, size: int) -> tuple[IntVector, IntVector]:
     early = np.array([_is_early.py_func(row) for row in table], bool)
     stage = np.select([table[:, KIND] == ZERO, early, table[:, KIND] < MOST], [0, 1, 2], 3)
     position = order.argsort()[table[:, SHOCK]]
-    return np.lexsort((table[:, WHEN], position, stage)), order
+    # Plain signs come first, since the first of them is met by a flip.
+    is_other = (table[:, RATIO] | table[:, LIMIT]) != 0
+    return np.lexsort((table[:, WHEN], is_other, position, stage)), order
 
 
 @inner_loop
@@ -74,7 +79,7 @@ def _draw_column(
     size, count = len(basis), position + len(zeros)
     for z in range(len(zeros)):
         for k in range(size):
-            basis[position + z, k] = response(cholesky, zeros[z, VARIABLE], k, zeros[z, WHEN])
+            basis[position + z, k] = row_response(cholesky, zeros[z], zeros[z, VARIABLE], k)
         if not _orthonormalise(basis, position + z) > 1e-13:
             raise NumericalError("A zero restriction follows from the others; remove it.")
     for k in range(size):
@@ -86,14 +91,6 @@ def _draw_column(
 @inner_loop
 def _is_early(row: IntVector) -> bool:
     return row[KIND] == STRUCTURAL or (row[KIND] == RESPONSE and row[WHEN] == 0)
-
-
-@inner_loop
-def _needed(row: IntVector, lags: int, A: Matrix) -> int:
-    """How many leading columns of `A` a row's test reads."""
-    if row[KIND] > RESPONSE:
-        return A.shape[1]
-    return len(A) * (lags if row[WHEN] == LONG_RUN else min(row[WHEN], lags))
 
 
 class _Draw(NamedTuple):
@@ -120,9 +117,12 @@ def _draw_shock(rng: RandomState, draw: _Draw, position: int, j: int, zeros: Int
 
 
 @inner_loop
-def _has_sign(draw: _Draw, j: int, value: float) -> bool:
-    """Whether a value is positive, after flipping shock j if this is its first sign."""
-    if value < 0.0 and not draw.signed[j]:
+def _has_sign(draw: _Draw, row: IntVector, value: float) -> bool:
+    """Whether a margin is positive, after flipping the shock if this is its first sign."""
+    j = row[SHOCK]
+    if row[RATIO]:  # a flip would change nothing
+        return value > 0.0
+    if value < 0.0 and not draw.signed[j] and not row[LIMIT]:
         for i in range(len(draw.B0)):
             draw.impulses[j, i], draw.B0[j, i] = -draw.impulses[j, i], -draw.B0[j, i]
         value = -value
@@ -147,7 +147,9 @@ def _attempt(
     A, lags, rows, r, drawn = responses.A, responses.lags, len(table), 0, 0
     draw_cholesky(rng, root, factor, degrees)
     while r < rows and table[r, KIND] == ZERO:
-        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        drawn = draw_coefficients(
+            rng, A, factor, root, work, drawn, columns_read(table[r], lags, A)
+        )
         r += 1
     zeros, first_zero = r, 0
     if zeros:
@@ -161,18 +163,22 @@ def _attempt(
         _draw_shock(rng, draw, position, j, table[first_zero:last_zero])
         first_zero = last_zero
         while r < rows and table[r, SHOCK] == j and _is_early(table[r]):
-            matrix = B0 if table[r, KIND] == STRUCTURAL else impulses
-            if not _has_sign(draw, j, table[r, SIGN] * matrix[j, table[r, VARIABLE]]):
+            row = table[r]
+            matrix = B0 if row[KIND] == STRUCTURAL else impulses
+            value = pair_margin(row, matrix[j, row[VARIABLE]], matrix[j, row[OTHER]])
+            if not _has_sign(draw, row, value):
                 return r
             r += 1
 
     # The signs that need A.
     set_impulses(responses, impulses)
     while r < rows and table[r, KIND] < MOST:
-        drawn = draw_coefficients(rng, A, factor, root, work, drawn, _needed(table[r], lags, A))
+        drawn = draw_coefficients(
+            rng, A, factor, root, work, drawn, columns_read(table[r], lags, A)
+        )
         j = table[r, SHOCK]
         may_flip = not signed[j]
-        if not _has_sign(draw, j, margin(table[r], responses, B0, X, y, shocks)):
+        if not _has_sign(draw, table[r], margin(table[r], responses, B0, X, y, shocks)):
             return r
         if may_flip:
             set_impulses(responses, impulses)

@@ -1,7 +1,9 @@
-"""Restrictions as a table of integers, and whether a structural model meets them.
+"""Restrictions as a table of integers, and the margins by which a structural model meets them.
 
-A row is (kind, shock, variable, when, periods, sign). `when` is a horizon, `LONG_RUN`, or for
-narrative kinds the first date's position.
+`WHEN` is a horizon, `LONG_RUN`, or for narrative kinds the first date's position. A `RESPONSE` row
+asks that `SIGN × (own − WEIGHT × other) > LIMIT`, for the responses of `VARIABLE` and `OTHER`. With
+`RATIO` it asks that `SIGN × (own / other − WEIGHT) > 0`. `CUMULATIVE` sums both up to `WHEN`.
+`WEIGHT` and `LIMIT` hold the bits of floats, so that one array holds all.
 """
 
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from custom_steps.compiling.jit import (
     IntVector,
     Matrix,
     Vector,
+    inlined,
     inner_loop,
     routine,
 )
@@ -20,10 +23,16 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import eliminate, inverse
 from custom_steps.numerics.simd import dot
 
-KIND, SHOCK, VARIABLE, WHEN, PERIODS, SIGN = range(6)
+COLUMNS = 11
+KIND, SHOCK, VARIABLE, WHEN, PERIODS, SIGN, OTHER, CUMULATIVE, RATIO, WEIGHT, LIMIT = range(COLUMNS)
 KINDS = ("zero", "response", "structural", "shock", "most", "least", "overwhelming", "negligible")
 ZERO, RESPONSE, STRUCTURAL, SHOCK_SIGN, MOST, LEAST, OVERWHELMING, NEGLIGIBLE = range(len(KINDS))
 LONG_RUN = -1
+
+
+def can_walk(table: IntMatrix) -> bool:
+    """Whether every margin is linear given `A`, or a ratio of two that are."""
+    return bool(((table[:, KIND] > ZERO) & (table[:, KIND] < MOST)).all())
 
 
 class Responses(NamedTuple):
@@ -94,6 +103,49 @@ def response(responses: Responses, variable: int, shock: int, horizon: int) -> f
     return path[end - (horizon + 1) * size + variable]
 
 
+@inlined
+def number(row: IntVector, column: int) -> float:
+    """The row's `WEIGHT` or `LIMIT`."""
+    return np.int64(row[column]).view(np.float64)  # type: ignore[return-value]
+
+
+@inner_loop
+def row_response(responses: Responses, row: IntVector, variable: int, shock: int) -> float:
+    """A response at the row's horizon, or its sum up to there."""
+    total = response(responses, variable, shock, row[WHEN])
+    for horizon in range(row[WHEN] * row[CUMULATIVE]):
+        total += response(responses, variable, shock, horizon)
+    return total
+
+
+@inner_loop
+def response_pair(responses: Responses, row: IntVector, shock: int) -> tuple[float, float]:
+    """The responses of the row's two variables; 0 for the second if it has none."""
+    own = row_response(responses, row, row[VARIABLE], shock)
+    return own, row_response(responses, row, row[OTHER], shock) if row[WEIGHT] | row[RATIO] else 0.0
+
+
+@inlined
+def combination(row: IntVector, own: float, other: float) -> float:
+    """The linear form of two responses that a row restricts."""
+    return row[SIGN] * (own - number(row, WEIGHT) * other)
+
+
+@inlined
+def pair_margin(row: IntVector, own: float, other: float) -> float:
+    """The margin of a row, from its two responses."""
+    value = combination(row, own, other)
+    return value * np.sign(other) if row[RATIO] else value - number(row, LIMIT)
+
+
+@inner_loop
+def columns_read(row: IntVector, lags: int, A: Matrix) -> int:
+    """How many leading columns of `A` a row's margin depends on."""
+    if row[KIND] > RESPONSE:
+        return 0 if row[KIND] == STRUCTURAL else A.shape[1]
+    return len(A) * (lags if row[WHEN] == LONG_RUN else min(row[WHEN], lags))
+
+
 @inner_loop
 def fill_shocks(
     shocks: Matrix, A: Matrix, B0: Matrix, X: Matrix, y: Matrix, row: IntVector, error: Vector
@@ -133,7 +185,8 @@ def margin(
 ) -> float:
     """A number that is positive if a row other than a zero holds. `shocks` is scratch space."""
     if row[KIND] == RESPONSE:
-        return row[SIGN] * response(responses, row[VARIABLE], row[SHOCK], row[WHEN])
+        own, other = response_pair(responses, row, row[SHOCK])
+        return pair_margin(row, own, other)
     if row[KIND] == STRUCTURAL:
         return row[SIGN] * B0[row[SHOCK], row[VARIABLE]]
     fill_shocks(shocks, responses.A, B0, X, y, row, responses.work[0])
@@ -150,7 +203,7 @@ def vanishes(row: IntVector, responses: Responses, B0: Matrix, tolerance: float)
         if row[KIND] == STRUCTURAL:
             value = abs(B0[j, row[VARIABLE]])
         else:
-            value = abs(response(responses, row[VARIABLE], j, row[WHEN]))
+            value = abs(row_response(responses, row, row[VARIABLE], j))
         own, scale = value if j == row[SHOCK] else own, scale + value
     return own <= tolerance * scale
 
@@ -177,11 +230,32 @@ def responses_of(A: Matrix, B0: Matrix, lags: int, table: IntMatrix) -> Response
     return responses
 
 
+@routine
+def holds(table: IntMatrix, A: Matrix, B0: Matrix, lags: int, X: Matrix, y: Matrix) -> bool:
+    """Whether a model meets every row."""
+    return all_hold(table, responses_of(A, B0, lags, table), B0, X, y, np.empty(y.shape))
+
+
+@kernel
+def margins_of(table: IntMatrix, A: Matrix, B0: Matrix, lags: int, X: Matrix, y: Matrix) -> Matrix:
+    """For each row of a table without zeros: its margin, and its denominator if it is a ratio."""
+    responses, shocks = responses_of(A, B0, lags, table), np.empty(y.shape)
+    found = np.zeros((2, len(table)))
+    for r in range(len(table)):
+        row = table[r]
+        found[0, r] = margin(row, responses, B0, X, y, shocks)
+        if row[RATIO]:
+            found[1, r] = row_response(responses, row, row[OTHER], row[SHOCK])
+    return found
+
+
 @kernel
 def sign_of_zero(A: Matrix, B0: Matrix, lags: int, table: IntMatrix) -> int:
     """The first row that asks for the sign of what the zeros force to zero, or -1."""
     responses = responses_of(A, B0, lags, table)
     for r in range(len(table)):
-        if RESPONSE <= table[r, KIND] <= STRUCTURAL and vanishes(table[r], responses, B0, 1e-11):
+        row = table[r]
+        is_sign = RESPONSE <= row[KIND] <= STRUCTURAL and not row[WEIGHT] | row[LIMIT]
+        if is_sign and vanishes(row, responses, B0, 1e-11):
             return r
     return -1

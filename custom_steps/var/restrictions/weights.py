@@ -16,13 +16,9 @@ success k + 1, over k. So the current draw's is simulated anew in each step, and
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
-from pytensor.gradient import disconnected_type
 
-from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import (
     IntMatrix,
     IntVector,
@@ -33,10 +29,11 @@ from custom_steps.compiling.jit import (
     inner_loop,
     routine,
 )
-from custom_steps.compiling.kernel import Kernel, kernel
+from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import absorb_rows
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.var.restrictions.margins import (
+    CUMULATIVE,
     KIND,
     LONG_RUN,
     MOST,
@@ -52,6 +49,7 @@ from custom_steps.var.restrictions.margins import (
     contribution_margin,
     response,
     responses_of,
+    row_response,
 )
 
 _SUCCESSES = 40
@@ -88,6 +86,8 @@ def log_zero_weight(responses: Responses, table: IntMatrix, order: IntVector) ->
             for s in range(lag, lag + 1 if h == LONG_RUN else h + 1):
                 for a in range(size):
                     left = response(responses, i, a, h if h == LONG_RUN else h - s)
+                    for earlier in range((h - s) * table[z, CUMULATIVE]):
+                        left += response(responses, i, a, earlier)
                     for b in range(size):
                         right = response(responses, b, j, h if h == LONG_RUN else s - lag)
                         jacobian[(lag * size + a) * size + b, z] += left * right
@@ -100,8 +100,8 @@ def log_zero_weight(responses: Responses, table: IntMatrix, order: IntVector) ->
         rows = np.empty((size - position, last - first))
         for z in range(first, last):
             for k in range(position, size):
-                rows[k - position, z - first] = response(
-                    responses, table[z, VARIABLE], order[k], table[z, WHEN]
+                rows[k - position, z - first] = row_response(
+                    responses, table[z], table[z, VARIABLE], order[k]
                 )
         total, first = total - _log_volume(rows), last
     return total
@@ -185,66 +185,3 @@ def accept_on_weights(
     if math.isnan(log_ratio):
         raise NumericalError("The weight of the zero restrictions is not a number.")
     return int(math.log(uniform(rng)) < log_ratio)
-
-
-class RestrictionInputs(NamedTuple):
-    """The arguments of :func:`restriction_term`, as expressions of the model."""
-
-    A: Tensor
-    B0: Tensor
-    scales: Tensor
-    table: Tensor
-    order: Tensor
-    lags: Tensor
-    X: Tensor
-    y: Tensor
-    attempts: Tensor
-
-    @classmethod
-    def of(cls, term: Tensor) -> "RestrictionInputs | None":
-        """Those of a term, if it is one of restrictions."""
-        is_one = term.owner is not None and isinstance(term.owner.op, RestrictionTerm)
-        return cls(*term.owner.inputs) if is_one else None
-
-    @property
-    def fixed(self) -> tuple[Tensor, ...]:
-        """What the kernels need beside the parameters."""
-        return self.table, self.order, self.lags, self.X, self.y
-
-
-class RestrictionTerm(Kernel):
-    """The Op of :func:`restriction_term`. It is flat wherever it is finite, but for simulation."""
-
-    def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[i < 3] for i in range(len(node.inputs))]
-
-    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        return [x.zeros_like() if i < 3 else disconnected_type() for i, x in enumerate(inputs)]
-
-
-def _restriction_term(
-    A: Matrix,
-    B0: Matrix,
-    scales: Vector,
-    table: IntMatrix,
-    order: IntVector,
-    lags: int,
-    X: Matrix,
-    y: Matrix,
-    attempts: int,
-) -> float:
-    """The restrictions' term of the model's log density: -inf where one fails.
-
-    With contributions it is the log weight up to a constant, simulated to about 2% with a fixed
-    seed. The step never evaluates it, and reads its other arguments from here.
-    """
-    responses, shocks = responses_of(A, B0, lags, table), np.empty(y.shape)
-    if not all_hold(table, responses, B0, X, y, shocks):
-        return -np.inf
-    if table[-1, KIND] < MOST:
-        return 0.0
-    rng = np.full(4, 0x2545F4914F6CDD1D, np.uint64)
-    return math.log(narrative_trials(rng, responses, table, scales, shocks, 2500) / 2500)
-
-
-restriction_term: Any = RestrictionTerm(_restriction_term)

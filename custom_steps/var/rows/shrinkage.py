@@ -81,6 +81,7 @@ def _update(chain: Chain, shrinkage: Tensor, *rest: Tensor) -> list[Tensor]:
 class ShrinkageHierarchy(GibbsStep):
     """Draws the shrinkage of `A` or `B0` and the two levels above it."""
 
+    samples_prior = True
     sweep_position = 300
 
     @classmethod

@@ -24,6 +24,7 @@ from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_same, unwrap
 from custom_steps.numerics.linalg import product
 from custom_steps.numerics.random import uniform
+from custom_steps.var.restrictions.term import restrictions_on
 from custom_steps.var.rows.shrinkage import whitened_squares
 from custom_steps.var.structure.waggoner_zha import structural_rows
 from custom_steps.var.system import System
@@ -191,4 +192,9 @@ class Factor:
         counts = prior.free.sum(axis=1) + prior.power
         read = [system.errors(), self.others, prior.mean, prior.root, prior.shrinkage, prior.free]
         read += [counts, *given]
-        return Block(variables, [system.y], read, moving, also_moves=[*also_moves, rows.variable])
+        # A positive factor keeps every sign, ratio and ranking, but no bound.
+        found = restrictions_on(self.graph, system.B0)
+        kept = [term for term, inputs in found if inputs.are_free_of_scale]
+        return Block(
+            variables, [system.y, *kept], read, moving, also_moves=[*also_moves, rows.variable]
+        )

@@ -47,6 +47,11 @@ def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
     fit = read_fit(idata)
     values = _restricted_values(fit, hypothesis)
     check_testable(fit)
+    if identification_of(fit.settings).restricts_coefficients(fit):
+        raise ValueError(
+            "This model restricts responses after the impact, or shocks' signs, which cuts the "
+            "prior of A in a way that the ratio would ignore. Fit it without those restrictions."
+        )
     ratios = coefficient_prior_of(fit.settings).log_density_ratios(fit, values)
     result = averaged(fit.label(ratios, (), "ratio"))
     value, error = result["log_sddr"].item(), result["mcse"].item()

@@ -92,5 +92,7 @@ def _percent(share: float) -> str:
 def _attempts(idata: xr.DataTree) -> str:
     if "sample_stats" not in idata.children or "attempts" not in idata["sample_stats"]:
         return ""
+    if "walk" in idata["sample_stats"]:
+        return "none: the chains walk inside the restricted set"
     mean = float(idata["sample_stats"]["attempts"].mean())
     return f"{mean:,.1f} a draw: {100 / mean:.3g}% met the restrictions"

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
+from pymc.distributions.distribution import support_point
 
-from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.graphs import Tensor, substitute
 from custom_steps.engine.law import start_at
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.var.conjugate.posterior import implied_covariance
 from custom_steps.var.conjugate.prior import ConjugateCoefficients, ConjugatePrior, WishartRoot
+from custom_steps.var.conjugate.system import posterior_of
 from custom_steps.var.likelihood import regressors
-from custom_steps.var.restrictions.weights import restriction_term
+from custom_steps.var.restrictions.margins import can_walk
+from custom_steps.var.restrictions.term import restriction_term
 from custom_steps.var.rows.entries import place_entries
 from pymc_svar.inputs.design import Design
 from pymc_svar.models.declaring import add_entry_labels, data_of, record
-from pymc_svar.models.identification.first_rotation import first_rotation
+from pymc_svar.models.identification.conjugate_starts import ConjugateStarts, Posterior
+from pymc_svar.models.identification.parts import warn_if_parts_not_crossed
 from pymc_svar.models.identification.restriction_table import RestrictionTable
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
 from pymc_svar.results.components.identification import Identification
@@ -49,10 +54,18 @@ class Rotation(Identification):
 
     restrictions: RestrictionTable
     max_attempts: int
+    sampler: str
 
     kind = "rotation"
     is_restricted = True
     described_terms = ("restrictions",)
+
+    def __post_init__(self) -> None:
+        if self.sampler == "walk" and not can_walk(self.restrictions.table):
+            raise ValueError(
+                'The walk cannot keep a `Zero` or a `Contribution`. Leave `sampler="auto"`, or for '
+                "zeros in B0 use `svar` with `B0_free` and `restrictions`."
+            )
 
     @property
     def shocks(self) -> tuple[str, ...]:
@@ -64,7 +77,7 @@ class Rotation(Identification):
         return self.restrictions.in_words
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"restrictions": self.restrictions.described}
+        return super().describe() | self.restrictions.describe()
 
     def declare(
         self, design: Design, prior: ConjugatePrior, scales: Tensor | None
@@ -76,11 +89,18 @@ class Rotation(Identification):
         record("identified", np.array(restrictions.identified, dtype="int64"), ["shock"])
         scales = pt.constant(np.ones(len(design.y))) if scales is None else scales[:, 0]
         X = regressors(y, presample, exogenous)
-        given = restrictions.table, restrictions.order, design.lags, X, y, self.max_attempts
+        table = pt.constant(restrictions.table)
+        given = table, restrictions.order, design.lags, X, y, self.max_attempts
         pm.Potential("restrictions", restriction_term(A, B0, scales, *given))
-        first_A, first_B0 = first_rotation(
-            ModelGraph(model), prior, (X, y, scales), restrictions, design.lags, self.max_attempts
-        )
+
+        _, factor = posterior_of(prior, X, y, scales, y.shape[0])
+        starting = {rv: support_point(rv) for rv in ModelGraph(model).inputs_of([factor])}
+        degrees = len(self.shocks) + 2 + prior.dummies.type.shape[0] + y.shape[0]
+        (factor,) = substitute([factor], starting)
+        posterior = Posterior(factor, degrees, bool(starting))
+        starts = ConjugateStarts(design, restrictions, self.max_attempts, self.sampler, posterior)
+        table.tag.hints = starts
+        first_A, first_B0 = starts.expressions()
         start_at(A, first_A)
         start_at(model["B0_entries"], first_B0.ravel())
         return A, B0
@@ -88,6 +108,10 @@ class Rotation(Identification):
     @classmethod
     def identified(cls, fit: Fit) -> np.ndarray:
         return fit.constants["identified"].to_numpy() != 0
+
+    @classmethod
+    def check_chains(cls, model: Any, draws: xr.Dataset) -> None:
+        warn_if_parts_not_crossed(model, draws)
 
 
 def _declare_matrices(

@@ -23,7 +23,7 @@ from pymc_svar.inputs.labelled import as_mask
 _PRIME = 2**31 - 1
 _WAYS_OUT = (
     "Add or move zeros in `B0_free`, identify the shocks by heteroskedasticity (`volatility=`) "
-    'or by fat tails (`shocks="t"`), or use sign restrictions with `ps.bvar`.'
+    'or by fat tails (`shocks="t"`), or give sign `restrictions`.'
 )
 
 
@@ -65,7 +65,7 @@ def check_identified(free: np.ndarray) -> None:
             f"The model is not identified: `B0_free` has {zeros} zeros, and {size} variables "
             f"need at least {needed}. {_WAYS_OUT}"
         )
-    B0 = free * np.random.default_rng(0).integers(1, _PRIME, free.shape)
+    B0 = _generic(free)
     rows = _rows_not_pinned(B0, free)
     if not rows:
         return
@@ -87,6 +87,15 @@ def check_identified(free: np.ndarray) -> None:
         "Run several chains and check that they agree.",
         stacklevel=3,
     )
+
+
+def pinned_rows(free: np.ndarray) -> np.ndarray:
+    """A flag for each shock that the zeros alone identify."""
+    return ~np.isin(range(len(free)), _rows_not_pinned(_generic(free), free))
+
+
+def _generic(free: np.ndarray) -> np.ndarray:
+    return free * np.random.default_rng(0).integers(1, _PRIME, free.shape)
 
 
 def _why_singular(free: np.ndarray, shocks: Sequence[str], variables: Sequence[str]) -> str | None:

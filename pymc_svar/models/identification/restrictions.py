@@ -1,11 +1,13 @@
-"""The sign, zero and narrative restrictions of `bvar`."""
+"""The restrictions that users state."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pymc_svar.inputs.numbers import check_count
+from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.models.specification import Specification
 
 CONTRIBUTIONS = ("most", "least", "overwhelming", "negligible")
@@ -23,13 +25,22 @@ def _check_horizon(horizon: Any) -> None:
         check_count("horizon", horizon, minimum=0)
 
 
+def _check_interval(lower: Any, upper: Any) -> None:
+    if not all(isinstance(end, Real) and not isinstance(end, bool) for end in (lower, upper)):
+        raise TypeError(f"`lower` and `upper` must be numbers, not {lower!r} and {upper!r}.")
+    if not lower < upper:
+        raise ValueError(f"`lower` must be below `upper`, but they are {lower} and {upper}.")
+    if math.isinf(lower) and math.isinf(upper):
+        raise ValueError("Give a finite `lower`, a finite `upper`, or both.")
+
+
 class Restriction(Specification):
     """A restriction on the shock of some name."""
 
     shock: str
 
     def __post_init__(self) -> None:
-        for field in ("shock", "variable"):
+        for field in ("shock", "variable", "numerator", "denominator", "larger", "smaller"):
             if isinstance(label := getattr(self, field, None), tuple):  # of MultiIndex columns
                 object.__setattr__(self, field, str(label))
         if not isinstance(self.shock, str):
@@ -37,25 +48,14 @@ class Restriction(Specification):
         if hasattr(self, "sign"):
             _check_sign(self.sign)
         check_count("periods", getattr(self, "periods", 1))
+        check_flag("cumulative", getattr(self, "cumulative", False))
 
 
-@dataclass(frozen=True, repr=False)
-class Sign(Restriction):
-    """The response of `variable` to `shock` has the sign +1 or -1.
+class OnResponses(Restriction):
+    """A restriction on responses, at one horizon or several."""
 
-    `horizons` is one horizon or several. "long_run" is the sum of the responses over all horizons,
-    which is the effect on the level of a variable in differences.
-
-    Examples
-    --------
-    >>> Sign("monetary", "inflation", -1, horizons=range(3))
-    Sign(shock='monetary', variable='inflation', sign=-1, horizons=(0, 1, 2))
-    """
-
-    shock: str
-    variable: str
-    sign: int
-    horizons: Any = 0
+    horizons: Any
+    cumulative: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,8 +73,136 @@ class Sign(Restriction):
 
 
 @dataclass(frozen=True, repr=False)
+class Sign(OnResponses):
+    """The response of `variable` to `shock` has a sign.
+
+    Parameters
+    ----------
+    shock, variable : str
+    sign : +1 or -1
+    horizons : a horizon, or several
+        0 is the impact. "long_run" is the sum of the responses over all horizons, which is the
+        effect on the level of a variable in differences.
+    cumulative : bool
+        Restrict the sum of the responses up to each horizon.
+
+    Examples
+    --------
+    >>> Sign("monetary", "inflation", -1, horizons=range(3))
+    Sign(shock='monetary', variable='inflation', sign=-1, horizons=(0, 1, 2))
+    """
+
+    shock: str
+    variable: str
+    sign: int
+    horizons: Any = 0
+    _: KW_ONLY
+    cumulative: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Bound(OnResponses):
+    """The response of `variable` to a shock of one standard deviation lies between two numbers.
+
+    Parameters
+    ----------
+    shock, variable : str
+    lower, upper : float
+        In the variable's own units. At least one must be finite.
+    horizons, cumulative
+        As in `Sign`.
+
+    Examples
+    --------
+    >>> Bound("oil demand", "activity", lower=-1.5)
+    Bound(shock='oil demand', variable='activity', lower=-1.5)
+    """
+
+    shock: str
+    variable: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    horizons: Any = 0
+    _: KW_ONLY
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_interval(self.lower, self.upper)
+
+
+@dataclass(frozen=True, repr=False)
+class Ratio(OnResponses):
+    """One response over another lies between two numbers, as an elasticity does.
+
+    Parameters
+    ----------
+    shock, numerator, denominator : str
+    lower, upper : float
+        At least one must be finite. The denominator may have either sign, unless a `Sign` says.
+    horizons, cumulative
+        As in `Sign`.
+
+    References
+    ----------
+    Kilian and Murphy (2012), "Why agnostic sign restrictions are not enough".
+
+    Examples
+    --------
+    >>> Ratio("demand", "production", "price", upper=0.0258)
+    Ratio(shock='demand', numerator='production', denominator='price', upper=0.0258)
+    """
+
+    shock: str
+    numerator: str
+    denominator: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    horizons: Any = 0
+    _: KW_ONLY
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_interval(self.lower, self.upper)
+        if self.numerator == self.denominator:
+            raise ValueError(f"A `Ratio` needs two variables, not {self.numerator!r} twice.")
+
+
+@dataclass(frozen=True, repr=False)
+class Ranking(OnResponses):
+    """The response of `larger` exceeds that of `smaller`, with their signs and in their units.
+
+    Parameters
+    ----------
+    shock, larger, smaller : str
+    horizons, cumulative
+        As in `Sign`.
+
+    Examples
+    --------
+    >>> Ranking("investment", "investment", "output")
+    Ranking(shock='investment', larger='investment', smaller='output')
+    """
+
+    shock: str
+    larger: str
+    smaller: str
+    horizons: Any = 0
+    _: KW_ONLY
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.larger == self.smaller:
+            raise ValueError(f"A `Ranking` needs two variables, not {self.larger!r} twice.")
+
+
+@dataclass(frozen=True, repr=False)
 class Zero(Restriction):
     """The response of `variable` to `shock` is zero at one horizon, which may be "long_run".
+
+    With `cumulative`, the sum of the responses up to that horizon is zero.
 
     Examples
     --------
@@ -85,6 +213,8 @@ class Zero(Restriction):
     shock: str
     variable: str
     horizon: int | str = 0
+    _: KW_ONLY
+    cumulative: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,60 +275,3 @@ class Contribution(Restriction):
         super().__post_init__()
         if self.kind not in CONTRIBUTIONS:
             raise ValueError(f"`kind` must be one of {CONTRIBUTIONS}, not {self.kind!r}.")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SignArrays(Specification):
-    """Restrictions as arrays of 1, -1, 0 and NaN, in which shocks go by position.
-
-    A bare array among the `restrictions` of `bvar` is short for `SignArrays(array)`.
-
-    Parameters
-    ----------
-    responses : (variable, shock) or (variable, shock, horizon) array, optional
-    structural : (shock, variable) array, optional
-        Signs of `B0`; it holds no zeros.
-
-    Examples
-    --------
-    >>> SignArrays([[1, 0], [np.nan, 1]]).restrictions(["a", "b"], ["first", "second"])[1]
-    Zero(shock='second', variable='a')
-    """
-
-    responses: Any = None
-    structural: Any = None
-
-    def __post_init__(self) -> None:
-        for name, allowed, ndims in (
-            ("responses", [1, -1, 0], (2, 3)),
-            ("structural", [1, -1], (2,)),
-        ):
-            if getattr(self, name) is not None:
-                array = np.array(getattr(self, name), dtype=float)
-                if array.ndim not in ndims or not np.isin(array[~np.isnan(array)], allowed).all():
-                    raise ValueError(
-                        f"`{name}` must be an array with {ndims} dimensions of {allowed} and NaN."
-                    )
-                object.__setattr__(self, name, array)
-
-    def restrictions(self, variables: Any, shocks: Any) -> list[Restriction]:
-        """The same restrictions by name."""
-        found: list[Restriction] = []
-        for array in (self.responses, self.structural):
-            if array is not None and array.shape[:2] != (len(variables),) * 2:
-                raise ValueError(
-                    f"A sign array has the shape {array.shape}, for {len(variables)} variables."
-                )
-        if self.responses is not None:
-            responses = np.atleast_3d(self.responses)
-            for i, j, h in np.argwhere(~np.isnan(responses)).tolist():
-                sign = int(responses[i, j, h])
-                found.append(
-                    Sign(shocks[j], variables[i], sign, h)
-                    if sign
-                    else Zero(shocks[j], variables[i], h)
-                )
-        if self.structural is not None:
-            for j, i in np.argwhere(~np.isnan(self.structural)):
-                found.append(StructuralSign(shocks[j], variables[i], int(self.structural[j, i])))
-        return found

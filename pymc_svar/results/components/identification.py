@@ -64,6 +64,15 @@ class Identification:
         return None
 
     @classmethod
+    def restricts_coefficients(cls, fit: Fit) -> bool:
+        """Whether restrictions cut the prior of `A` in a way that its ordinates would miss."""
+        return False
+
+    @classmethod
+    def check_chains(cls, model: Any, draws: xr.Dataset) -> None:
+        """Warn of any fault in fresh posterior draws that is particular to it."""
+
+    @classmethod
     def structural_quantities(cls, fit: Fit) -> list[str]:
         """The variables behind `B0` on which the user stated priors. Any may be a constant."""
         return []

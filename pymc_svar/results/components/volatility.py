@@ -109,8 +109,13 @@ class Volatility(OwnNames):
 
 def _origin(process: type[Volatility]) -> str:
     """Where a class is defined; empty for the library's own, which may move."""
-    is_ours = process.__module__.startswith("pymc_svar.")
-    return "" if is_ours else f"{process.__module__}.{process.__qualname__}"
+    in_library = process.__module__.startswith("pymc_svar.")
+    return "" if in_library else f"{process.__module__}.{process.__qualname__}"
+
+
+def is_ours(process: Volatility) -> bool:
+    """Whether it is one of the library's own, all of which treat the shocks alike."""
+    return not _origin(type(process))
 
 
 def settings_of(declared: Sequence[Volatility]) -> dict[str, list[str]]:

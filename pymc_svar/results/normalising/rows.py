@@ -11,17 +11,21 @@ from pymc_svar.results.zero_patterns import is_triangular, own_variables
 CHUNK_ENTRIES = 2**16
 
 
-def normalise_rows(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = False) -> xr.Dataset:
+def normalise_rows(
+    draws: xr.Dataset, constants: xr.Dataset, *, prior: bool, fixed: np.ndarray | None = None
+) -> xr.Dataset:
     """Normalise one group of an ``svar`` result, whether or not it was normalised before.
 
     Every variable with a shock dimension follows its row of ``B0``; only ``B0`` changes sign.
+    The shocks that `fixed` marks keep their signs and places.
     """
     if "B0" not in draws:
         raise ValueError("These draws have no B0 to normalise; do not leave it out of var_names.")
     result = with_sample_dims(draws).copy()
     free = constants["B0_free"].transpose("shock", "variable").to_numpy() != 0
     labels = constants["shock_group"].to_numpy()
-    members = (np.flatnonzero(labels == label) for label in np.unique(labels))
+    fixed = np.zeros(len(free), bool) if fixed is None else fixed
+    members = (np.flatnonzero((labels == label) & ~fixed) for label in np.unique(labels))
     groups = [group for group in members if len(group) > 1]
 
     stored = result["B0"].variable.transpose(*SAMPLE_DIMS, "shock", "variable")
@@ -29,6 +33,7 @@ def normalise_rows(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = Fa
     if not np.isfinite(B0).all():
         raise ValueError("Some draws of B0 are NaN or infinite, so sampling has failed.")
     order, signs = _choose(B0, free, groups, prior)
+    signs[:, fixed] = 1.0
 
     swapped = bool(groups) and bool((order != np.arange(len(free))).any())
     if swapped:
@@ -47,7 +52,8 @@ def normalise_rows(draws: xr.Dataset, constants: xr.Dataset, *, prior: bool = Fa
             result["B0_entries"] = entries.copy(
                 deep=False, data=flat.take(np.flatnonzero(free), axis=2)
             )
-    if not prior and not is_triangular(free):
+    # Where signs identify only a set, its edges would pass for modes.
+    if not (prior or is_triangular(free) or fixed.any()):
         warn_if_multimodal(result["B0"])
     return result
 

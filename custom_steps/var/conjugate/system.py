@@ -1,0 +1,97 @@
+"""Find a conjugate VAR in a model's graph, with its posterior as expressions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.basic import Join
+
+from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
+from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.var.conjugate.posterior import conjugate_posterior
+from custom_steps.var.conjugate.prior import (
+    ConjugatePrior,
+    MatrixNormalLaw,
+    WishartRootLaw,
+)
+from custom_steps.var.restrictions.term import restrictions_on
+from custom_steps.var.rows.entries import Placement
+from custom_steps.var.system import System
+
+
+@precomputed(2, 2)
+def _split_rows(X: Any, y: Any, periods: Any, scaled: Any) -> tuple[Any, Any]:
+    """Of the first `periods` rows: the compressed ones that come before the `scaled` last."""
+    rows, unscaled = np.hstack([X[:, ::-1], y])[:periods], max(periods - scaled, 0)
+    return np.linalg.qr(rows[:unscaled], mode="r") if unscaled else rows[:0], rows[unscaled:]
+
+
+def posterior_of(
+    prior: ConjugatePrior, X: Tensor, y: Tensor, scales: Tensor, periods: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The log marginal likelihood of `periods` dates, and the posterior's factor.
+
+    `scales` (time) multiplies all shocks. Where it begins with constant ones, those dates are
+    compressed once.
+    """
+    scaled = y.shape[0]
+    if is_constant(scales, 1.0):
+        scales, scaled = pt.zeros(0), 0
+    elif scales.owner is not None and isinstance(scales.owner.op, Join):
+        *others, last = [part for part in scales.owner.inputs if part.ndim]
+        if all(is_constant(part, 1.0) for part in others):
+            scales, scaled = last, y.shape[0] - sum(part.shape[0] for part in others)
+    return conjugate_posterior(*prior, *_split_rows(X, y, periods, scaled), scales, periods)
+
+
+class Conjugate:
+    """A system with the conjugate prior, as found in a model's graph."""
+
+    def __init__(self, graph: ModelGraph, system: System, entries: Tensor, scales: Tensor) -> None:
+        self.graph, self.system, self.entries = graph, system, entries
+        *prior, self.free, _ = parameters(entries)
+        self.prior, self.scales = ConjugatePrior(*prior), scales
+        periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
+        self.log_marginal, self.factor = posterior_of(
+            self.prior, system.X, system.y, scales, periods
+        )
+        # The number of dummies is fixed, even where their values are not.
+        self.degrees = self.free.shape[0] + 2 + self.prior.dummies.type.shape[0] + periods
+        read = graph.inputs_of([self.factor])
+        self.hyperparameters = [rv for rv in graph.free if rv in read]
+        self.restrictions = [
+            term
+            for term, inputs in restrictions_on(graph, system.B0)
+            if unwrap(inputs.A) is system.A
+        ][:1]
+        self._collapsed: Collapsed | None = None
+
+    @classmethod
+    def all_in(cls, graph: ModelGraph) -> Iterator["Conjugate"]:
+        """Each system with the conjugate prior, and one scale for all shocks."""
+        for system in System.all_in(graph):
+            B0, sd = system.B0, system.sd_parameter
+            if not graph.is_free(system.A, MatrixNormalLaw) or not isinstance(
+                getattr(B0.owner, "op", None), Placement
+            ):
+                continue
+            entries, (*prior, given_B0, _) = B0.owner.inputs[0], parameters(system.A)
+            if not graph.is_free(entries, WishartRootLaw) or given_B0 is not B0:
+                continue
+            *prior_of_B0, _, _ = parameters(entries)
+            if prior != prior_of_B0 or ConjugatePrior(*prior).dummies.type.shape[0] is None:
+                continue
+            if system.homoskedastic:
+                yield cls(graph, system, entries, pt.constant(np.ones(1)))
+            elif sd.ndim == 2 and sd.type.broadcastable[1]:
+                is_column = getattr(getattr(sd.owner, "op", None), "new_order", None) == (0, "x")
+                yield cls(graph, system, entries, sd.owner.inputs[0] if is_column else sd[:, 0])
+
+    def collapsed(self) -> Collapsed:
+        """The posterior of the hyperparameters, without the restrictions."""
+        if self._collapsed is None:
+            density = self.graph.log_density(self.hyperparameters) + self.log_marginal
+            self._collapsed = Collapsed(self.graph, self.hyperparameters, density, self.factor)
+        return self._collapsed

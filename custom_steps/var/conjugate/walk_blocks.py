@@ -1,0 +1,145 @@
+"""The blocks of a restricted conjugate VAR whose chain stays inside the restricted set."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import IntMatrix, IntVector, Matrix, RandomState, Vector
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import is_constant
+from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.numerics.linalg import absorb_rows
+from custom_steps.numerics.random import uniform
+from custom_steps.var.conjugate.restricted_coefficients import (
+    deviations,
+    log_density_of_read,
+    read_directions,
+    redraw_unread,
+    slice_read,
+)
+from custom_steps.var.conjugate.system import Conjugate
+from custom_steps.var.conjugate.walk import walk_rows
+from custom_steps.var.restrictions.forms import forms_of
+from custom_steps.var.restrictions.margins import columns_read, holds
+from custom_steps.var.restrictions.term import RestrictionInputs
+from custom_steps.var.rows.entries import free_entries
+
+_METROPOLIS_STEPS = 2
+
+
+@kernel
+def draw_inside(
+    rng: RandomState,
+    A: Matrix,
+    B0: Matrix,
+    factor: Matrix,
+    degrees: float,
+    table: IntMatrix,
+    order: IntVector,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+    norms: Vector,
+    reversible: int,
+) -> tuple[Matrix, Matrix]:
+    """One sweep for `A` and `B0`. The columns that no restriction reads are integrated out."""
+    (size, width), read, new_A, new_B0 = A.shape, 0, A.copy(), B0.copy()
+    for row in table:
+        read = max(read, columns_read(row, lags, A))
+    walk_first = uniform(rng) < 0.5
+    for stage in range(0 if reversible and read else 1, 4):
+        if stage == 0 or stage == 3:
+            directions = read_directions(new_A, new_B0, table, lags, X, norms)
+            new_A = redraw_unread(rng, new_A, new_B0, factor, directions)
+        elif (stage == 1) == walk_first:
+            upper = factor[width:, width:].copy()
+            absorb_rows(upper, deviations(new_A, factor, read), False, np.empty(size))
+            forms = forms_of(table, new_A, new_B0, lags, X, y)
+            new_B0 = walk_rows(rng, new_B0, upper, degrees + read, forms, order)
+        elif read:
+            new_A = slice_read(rng, new_A, new_B0, factor, read, table, lags, X, y)
+    if holds(table, new_A, new_B0, lags, X, y):  # but for rounding, always
+        return new_A, new_B0
+    return A.copy(), B0.copy()
+
+
+@kernel
+def _directions(
+    A: Matrix, B0: Matrix, table: IntMatrix, lags: int, X: Matrix, norms: Vector
+) -> Matrix:
+    return read_directions(A, B0, table, lags, X, norms)
+
+
+@kernel
+def _redraw(rng: RandomState, A: Matrix, B0: Matrix, factor: Matrix, directions: Matrix) -> Matrix:
+    return redraw_unread(rng, A, B0, factor, directions) if len(directions) < len(A.T) else A.copy()
+
+
+def _norms(X: Tensor) -> Tensor:
+    return pt.sqrt((X**2).sum(axis=0)) + 1e-300
+
+
+def walk_blocks(conjugate: Conjugate, note: str) -> list[Block]:
+    """The hyperparameters given what the restrictions read, and then `B0` and `A`."""
+    (term,), system = conjugate.restrictions, conjugate.system
+    inputs = RestrictionInputs(*term.owner.inputs)
+
+    def walk(chain: Chain, entries: Tensor, A: Tensor, factor: Tensor) -> list[Tensor]:
+        with chain.at({conjugate.entries: entries, system.A: A}):
+            now = RestrictionInputs(*map(chain.read, inputs))
+        is_corrected = int(not is_constant(chain.step_size, 1.0))
+        given = factor, chain.read(conjugate.degrees), *now.fixed, _norms(now.X), is_corrected
+        A, B0 = chain.draw(draw_inside, now.A, now.B0, *given)
+        chain.statistics["attempts"] = pt.constant(1.0, dtype="float64")
+        chain.statistics["walk"] = pt.constant(1.0, dtype="float64")
+        return [free_entries(B0, conjugate.free), A]
+
+    covers = [system.y, term]
+    label = "A and B0, by a walk inside the restricted set"
+    blocks = [
+        Block(
+            [conjugate.entries, system.A],
+            covers,
+            [conjugate.factor],
+            walk,
+            reversible=True,
+            label=label,
+            note=note,
+        )
+    ]
+    if conjugate.hyperparameters:
+        blocks.insert(0, _hyperparameter_block(conjugate, inputs, [*covers, conjugate.entries]))
+    return blocks
+
+
+def _hyperparameter_block(
+    conjugate: Conjugate, inputs: RestrictionInputs, covers: Sequence[Tensor]
+) -> Block:
+    moved = [*conjugate.hyperparameters, conjugate.system.A]
+    collapsed: Callable[[], Collapsed] = conjugate.collapsed
+
+    def update(chain: Chain, *values: Tensor) -> list[Tensor]:
+        with chain.at(dict(zip(moved, values, strict=True))):
+            now = RestrictionInputs(*map(chain.read, inputs))
+            directions = _directions(now.A, now.B0, now.table, now.lags, now.X, _norms(now.X))
+            degrees = chain.read(conjugate.degrees)
+            drawn, factor, _ = collapsed().run(
+                chain,
+                lambda steps, _: ([], steps >= _METROPOLIS_STEPS),
+                tilt=lambda factor: log_density_of_read(factor, degrees, now.A, now.B0, directions),
+            )
+        return [*drawn.values(), chain.draw(_redraw, now.A, now.B0, factor, directions)]
+
+    return Block(
+        conjugate.hyperparameters,
+        covers,
+        [],
+        update,
+        also_moves=[conjugate.system.A],
+        reversible=True,
+        tune=lambda chain: collapsed().tune(chain),
+        label="the hyperparameters, by Metropolis, given only what the restrictions read",
+    )

@@ -1,0 +1,132 @@
+"""The term that restrictions add to a model's density, and from which the steps read them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pytensor.gradient import disconnected_type
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import (
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from custom_steps.compiling.kernel import Kernel
+from custom_steps.engine.model_graph import ModelGraph, unwrap
+from custom_steps.var.restrictions.margins import (
+    KIND,
+    LIMIT,
+    MOST,
+    all_hold,
+    can_walk,
+    responses_of,
+)
+from custom_steps.var.restrictions.weights import narrative_trials
+
+
+class Choice(NamedTuple):
+    """Whether to walk inside the restricted set or to accept and reject, and a sentence on why."""
+
+    walks: bool
+    reason: str = ""
+
+
+class Hints:
+    """What the author of a model tells the steps about its restrictions. It changes no density.
+
+    Attributes
+    ----------
+    exchangeable
+        The names of the free variables that, with the rows of `B0`, can swap along their dimension
+        `shock` and leave the density of the `symmetric` terms unchanged. None allows no swap.
+    """
+
+    exchangeable: Sequence[str] | None = None
+    symmetric: Sequence[str] = ()
+
+    def choose(self) -> Choice:
+        """The sampler, for a model that can have either."""
+        return Choice(walks=False)
+
+
+def restrictions_on(graph: ModelGraph, B0: Tensor) -> Iterator[tuple[Tensor, "RestrictionInputs"]]:
+    """The terms that restrict a structural matrix, with their arguments."""
+    for term in graph.model.potentials:
+        if (inputs := RestrictionInputs.of(term)) and unwrap(inputs.B0) is B0:
+            yield term, inputs
+
+
+class RestrictionInputs(NamedTuple):
+    """The arguments of :func:`restriction_term`, as expressions of the model."""
+
+    A: Tensor
+    B0: Tensor
+    scales: Tensor
+    table: Tensor
+    order: Tensor
+    lags: Tensor
+    X: Tensor
+    y: Tensor
+    attempts: Tensor
+
+    @classmethod
+    def of(cls, term: Tensor) -> "RestrictionInputs | None":
+        """Those of a term, if it is one of restrictions."""
+        is_one = term.owner is not None and isinstance(term.owner.op, RestrictionTerm)
+        return cls(*term.owner.inputs) if is_one else None
+
+    @property
+    def hints(self) -> Hints:
+        """They hang on the table, a constant that copies of the model keep."""
+        return getattr(self.table.tag, "hints", Hints())
+
+    @property
+    def are_free_of_scale(self) -> bool:
+        """Whether they hold alike for a shock of any size."""
+        return can_walk(self.table.data) and not self.table.data[:, LIMIT].any()
+
+    @property
+    def fixed(self) -> tuple[Tensor, ...]:
+        """What the kernels need beside the parameters."""
+        return self.table, self.order, self.lags, self.X, self.y
+
+
+class RestrictionTerm(Kernel):
+    """The Op of :func:`restriction_term`. It is flat wherever it is finite, but for simulation."""
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[i < 3] for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
+        return [x.zeros_like() if i < 3 else disconnected_type() for i, x in enumerate(inputs)]
+
+
+def _restriction_term(
+    A: Matrix,
+    B0: Matrix,
+    scales: Vector,
+    table: IntMatrix,
+    order: IntVector,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+    attempts: int,
+) -> float:
+    """The restrictions' term of the model's log density: -inf where one fails.
+
+    With contributions it is the log weight up to a constant, simulated to about 2% with a fixed
+    seed. The step never evaluates it, and reads its other arguments from here.
+    """
+    responses, shocks = responses_of(A, B0, lags, table), np.empty(y.shape)
+    if not all_hold(table, responses, B0, X, y, shocks):
+        return -np.inf
+    if table[-1, KIND] < MOST:
+        return 0.0
+    rng = np.full(4, 0x2545F4914F6CDD1D, np.uint64)
+    return math.log(narrative_trials(rng, responses, table, scales, shocks, 2500) / 2500)
+
+
+restriction_term: Any = RestrictionTerm(_restriction_term)

@@ -1,0 +1,366 @@
+"""A walk of `B0` inside the restricted set, for rows with their own precisions and zeros.
+
+The density is `|det B0|^power exp(−½ Σ b_i H_i b_i')`, cut to the restrictions. Two moves each
+find the interval that the restrictions leave, and slice sample in it:
+
+- Row i moves along one of its whitened free directions v. The determinant is then multiplied by
+  `1 + w v l_i`, and so is each restriction, which makes that linear in w.
+- Row i rotates with a mix of other rows that has its zeros. Under constant variances, this crosses
+  in one step what the data leave unidentified.
+
+Neither changes the sign of the determinant, so jumps are mixed in. The rows move forward or
+backward, which makes a sweep reversible.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from custom_steps.compiling.jit import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    RandomState,
+    Vector,
+    inner_loop,
+    routine,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import cholesky, inverse, set_scaled, solve_upper
+from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
+from custom_steps.numerics.slicing import slice_sampler
+from custom_steps.var.restrictions.forms import (
+    ON_IMPACT,
+    ON_ROW,
+    Forms,
+    closed_arc,
+    cut,
+    cut_arc,
+    forms_of,
+    is_restricted,
+    mix_rows,
+    orient,
+    propose_jump,
+    ratchet,
+    turn_to_fit,
+)
+from custom_steps.var.restrictions.margins import holds
+
+_JUMPS = 6
+_MOST_SHRINKS = 100
+_PATIENCE = 40  # sweeps without progress, after which a climb gives up
+
+
+class _Walker(NamedTuple):
+    """What the moves change: `B0`, the impacts `l_k` in rows, and the forms. Then their density."""
+
+    B0: Matrix
+    impulses: Matrix
+    forms: Forms
+    precisions: Cube
+    free: Matrix
+    power: float
+    work: Matrix  # (N + 4, the larger of N and the number of forms)
+
+
+@inner_loop
+def _quadratic(precision: Matrix, a: Vector, b: Vector) -> float:
+    total = 0.0
+    for k in range(len(precision)):
+        total += a[k] * dot(precision[k], b)
+    return total
+
+
+@inner_loop
+def _log_density_along(w: float, given: tuple[float, float, float, float, float]) -> float:
+    power, growth, pull, lower, upper = given
+    return power * math.log1p(growth * w) - w * (pull + 0.5 * w) if lower < w < upper else -np.inf
+
+
+_slice_along = slice_sampler(_log_density_along)
+
+
+@inner_loop
+def _move_row(rng: RandomState, walker: _Walker, i: int, direction: Vector) -> None:
+    B0, impulses, (values, limits, _, starts) = walker.B0, walker.impulses, walker.forms
+    size, split = len(B0), starts[ON_ROW, 0]
+    reach, slopes = walker.work[0, :size], walker.work[1, : len(limits)]
+    for k in range(size):
+        reach[k] = dot(direction, impulses[k])
+    set_combination(slopes, reach, values)  # of the forms of rows, as v is Σ reach_k b_k
+    lower, upper = cut(-np.inf, np.inf, 1.0, reach[i])
+    for k in range(size):
+        for r in range(starts[ON_IMPACT, k], starts[ON_IMPACT, k + 1]):
+            if (slack := values[k, r] - limits[r]) < np.inf:
+                lower, upper = cut(lower, upper, slack, slack * reach[i] - reach[k] * values[i, r])
+    for r in range(starts[ON_ROW, i], starts[ON_ROW, i + 1]):
+        lower, upper = cut(lower, upper, values[i, r] - limits[r], slopes[r])
+    if not lower < 0.0 < upper:  # on a bound, by rounding
+        return
+    pull = _quadratic(walker.precisions[i], direction, B0[i])
+    w = _slice_along(rng, 0.0, 3.0, (walker.power, reach[i], pull, lower, upper))
+    add_scaled(B0[i], w, direction)
+    add_scaled(values[i, split:], w, slopes[split:])
+    set_scaled(impulses[i], 1.0 / (1.0 + w * reach[i]), impulses[i])
+    set_scaled(values[i, :split], 1.0 / (1.0 + w * reach[i]), values[i, :split])
+    for k in range(size):
+        if k != i:
+            add_scaled(impulses[k], -w * reach[k], impulses[i])
+            add_scaled(values[k, :split], -w * reach[k], values[i, :split])
+
+
+@inner_loop
+def _turn(matrix: Matrix, i: int, weights: Vector, cos: float, sin: float, work: Vector) -> None:
+    """Rotate row i with the mix `weights` of the others."""
+    mix = work[: matrix.shape[1]]
+    set_combination(mix, weights, matrix)
+    for g in range(len(matrix)):
+        if weights[g] != 0.0:
+            add_scaled(matrix[g], weights[g] * (cos - 1.0), mix)
+            add_scaled(matrix[g], -weights[g] * sin, matrix[i])
+    set_scaled(matrix[i], cos, matrix[i])
+    add_scaled(matrix[i], sin, mix)
+
+
+@inner_loop
+def _rotate(rng: RandomState, walker: _Walker, i: int, weights: Vector) -> None:
+    B0, precisions, (values, limits, _, starts) = walker.B0, walker.precisions, walker.forms
+    own, mix, mixed = B0[i], walker.work[0, : len(B0)], walker.work[1, : len(limits)]
+    set_combination(mix, weights, B0)
+    set_combination(mixed, weights, values)
+    lower, upper = -np.inf, np.inf
+    for side in range(2):
+        for r in range(starts[side, i], starts[side, i + 1]):
+            lower, upper = cut_arc(lower, upper, values[i, r], mixed[r], limits[r])
+    # Minus twice the log density is a quadratic in cos θ − 1 and sin θ.
+    cc, cs = _quadratic(precisions[i], own, own), _quadratic(precisions[i], own, mix)
+    ss = _quadratic(precisions[i], mix, mix)
+    c, s = cc, cs
+    for g in range(len(B0)):
+        if (weight := weights[g]) == 0.0:
+            continue
+        c += weight * _quadratic(precisions[g], B0[g], mix)
+        s -= weight * _quadratic(precisions[g], B0[g], own)
+        cc += weight * weight * _quadratic(precisions[g], mix, mix)
+        cs -= weight * weight * _quadratic(precisions[g], mix, own)
+        ss += weight * weight * _quadratic(precisions[g], own, own)
+        for side in range(2):
+            for r in range(starts[side, g], starts[side, g + 1]):
+                a = weight * mixed[r]
+                limit = limits[r] - (values[g, r] - a)
+                lower, upper = cut_arc(lower, upper, a, -weight * values[i, r], limit)
+    lower, upper = closed_arc(rng, lower, upper)
+    allowed = -2.0 * math.log(uniform(rng))
+    for _ in range(_MOST_SHRINKS):
+        angle = lower + (upper - lower) * uniform(rng)
+        cos, sin = math.cos(angle), math.sin(angle)
+        fall = cos - 1.0
+        if fall * (2.0 * c + cc * fall + 2.0 * cs * sin) + sin * (2.0 * s + ss * sin) < allowed:
+            _turn(B0, i, weights, cos, sin, walker.work[0])
+            _turn(walker.impulses, i, weights, cos, sin, walker.work[0])
+            _turn(values, i, weights, cos, sin, walker.work[0])
+            return
+        lower, upper = (angle, upper) if angle < 0.0 else (lower, angle)
+
+
+@inner_loop
+def _covers(free: Matrix, g: int, i: int) -> bool:
+    """Whether row g is free wherever row i is."""
+    return dot(free[g], free[i]) == dot(free[i], free[i])
+
+
+@inner_loop
+def _draw_partner(rng: RandomState, walker: _Walker, i: int, weights: Vector) -> bool:
+    """A uniform mix of the rows with fewer zeros than row i that has its zeros, if there is one."""
+    free, size, count = walker.free, len(weights), 0
+    for column in range(size + 1):
+        if column < size and free[i, column] != 0.0:
+            continue
+        # Last comes a random vector, which is left orthogonal to the columns of those zeros.
+        vector = walker.work[2 + count, :size]
+        for g in range(size):
+            is_wider = _covers(free, g, i) and not _covers(free, i, g)
+            vector[g] = (walker.B0[g, column] if column < size else normal(rng)) * is_wider
+        before = dot(vector, vector)
+        for _ in range(2):
+            for k in range(count):
+                earlier = walker.work[2 + k, :size]
+                add_scaled(vector, -dot(vector, earlier), earlier)
+        if dot(vector, vector) > 1e-20 * before:
+            set_scaled(vector, 1.0 / math.sqrt(dot(vector, vector)), vector)
+            count += 1
+            if column == size:
+                set_scaled(weights, 1.0, vector)
+                return True
+    return False
+
+
+@routine
+def _jump(rng: RandomState, walker: _Walker) -> None:
+    """Mix a random row with one other of the same zeros, or with all of them, by Metropolis."""
+    B0, free, size = walker.B0, walker.free, len(walker.B0)
+    members, count, first = np.empty(size, np.int64), 0, int(size * uniform(rng))
+    for k in range(size):
+        other = members[count] = (first + k) % size
+        count += _covers(free, other, first) and _covers(free, first, other)
+    if count > 2 and uniform(rng) < 0.5:
+        members[1], count = members[1 + int((count - 1) * uniform(rng))], 2
+    members, mixing, work = members[:count], walker.work[1:], walker.work[0]
+    if count > 1 and propose_jump(rng, walker.forms, members, False, mixing):
+        proposal, change = B0.copy(), 0.0
+        mix_rows(proposal, members, mixing, work)
+        for g in members:
+            change += _quadratic(walker.precisions[g], B0[g], B0[g])
+            change -= _quadratic(walker.precisions[g], proposal[g], proposal[g])
+        if math.log(uniform(rng)) < 0.5 * change:
+            mix_rows(B0, members, mixing, work)
+            mix_rows(walker.impulses, members, mixing, work)
+            mix_rows(walker.forms.values, members, mixing, work)
+            orient(walker.forms)
+
+
+@routine
+def _sweep(rng: RandomState, walker: _Walker, jumps: int) -> None:
+    size, free, backward = len(walker.B0), walker.free, uniform(rng) < 0.5
+    upper, vector = np.empty((size, size)), np.empty(size)
+    for turn in range(size + 1):
+        i = size - turn if backward else turn
+        if i == size:
+            for _ in range(jumps):
+                _jump(rng, walker)
+            continue
+        for a in range(size):
+            for b in range(a, size):
+                upper[a, b] = (
+                    walker.precisions[i, a, b] if free[i, a] * free[i, b] else 1.0 * (a == b)
+                )
+        cholesky(upper, size)
+        for position in range(2 * size):
+            k = 2 * size - 1 - position if backward else position
+            vector[:] = 0.0
+            vector[k % size] = 1.0
+            if k < size:
+                if free[i, k] != 0.0:
+                    solve_upper(upper, vector)
+                    _move_row(rng, walker, i, vector)
+            elif k == size + i:
+                if _draw_partner(rng, walker, i, vector):
+                    _rotate(rng, walker, i, vector)
+            elif k > size + i and _covers(free, k - size, i) and _covers(free, i, k - size):
+                _rotate(rng, walker, i, vector)
+
+
+@routine
+def _walker(B0: Matrix, forms: Forms, precisions: Cube, free: Matrix, power: float) -> _Walker:
+    work = np.empty((len(B0) + 4, max(len(B0), len(forms.limits))))
+    return _Walker(B0, inverse(B0.T.copy()), forms, precisions, free, power, work)
+
+
+@routine
+def _with_exact_zeros(B0: Matrix, free: Matrix) -> Matrix:
+    for i in range(len(B0)):
+        for j in range(len(B0)):
+            B0[i, j] = B0[i, j] if free[i, j] != 0.0 else 0.0
+    return B0
+
+
+@kernel
+def row_precisions(errors: Matrix, shock_sd: Matrix, root: Cube, shrinkage: Vector) -> Cube:
+    """Each `H_i`. `errors` is (variable, time); `shock_sd` is (time, shock), or one row."""
+    size, periods = errors.shape
+    precisions, weighted = np.empty((size, size, size)), np.empty(periods)
+    for i in range(size):
+        for a in range(size):
+            for t in range(periods):
+                weighted[t] = errors[a, t] / shock_sd[min(t, len(shock_sd) - 1), i] ** 2
+            for b in range(a, size):
+                prior = root[i, a, 0] ** 2 * (a == b)
+                if root.shape[2] > 1:
+                    prior = 0.0
+                    for k in range(size):
+                        prior += root[i, k, a] * root[i, k, b]
+                precisions[i, a, b] = dot(weighted, errors[b]) + prior / shrinkage[i]
+                precisions[i, b, a] = precisions[i, a, b]
+    return precisions
+
+
+@kernel
+def walk_structure(
+    rng: RandomState,
+    B0: Matrix,
+    precisions: Cube,
+    free: Matrix,
+    power: float,
+    A: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> Matrix:
+    """One sweep of all the rows."""
+    walker = _walker(B0.copy(), forms_of(table, A, B0, lags, X, y), precisions, free, power)
+    _sweep(rng, walker, _JUMPS)
+    moved = _with_exact_zeros(walker.B0, free)
+    return moved if holds(table, A, moved, lags, X, y) else B0.copy()  # only rounding can fail
+
+
+@kernel
+def walk_into_set(
+    rng: RandomState,
+    B0: Matrix,
+    precisions: Cube,
+    free: Matrix,
+    power: float,
+    A: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> tuple[Matrix, int]:
+    """Look for a `B0` that meets the restrictions. Return the last, and the sweeps."""
+    walker = _walker(B0.copy(), forms_of(table[:0], A, B0, lags, X, y), precisions, free, power)
+    for _ in range(3):  # so that each search begins somewhere else
+        _sweep(rng, walker, _JUMPS)
+    B0, forms = walker.B0, forms_of(table, A, walker.B0, lags, X, y)
+    turn_to_fit(forms, B0)
+    walker, limits = _walker(B0, forms, precisions, free, power), forms.limits.copy()
+    fewest, idle, sweeps = len(limits) + 1, 0, 0
+    while fewest > 0 and idle < _PATIENCE:
+        broken = ratchet(forms, limits)
+        fewest, idle, sweeps = min(broken, fewest), (idle + 1) * (broken >= fewest), sweeps + 1
+        _sweep(rng, walker, 0)
+    return _with_exact_zeros(B0, free), sweeps
+
+
+@kernel
+def draw_relabelling(
+    rng: RandomState,
+    B0: Matrix,
+    groups: IntVector,
+    A: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> tuple[Matrix, IntVector]:
+    """Offer each restricted shock's place to the others of its group, with either sign.
+
+    Return `B0`, and for each shock the one that it was before.
+    """
+    size, forms, B0 = len(B0), forms_of(table, A, B0, lags, X, y), B0.copy()
+    order, pair, work = np.arange(size), np.empty(2, np.int64), np.empty((3, 2))
+    backward = uniform(rng) < 0.5
+    for position in range(size * size):
+        j, i = divmod(size * size - 1 - position if backward else position, size)
+        pair[0], pair[1] = j, i
+        members = pair[: 1 + (i != j)]
+        is_offered = groups[i] == groups[j] and is_restricted(forms, j)
+        if is_offered and propose_jump(rng, forms, members, i != j, work):
+            mix_rows(B0, members, work, work[2])
+            mix_rows(forms.values, members, work, work[2])
+            orient(forms)
+            order[j], order[i] = order[i], order[j]
+    return B0, order

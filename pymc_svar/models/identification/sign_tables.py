@@ -1,0 +1,140 @@
+"""Many restrictions at once: as a paper prints them, or as the R packages take them."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar.inputs.labelled import duplicates
+from pymc_svar.models.identification.restrictions import Restriction, Sign, StructuralSign, Zero
+from pymc_svar.models.specification import Specification
+
+_MEANINGS: dict[str, int | None] = {
+    **dict.fromkeys(["+", "1", "+1", "1.0", ">0"], 1),
+    **dict.fromkeys(["-", "−", "–", "-1", "−1", "-1.0", "<0"], -1),
+    **dict.fromkeys(["0", "0.0"], 0),
+    **dict.fromkeys(["", "?", "*", ".", "na", "nan"], None),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SignTable(Specification):
+    """Signs of responses, as papers print them. A bare DataFrame is short for `SignTable(frame)`.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each restricted variable and a column for each shock, or the other way round. A
+        cell holds "+" or 1, "-" or -1, 0 for a zero, or for no restriction NaN, "", "?" or "*".
+    horizons, cumulative
+        As in `Sign`. They apply to every cell, the zeros included.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"demand": ["+", "+"], "supply": ["+", "-"]}, ["output", "prices"])
+    >>> SignTable(table).restrictions(["output", "prices", "rate"])[-1]
+    Sign(shock='supply', variable='prices', sign=-1)
+    """
+
+    table: pd.DataFrame
+    horizons: Any = 0
+    _: KW_ONLY
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.table, pd.DataFrame):
+            raise TypeError(f"A sign table is a DataFrame, not a {type(self.table).__name__}.")
+        checked = Sign("", "", 1, self.horizons, cumulative=self.cumulative)
+        object.__setattr__(self, "horizons", checked.horizons)
+
+    def restrictions(self, variables: Sequence[str]) -> list[Restriction]:
+        """The same restrictions one by one, shock after shock."""
+        table = self.table.set_axis(list(map(str, self.table.index)))
+        table = table.set_axis(list(map(str, table.columns)), axis="columns")
+        if unknown := [name for name in table.index if name not in variables]:
+            if not set(table.columns) <= set(variables):
+                raise ValueError(
+                    f"The rows of a sign table are variables, but {unknown} are not among "
+                    f"{list(variables)}."
+                )
+            table = table.T
+        if repeated := duplicates(table.index) or duplicates(table.columns):
+            raise ValueError(f"A sign table has the labels {repeated} more than once.")
+        found: list[Restriction] = []
+        for shock in table.columns:
+            for variable, cell in table[shock].items():
+                text = "" if pd.isna(cell) else str(cell).replace(" ", "").lower()
+                if text not in _MEANINGS:
+                    raise ValueError(
+                        f"A sign table holds {cell!r} for {variable!r} and {shock!r}. Use +, -, 0, "
+                        "or a blank for no restriction."
+                    )
+                sign, name = _MEANINGS[text], str(variable)
+                signed = Sign(shock, name, sign or 1, self.horizons, cumulative=self.cumulative)
+                if sign == 0:
+                    horizons = signed.each_horizon
+                    found += [Zero(shock, name, h, cumulative=self.cumulative) for h in horizons]
+                elif sign is not None:
+                    found.append(signed)
+        if not found:
+            raise ValueError("A sign table holds no restriction.")
+        return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SignArrays(Specification):
+    """Restrictions as arrays of 1, -1, 0 and NaN, in which shocks go by position.
+
+    A bare array among the `restrictions` is short for `SignArrays(array)`.
+
+    Parameters
+    ----------
+    responses : (variable, shock) or (variable, shock, horizon) array, optional
+    structural : (shock, variable) array, optional
+        Signs of `B0`; it holds no zeros.
+
+    Examples
+    --------
+    >>> SignArrays([[1, 0], [np.nan, 1]]).restrictions(["a", "b"], ["first", "second"])[1]
+    Zero(shock='second', variable='a')
+    """
+
+    responses: Any = None
+    structural: Any = None
+
+    def __post_init__(self) -> None:
+        for name, allowed, ndims in (
+            ("responses", [1, -1, 0], (2, 3)),
+            ("structural", [1, -1], (2,)),
+        ):
+            if getattr(self, name) is not None:
+                array = np.array(getattr(self, name), dtype=float)
+                if array.ndim not in ndims or not np.isin(array[~np.isnan(array)], allowed).all():
+                    raise ValueError(
+                        f"`{name}` must be an array with {ndims} dimensions of {allowed} and NaN."
+                    )
+                object.__setattr__(self, name, array)
+
+    def restrictions(self, variables: Any, shocks: Any) -> list[Restriction]:
+        """The same restrictions by name."""
+        found: list[Restriction] = []
+        for array in (self.responses, self.structural):
+            if array is not None and array.shape[:2] != (len(variables),) * 2:
+                raise ValueError(
+                    f"A sign array has the shape {array.shape}, for {len(variables)} variables."
+                )
+        if self.responses is not None:
+            responses = np.atleast_3d(self.responses)
+            for i, j, h in np.argwhere(~np.isnan(responses)).tolist():
+                sign = int(responses[i, j, h])
+                found.append(
+                    Sign(shocks[j], variables[i], sign, h)
+                    if sign
+                    else Zero(shocks[j], variables[i], h)
+                )
+        if self.structural is not None:
+            for j, i in np.argwhere(~np.isnan(self.structural)):
+                found.append(StructuralSign(shocks[j], variables[i], int(self.structural[j, i])))
+        return found

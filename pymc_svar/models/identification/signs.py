@@ -1,0 +1,175 @@
+"""Identification in `svar` by sign restrictions, beside any zeros in `B0` and any volatility."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.law import Law, start_at
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.likelihood import regressors
+from custom_steps.var.restrictions import margins as codes
+from custom_steps.var.restrictions.term import restriction_term
+from custom_steps.var.rows.centring import uncentred
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.structure.walk import walk_into_set
+from pymc_svar.models.declaring import data_of, record
+from pymc_svar.models.identification.parts import warn_if_parts_not_crossed
+from pymc_svar.models.identification.rank_condition import pinned_rows
+from pymc_svar.models.identification.restriction_table import RestrictionTable
+from pymc_svar.models.identification.starts import Start, Starts
+from pymc_svar.models.identification.zeros import Zeros
+from pymc_svar.models.least_squares import starting_coefficients, starting_structure
+from pymc_svar.models.priors.normal_coefficients import Coefficients
+from pymc_svar.results.components.volatility import Volatility, is_ours
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.normalising.rows import normalise_rows
+from pymc_svar.results.zero_patterns import impact_pattern
+
+_SEARCH_SIZE = 1_000_000  # as the default `max_attempts` of `bvar`
+_IMPLAUSIBLE = 30.0  # log likelihood below that of a typical draw, at which a start is refused
+
+
+class _StructureStarts(Starts):
+    """Searches under constant variances and a flat prior, from bootstrapped least squares."""
+
+    move_cost = 10
+    advice = "Weaken them, or free more entries of B0."
+
+    def __init__(
+        self, coefficients: Coefficients, restrictions: RestrictionTable, free: np.ndarray
+    ) -> None:
+        super().__init__(coefficients.design, restrictions, _SEARCH_SIZE)
+        self.coefficients, self.free = coefficients, free
+
+    def climb(self, generator: np.random.Generator, rng: np.ndarray) -> tuple[Start | None, int]:
+        (lags, X, y), A, size = self.data, self.coefficients.start, len(self.free)
+        if self.restrictions.reads_A:
+            noise = generator.standard_normal((len(y), 1)) * (y - X @ A.T)
+            A = starting_coefficients(self.design, A, self.coefficients.free, X @ A.T + noise)
+        errors, best = y - X @ A.T, starting_structure(self.design, A, self.free)
+        scatter = errors.T @ errors
+        scatter += 1e-3 * np.diag(scatter.diagonal())
+        given = np.array([scatter] * size), self.free.astype(float), float(len(y)), A
+        B0, sweeps = walk_into_set.run(rng, best, *given, self.restrictions.table, lags, X, y)
+        fits = [
+            len(y) * np.linalg.slogdet(M)[1] - np.trace(M @ scatter @ M.T) / 2 for M in (best, B0)
+        ]
+        is_plausible = fits[1] > fits[0] - self.free.sum() - _IMPLAUSIBLE
+        # The rest stands for the least squares.
+        return Start(A, B0) if is_plausible else None, sweeps + 20
+
+
+@dataclass(frozen=True, eq=False)
+class Signs(Zeros):
+    """Zeros that need not identify the model, and restrictions on some of its shocks."""
+
+    restrictions: RestrictionTable
+
+    kind = "signs"
+    described_terms = ("restrictions",)
+
+    def __post_init__(self) -> None:
+        moves, restrictions = impact_pattern(self.free), self.restrictions
+        for row, label in zip(restrictions.rows, restrictions.labels, strict=True):
+            if row.kind == codes.ZERO or row.kind >= codes.MOST:
+                raise ValueError(
+                    f"`svar` does not take {label}. Put zeros in `B0_free`, or use `bvar`, which "
+                    "takes zeros on responses and contributions."
+                )
+            is_zero = row.kind == codes.STRUCTURAL and not self.free[row.shock, row.variable]
+            if row.kind == codes.RESPONSE and row.when == 0:
+                own, other = moves[[row.variable, row.other], row.shock]
+                is_zero = (
+                    not other if row.ratio else not (own or (row.weight and other) or row.limit)
+                )
+            if is_zero:
+                raise ValueError(
+                    f"The zeros of `B0_free` make a value zero whose sign {label} needs. Free more "
+                    'entries, as with `B0_free="all"`, or reorder the shocks with `shock_names`.'
+                )
+
+    @property
+    def in_words(self) -> str:
+        zeros = "" if self.free.all() else f", and {(~self.free).sum()} zeros in B0"
+        return self.restrictions.in_words + zeros
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | self.restrictions.describe()
+
+    def restrict(
+        self, coefficients: Coefficients, processes: Sequence[Volatility], A: Tensor, B0: Tensor
+    ) -> None:
+        """Add the restrictions to the current model, which has all its variables."""
+        model, design, restrictions = pm.modelcontext(None), coefficients.design, self.restrictions
+        bounds = [label for row, label in zip(restrictions.rows, restrictions.labels) if row.limit]
+        if bounds and processes:
+            raise ValueError(
+                f"{bounds[0]} needs a shock of a fixed size, but under changing volatility or t "
+                "shocks only its direction is well defined. Use a `Ratio` of two responses."
+            )
+        restricted = np.isin(range(len(self.free)), [row.shock for row in restrictions.rows])
+        by_volatility = np.array(restrictions.is_named) & bool(processes)
+        identified = restricted | pinned_rows(self.free) | by_volatility
+        record("restricted", restricted.astype("int64"), ["shock"])
+        record("identified", identified.astype("int64"), ["shock"])
+
+        y, presample, exogenous = data_of(design)
+        table, starts = (
+            pt.constant(restrictions.table),
+            _StructureStarts(coefficients, restrictions, self.free),
+        )
+        # A term that does not read A leaves it its faster steps.
+        read = A if restrictions.reads_A else np.zeros(coefficients.free.shape)
+        given = table, restrictions.order, design.lags, regressors(y, presample, exogenous), y, 0
+        pm.Potential("restrictions", restriction_term(read, B0, np.ones(len(design.y)), *given))
+
+        table.tag.hints = starts
+        if all(map(is_ours, processes)):  # a user's process may treat the shocks differently
+            dims = model.named_vars_to_dims
+            starts.exchangeable = [
+                rv.name for rv in model.free_RVs if "shock" in dims.get(rv.name, ())
+            ]
+            starts.symmetric = [*model.named_vars, "y"]
+        first_A, first_B0 = starts.expressions()
+        start_at(model["B0_entries"], first_B0[self.free.nonzero()])
+        if restrictions.reads_A:
+            _start_coefficients(model, A, first_A, coefficients.free)
+
+    @classmethod
+    def normalise(cls, draws: xr.Dataset, constants: xr.Dataset, *, prior: bool) -> xr.Dataset:
+        fixed = constants["restricted"].to_numpy() != 0
+        return normalise_rows(draws, constants, prior=prior, fixed=fixed)
+
+    @classmethod
+    def as_sampled(cls, model: Any, point: list[Any]) -> list[Any]:
+        return point  # the restrictions choose among the signs
+
+    @classmethod
+    def identified(cls, fit: Fit) -> np.ndarray:
+        return fit.constants["identified"].to_numpy() != 0
+
+    @classmethod
+    def restricts_coefficients(cls, fit: Fit) -> bool:
+        return bool(fit.settings["restrictions_read_A"])
+
+    @classmethod
+    def check_chains(cls, model: Any, draws: xr.Dataset) -> None:
+        warn_if_parts_not_crossed(model, draws)
+
+
+def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor, free: np.ndarray) -> None:
+    rows = NormalRows.behind_coefficients(ModelGraph(model), A)
+    assert rows is not None
+    if rows.centres is not None:
+        start = uncentred(start, -rows.centres, rows.constant)
+    start = rows.from_matrix(start, free.astype(float))
+    if isinstance(rows.variable.owner.op, Law):
+        start_at(rows.variable, start)
+    else:
+        model.set_initval(rows.variable, start)
