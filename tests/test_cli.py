@@ -15,6 +15,7 @@ from pymc_svar.cli import main
 from pymc_svar.cli.data import read_data
 from pymc_svar.cli.options import parse
 from pymc_svar.cli.output import FILES
+from pymc_svar.cli.restrictions import restrictions_in
 
 DATA = ps.datasets.load("us_macro")[["real_gdp", "cpi", "tbill_rate"]]
 SMALL = "data.csv --lags 1 --draws 50 --tune 50 --chains 2 --horizon 4"
@@ -117,6 +118,10 @@ def test_the_files_own_codes_are_applied_only_if_asked(folder):
         ("data.csv --lags 500", "too few"),
         ("data.csv --sign policy cpi", "SHOCK VARIABLE"),
         ("data.csv --sign policy gdp +", "gdp"),
+        ("data.csv --bound policy cpi 1", "LOWER UPPER"),
+        ("data.csv --ratio policy cpi real_gdp low 1", "a number or none"),
+        ("data.csv --zero policy cpi --shocks t", "--zero needs --model bvar"),
+        ("data.csv --sampler walk", "--sampler needs"),
         ("data.csv --zero policy cpi 4-0", "a horizon is"),
         ("data.csv --model svar --zero policy cpi", "--model bvar"),
         ("data.csv --model bvar --shocks t", "--model svar"),
@@ -214,11 +219,27 @@ def test_ctrl_c_gets_one_line_during_and_after_the_imports(event, name):
     assert (done.returncode, done.stderr) == (130, "pymc-svar: error: interrupted\n")
 
 
+def test_each_restriction_has_its_option():
+    line = (
+        "data.csv --sign s a + 0-1 cumulative --bound s a -1.5 none --ratio s a b none 0.5 2 "
+        "--ranking s a b long_run --volatility stochastic"
+    )
+    options = parse(line.split())
+    assert (options.model, options.b0) == ("svar", "all")
+    assert restrictions_in(options) == [
+        ps.Sign("s", "a", 1, 0, cumulative=True),
+        ps.Sign("s", "a", 1, 1, cumulative=True),
+        ps.Bound("s", "a", lower=-1.5),
+        ps.Ratio("s", "a", "b", upper=0.5, horizons=2),
+        ps.Ranking("s", "a", "b", "long_run"),
+    ]
+
+
 def test_raw_units_get_the_scaled_prior_unless_it_is_declined(capsys):
     assert main(SMALL.split()) == 0
     printed = capsys.readouterr()
-    assert "Using the scaled prior" in printed.err and "'real_gdp'" in printed.err
-    assert "The prior is scaled" in printed.out
+    assert "Used the scaled prior" in printed.out and "'real_gdp' moves" in printed.out
+    assert "variable_scale" in ps.load("results/fit.nc").constant_data
     assert main([*SMALL.split(), "--no-scaled", "--overwrite"]) == 0
     assert "the prior, and not the data, decides" in capsys.readouterr().err
     assert "variable_scale" not in ps.load("results/fit.nc").constant_data

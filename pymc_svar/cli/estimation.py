@@ -1,6 +1,5 @@
 """Estimate the model that the options describe."""
 
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -13,21 +12,18 @@ import pymc as pm
 import pymc_svar as ps
 from pymc_svar.cli import output
 from pymc_svar.cli.data import read_data
-from pymc_svar.cli.options import UsageError
+from pymc_svar.cli.restrictions import restrictions_in
 
 
 def estimate(options: Namespace) -> None:
     """Fit the user's file and write the results."""
-    restrictions = [
-        *(item for words in options.sign or [] for item in _signs(words)),
-        *(item for words in options.zero or [] for item in _zeros(words)),
-    ]
+    restrictions = restrictions_in(options)
     data, transformations = read_data(options)
     output.check_folder(options.output, output.FILES, options.overwrite, source=options.file)
     stationary = options.stationary
     if stationary is None:
         stationary = [name for name, how in transformations.items() if "diff" in how]
-    model = _model(data, stationary, restrictions, options)
+    model, remark = _model(data, stationary, restrictions, options)
     idata = ps.sample(
         model,
         draws=options.draws,
@@ -43,40 +39,36 @@ def estimate(options: Namespace) -> None:
         scale = ", times 100" if how.startswith(("log", "growth")) else ""
         prior = "white noise" if name in stationary else "a random walk"
         print(output.printable(f"{name}: transformation {how}{scale}; prior centred on {prior}"))
-    if "variable_scale" in idata["constant_data"]:
-        print("The prior is scaled: it is stated in each series' own standard units.")
+    if remark:
+        print(output.printable(remark))
     print(output.printable(f"\nThe fit, tables and figures are in {options.output}"))
 
 
 def _model(
     data: pd.DataFrame, stationary: list[str], restrictions: list[Any], options: Namespace
-) -> pm.Model:
+) -> tuple[pm.Model, str]:
+    """The model, and what the user should know of the choice of its prior."""
+    shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
     if options.model == "bvar":
-        return ps.bvar(data, options.lags, stationary=stationary, restrictions=restrictions)
-    build = partial(
-        ps.svar,
-        data,
-        options.lags,
-        stationary=stationary,
-        B0_free=options.b0,
-        volatility=_volatility(options),
-        shocks=options.shocks,
-    )
+        return ps.bvar(data, options.lags, sampler=options.sampler, **shared), ""
+    shared |= {"volatility": _volatility(options), "shocks": options.shocks}
+    build = partial(ps.svar, data, options.lags, B0_free=options.b0, **shared)
     if options.scaled:
-        return build(prior=ps.Hierarchical(scaled=True))
+        return build(prior=ps.Hierarchical(scaled=True)), "Used the scaled prior."
     try:
         with warnings.catch_warnings(action="error", category=ps.UnitsWarning):
-            return build()
+            return build(), ""
     except ps.UnitsWarning as warning:
         cause = warning.args[0]
     if options.scaled is None:
-        message = f"Using the scaled prior, as these units would decide the result: {cause}."
-        warnings.warn(f"{message} --no-scaled keeps the unscaled one.", stacklevel=2)
-        return build(prior=ps.Hierarchical(scaled=True))
+        return build(prior=ps.Hierarchical(scaled=True)), (
+            "Used the scaled prior, which does not depend on units. The unscaled one, which "
+            f"--no-scaled keeps, would have decided the result: {cause}."
+        )
     message = f"With --no-scaled the prior, and not the data, decides the result: {cause}."
     warnings.warn(message, stacklevel=2)
     with warnings.catch_warnings(action="ignore", category=ps.UnitsWarning):
-        return build()
+        return build(), ""
 
 
 def _volatility(options: Namespace) -> ps.Volatility | None:
@@ -87,29 +79,3 @@ def _volatility(options: Namespace) -> ps.Volatility | None:
     if options.volatility == "mixture":
         return ps.NormalMixture(options.regimes or 2)
     return ps.StochasticVolatility() if options.volatility else None
-
-
-def _signs(words: list[str]) -> list[ps.Sign]:
-    if len(words) < 3 or words[2] not in ("+", "-"):
-        raise UsageError(f"--sign takes SHOCK VARIABLE +|- [HORIZON ...], not {' '.join(words)}")
-    sign = 1 if words[2] == "+" else -1
-    return [ps.Sign(words[0], words[1], sign, horizon) for horizon in _horizons(words[3:])]
-
-
-def _zeros(words: list[str]) -> list[ps.Zero]:
-    if len(words) < 2:
-        raise UsageError(f"--zero takes SHOCK VARIABLE [HORIZON ...], not {' '.join(words)}")
-    return [ps.Zero(words[0], words[1], horizon) for horizon in _horizons(words[2:])]
-
-
-def _horizons(words: list[str]) -> list[int | str]:
-    horizons: list[int | str] = []
-    for word in words or ["0"]:
-        match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", word)
-        if match and (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
-            horizons.extend(span)
-        elif word == "long_run":
-            horizons.append(word)
-        else:
-            raise UsageError(f"a horizon is like 0, 0-4 or long_run, not {word!r}")
-    return list(dict.fromkeys(horizons))

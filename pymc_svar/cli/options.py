@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 _EXAMPLE_OPTIONS = ("output", "overwrite", "draws", "seed")
+_RESTRICTIONS = ("sign", "zero", "bound", "ratio", "ranking")
 
 
 class UsageError(ValueError):
@@ -22,21 +23,27 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_args(argv)
     given = [name for name, value in vars(options).items() if value != parser.get_default(name)]
+    given = [name for name in given if (name, options.b0) != ("b0", "lower")]  # says nothing new
     if options.file is None and (unused := [n for n in given if n not in _EXAMPLE_OPTIONS]):
         raise UsageError(f"--{unused[0].replace('_', '-')} needs a FILE, before the options")
-    restricted = bool(options.sign or options.zero)
-    options.model = options.model or ("bvar" if restricted else "svar")
-    if restricted and options.model == "svar":
-        raise UsageError("--sign and --zero need --model bvar")
+    restricted = any(name in given for name in _RESTRICTIONS)
     only_svar = [name for name in given if name in ("volatility", "breaks", "shocks", "b0")]
+    options.model = options.model or ("bvar" if restricted and not only_svar else "svar")
+    options.b0 = options.b0 or ("all" if restricted else "lower")
+    if options.zero and options.model == "svar":
+        raise UsageError("--zero needs --model bvar, without --volatility, --breaks or --shocks t")
     if options.model == "bvar" and only_svar:
-        raise UsageError(f"--{only_svar[0]} needs --model svar, without --sign or --zero")
+        raise UsageError(f"--{only_svar[0]} needs --model svar")
+    if "sampler" in given and not (restricted and options.model == "bvar"):
+        raise UsageError("--sampler needs restrictions and --model bvar")
     if options.model == "bvar" and options.scaled is not None:
         raise UsageError("--scaled and --no-scaled need --model svar; bvar adapts to units itself")
     if options.regimes and options.volatility not in ("markov", "mixture"):
         raise UsageError("--regimes needs --volatility markov or mixture")
-    if options.b0 == "all" and only_svar == ["b0"]:
-        raise UsageError("--b0 all is identified only with --volatility, --breaks or --shocks t")
+    if options.b0 == "all" and only_svar == ["b0"] and not restricted:
+        raise UsageError(
+            "--b0 all is identified only by --volatility, --breaks, --shocks t or --sign"
+        )
     return options
 
 
@@ -78,16 +85,29 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         metavar="WORD",
         help="SHOCK VARIABLE +|- [HORIZON ...], where a horizon is like 0 (default), 0-4 or "
-        "long_run; may be repeated",
+        "long_run, and the word cumulative among them sums the responses; may be repeated",
     )
-    add("--zero", nargs="+", action="append", metavar="WORD", help="SHOCK VARIABLE [HORIZON ...]")
+    for name, words in {
+        "zero": "VARIABLE",
+        "bound": "VARIABLE LOWER|none UPPER|none",
+        "ratio": "NUMERATOR DENOMINATOR LOWER|none UPPER|none",
+        "ranking": "LARGER SMALLER",
+    }.items():
+        usage = f"SHOCK {words} [HORIZON ...]"
+        add(f"--{name}", nargs="+", action="append", metavar="WORD", help=usage)
+    add(
+        "--sampler",
+        choices=["auto", "walk", "accept-reject"],
+        default="auto",
+        help="how bvar meets the restrictions (default: the faster)",
+    )
     add(
         "--scaled",
         action=argparse.BooleanOptionalAction,
         help="state svar's prior in each series' standard units (default: where units matter)",
     )
     add("--shocks", choices=["normal", "t"], default="normal", help="default: normal")
-    add("--b0", choices=["lower", "all"], default="lower", help="B0's free entries (lower)")
+    add("--b0", choices=["lower", "all"], help="B0's free entries (lower; all with signs)")
     add("--regimes", type=_at_least(2), help="for markov or mixture volatility (default: 2)")
     add = parser.add_argument_group("volatility").add_mutually_exclusive_group().add_argument
     add("--volatility", choices=["stochastic", "markov", "mixture"], help="default: constant")

@@ -3,7 +3,7 @@ import pytest
 
 import pymc_svar as ps
 from pymc_svar.results.components.volatility import Volatility
-from pymc_svar.results.settings import decode, encode
+from pymc_svar.results.settings import encode, parse
 from tests.small import noise
 from tests.synthetic import make_fit, random_fit
 
@@ -50,7 +50,7 @@ class Doubling(Volatility):
 
 
 def with_process(idata, name):
-    labels = encode(decode(idata) | {"volatility": [name]})
+    labels = encode(parse(idata["constant_data"]["setting"].values) | {"volatility": [name]})
     idata["constant_data"] = idata["constant_data"].to_dataset().assign_coords(setting=labels)
     return idata
 

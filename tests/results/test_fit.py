@@ -18,7 +18,13 @@ def test_settings_and_dates_survive_netcdf(tmp_path):
     random_fit().to_netcdf(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as idata:
         fit = read_fit(idata)
-        assert fit.settings == {"family": "svar", "frequency": "QS-OCT", "volatility": []}
+        assert fit.settings == {
+            "family": "svar",
+            "frequency": "QS-OCT",
+            "volatility": [],
+            "coefficient_prior": "own_deviations",
+            "identified_by": "zeros",
+        }
         assert fit.time[0].isoformat().startswith("2000-07-01")
         assert fit.X.shape == (38, 7)
 
