@@ -77,6 +77,22 @@ def test_restricted_case_agrees(shared, case):
     assert_agrees(shares, expected["fevd_at_last_horizon"])
 
 
+@pytest.mark.filterwarnings("error::pymc_svar.ConvergenceWarning")
+@pytest.mark.parametrize("case", ["five_shocks", "eight_shocks", "oil"])
+def test_walked_case_agrees_with_the_defaults(shared, case):
+    idata = ps.sample(CASES[case].build(shared), random_seed=0, progressbar=False)
+    assert "walk" in idata.sample_stats
+    expected = reference(shared, case)
+    if case == "oil":
+        responses = ps.impulse_responses(idata, expected["horizons"][-1])
+        assert_agrees(responses.sel(horizon=expected["horizons"]), expected["irf"])
+    else:
+        impact = ps.impulse_responses(idata, 0).isel(
+            horizon=0, shock=slice(len(expected["impact"]["mean"]))
+        )
+        assert_agrees(impact.transpose(..., "shock", "variable"), expected["impact"])
+
+
 def test_labour_agrees_in_the_tails_too(shared):
     posterior = ps.sample(
         CASES["labour"].build(shared), 20_000, random_seed=0, progressbar=False

@@ -37,6 +37,7 @@ def _bvar(**options):
 
 
 SIGNS = [ps.Sign("policy", "tbill_rate", 1, range(2)), ps.Sign("policy", "inflation", -1)]
+BOUNDS = [*SIGNS, ps.Ratio("policy", "inflation", "tbill_rate", lower=-2)]
 FIXED = ps.Minnesota(0.2, sum_of_coefficients=1, single_unit_root=1)
 # Each builds a model of `zoo_data()`.
 ZOO = {
@@ -61,6 +62,7 @@ ZOO = {
             ps.Contribution("policy", "tbill_rate", "1980Q4", "most"),
         ],
     ),
+    "bvar walk": _bvar(restrictions=BOUNDS, sampler="walk"),
     "bh_svar": lambda y: ps.bh_svar(
         y, 2, structure=market, long_run=[ps.LongRunBelief("inflation", "tbill_rate", 1)]
     ),

@@ -53,7 +53,7 @@ def _wrapped(cell: object, width: int) -> list[str]:
 def explain(model: pm.Model) -> pd.DataFrame:
     """Tabulate which step draws which variable, and why a faster step or a move is not used.
 
-    Nothing is compiled or sampled.
+    No chain is run. A restricted `bvar` makes the short trial that chooses its sampler.
 
     Parameters
     ----------

@@ -80,6 +80,10 @@ EXPECTED = {
     "bvar pandemic": ["ConjugateStep draws pandemic_scale, pandemic_decay, B0_entries, A"],
     "bvar signs": [MINNESOTA],
     "bvar zero and narrative": ["ConjugateStep draws B0_entries, A"],
+    "bvar walk": [
+        "ConjugateStep draws tightness, sum_of_coefficients, single_unit_root (with A)",
+        "ConjugateStep draws B0_entries, A",
+    ],
     "bh_svar": ["BaumeisterHamiltonStep draws demand_slope, supply_slope, shock_variance, A"],
 }
 

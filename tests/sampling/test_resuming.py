@@ -33,6 +33,7 @@ def assert_same_draws(first, second):
         "t without zeros",
         "bvar signs",
         "bvar zero and narrative",
+        "bvar walk",
         "bh_svar",
     ],
 )

@@ -25,6 +25,7 @@ from custom_steps.numerics.simd import add_scaled, dot
 from custom_steps.var.restrictions.margins import (
     KIND,
     LIMIT,
+    OTHER,
     RATIO,
     RESPONSE,
     SHOCK,
@@ -65,6 +66,7 @@ def forms_of(table: IntMatrix, A: Matrix, B0: Matrix, lags: int, X: Matrix, y: M
     values, limits = np.empty((size, count)), np.zeros(count)
     forms = Forms(values, limits, np.zeros(count, np.int64), np.empty((2, size + 1), np.int64))
     responses, shocks, error = responses_of(A, B0, lags, table), np.empty(y.shape), np.empty(size)
+    impacts = responses.paths[:, -size:]
     for side in range(2):
         for j in range(size):
             forms.starts[side, j] = r
@@ -76,7 +78,10 @@ def forms_of(table: IntMatrix, A: Matrix, B0: Matrix, lags: int, X: Matrix, y: M
                     fill_shocks(shocks, A, B0, X, y, row, error)
                 for k in range(size):
                     if row[KIND] == RESPONSE:
-                        own, other = response_pair(responses, row, k)
+                        if row[WHEN] == 0:  # the common case, where a call would cost the most
+                            own, other = impacts[k, row[VARIABLE]], impacts[k, row[OTHER]]
+                        else:
+                            own, other = response_pair(responses, row, k)
                         values[k, r + row[RATIO]] = other
                         values[k, r] = combination(row, own, other)
                     elif row[KIND] == STRUCTURAL:

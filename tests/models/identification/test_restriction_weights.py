@@ -20,7 +20,14 @@ from custom_steps.compiling.graphs import Repeat
 from custom_steps.compiling.jit import IntMatrix, IntVector, Matrix
 from custom_steps.numerics.linalg import inverse
 from custom_steps.var.conjugate.accept_reject import arranged
-from custom_steps.var.restrictions.margins import LONG_RUN, ZERO, new_responses, set_impulses
+from custom_steps.var.restrictions.margins import (
+    COLUMNS,
+    CUMULATIVE,
+    LONG_RUN,
+    ZERO,
+    new_responses,
+    set_impulses,
+)
 from custom_steps.var.restrictions.weights import accept_on_weights, log_zero_weight
 from pymc_svar.results.reading import read_fit
 from pymc_svar.sampling.plan import plan_for
@@ -40,6 +47,8 @@ def response(B, impact, horizon):
     lags = [transposed(B[..., k : k + size, :]) for k in range(0, B.shape[-2] - 1, size)]
     if horizon == "long_run":
         return np.linalg.solve(np.eye(size) - sum(lags), impact)
+    if isinstance(horizon, range):
+        return sum(response(B, impact, each) for each in horizon)
     path = [impact]
     for _ in range(horizon):
         path.append(sum(lag @ past for lag, past in zip(lags, reversed(path))))
@@ -123,6 +132,7 @@ ZERO_PATTERNS = {
     "two shocks, later": [[(0, 1)], [(1, 3)], [], []],
     "two shocks, long run": [[(0, "long_run")], [(1, "long_run")], [], []],
     "two shocks, mixed": [[(0, 0), (1, "long_run")], [(1, 2), (3, 5)], [], []],
+    "two shocks, cumulative": [[(0, range(2))], [(1, range(5))], [], []],
 }
 
 
@@ -138,11 +148,13 @@ def test_closed_form_is_the_numerical_volume_element(pattern):
     # The library gets the shocks in reverse, so that it has to reorder them.
     table = np.array(
         [
-            (ZERO, size - 1 - j, i, LONG_RUN if horizon == "long_run" else horizon, 1, 0)
+            (ZERO, size - 1 - j, i, LONG_RUN if horizon == "long_run" else np.max(horizon), 1, 0)
             for j, own in enumerate(zeros)
             for i, horizon in own
         ]
     )
+    table = np.pad(table, ((0, 0), (0, COLUMNS - 6)))
+    table[:, CUMULATIVE] = "cumulative" in pattern
     rows, order = arranged(table, size)
     # Shocks with equally many zeros are drawn in the oracle's order.
     order = np.array(sorted(order, key=lambda j: (-len(zeros[size - 1 - j]), -j)))

@@ -1,0 +1,70 @@
+"""The manual's table of what combines, held to the factories."""
+
+import re
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pymc_svar as ps
+from custom_steps.engine.model_graph import ModelGraph
+from pymc_svar.sampling.plan import covering_blocks
+from tests.small import noise
+
+ROWS = {
+    "A recursive order": {},
+    "Other zeros in `B0`": {"B0_free": np.triu(np.ones((2, 2), bool))},
+    "Signs, ratios and rankings": {
+        "restrictions": [
+            ps.Sign("s", "a", 1),
+            ps.Ratio("s", "b", "a", 0),
+            ps.Ranking("s", "a", "b"),
+        ]
+    },
+    "Structural signs and shock signs": {
+        "restrictions": [ps.StructuralSign("s", "a", 1), ps.ShockSign("s", "2003Q1", 1)]
+    },
+    "Bounds": {"restrictions": [ps.Bound("s", "a", 0.1)]},
+    "Zero responses": {"restrictions": [ps.Zero("s", "b", 1)]},
+    "Contributions": {"restrictions": [ps.Contribution("s", "a", "2003Q1", "most")]},
+}
+COLUMNS = {
+    "Constant variances": {},
+    "Pandemic scaling": {"volatility": ps.PandemicScaling("2005Q1")},
+    "The processes above": {"volatility": ps.StochasticVolatility()},
+    "Student-t shocks": {"shocks": "t"},
+    "`A_free`": {"A_free": np.arange(6).reshape(2, 3) != 1},
+}
+
+
+def promised():
+    page = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    section = page.split("\n## What combines\n")[1].split("\n## ")[0]
+    (_, *columns), _, *rows = [
+        [cell.strip() for cell in line.split("|")[1:-1]]
+        for line in section.splitlines()
+        if line.startswith("|")
+    ]
+    return {
+        (row, column): re.findall(r"`(\w+)`", cell)
+        for row, *cells in rows
+        for column, cell in zip(columns, cells, strict=True)
+    }
+
+
+def test_every_cell_is_tested():
+    assert set(promised()) == set(product(ROWS, COLUMNS))
+
+
+@pytest.mark.parametrize(("row", "column"), list(product(ROWS, COLUMNS)))
+@pytest.mark.parametrize("factory", ["bvar", "svar"])
+def test_a_pair_runs_in_one_compiled_loop_or_is_refused(factory, row, column):
+    def build():
+        return getattr(ps, factory)(noise(40, 2), 1, **ROWS[row], **COLUMNS[column])
+
+    if factory in promised()[row, column]:
+        assert covering_blocks(ModelGraph(build())) is not None
+    else:
+        with pytest.raises((TypeError, ValueError), match=r"bvar|svar"):
+            build()
