@@ -58,7 +58,8 @@ def draw_inside(
             upper = factor[width:, width:].copy()
             absorb_rows(upper, deviations(new_A, factor, read), False, np.empty(size))
             forms = forms_of(table, new_A, new_B0, lags, X, y)
-            new_B0 = walk_rows(rng, new_B0, upper, degrees + read, forms, order)
+            for _ in range(min(1 + lags // 5, 4)):  # cheap beside the draw of many lags
+                new_B0 = walk_rows(rng, new_B0, upper, degrees + read, forms, order)
         elif read:
             new_A = slice_read(rng, new_A, new_B0, factor, read, table, lags, X, y)
     if holds(table, new_A, new_B0, lags, X, y):  # but for rounding, always

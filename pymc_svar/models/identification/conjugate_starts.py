@@ -21,7 +21,8 @@ _TRIAL = 20  # successes from which its speed is judged
 _CHUNK = 20_000  # attempts, between which Ctrl-C can act
 # The attempts that cost what an effective draw of the walk does, by whether hyperparameters are
 # estimated, which makes attempts dear, and whether restrictions read A, which slows the walk.
-_BREAK_EVEN = {(False, False): 100, (False, True): 1000, (True, False): 10, (True, True): 50}
+# Measured on three and six variables, and rounded up: accept-reject never misses a part of the set.
+_BREAK_EVEN = {(False, False): 50, (False, True): 200, (True, False): 8, (True, True): 25}
 
 
 class Posterior(NamedTuple):
