@@ -16,6 +16,7 @@ from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.var.coefficients.by_row import CoefficientRows
 from custom_steps.var.coefficients.joint import JointCoefficients
+from custom_steps.var.coefficients.restricted import RestrictedCoefficients
 from custom_steps.var.coefficients.weighted import WeightedCoefficients
 from custom_steps.var.conjugate.step import ConjugateStep
 from custom_steps.var.rows.shrinkage import ShrinkageHierarchy
@@ -47,6 +48,7 @@ __all__ = [
     "RegimePathStep",
     "RegimeTransitionStep",
     "RegimeVarianceStep",
+    "RestrictedCoefficients",
     "RestrictedStructureStep",
     "ShrinkageHierarchy",
     "StochasticVolatilityStep",

@@ -22,6 +22,7 @@ from pymc_svar.sampling.posterior import check_model
 from pymc_svar.sampling.run import check_size
 
 _TUNE, _THIN = 500, 10
+_HIERARCHY_SLOWNESS = 10  # without data, a matrix and its three levels of shrinkage move slowly
 _TRIES = 2000
 
 
@@ -51,7 +52,9 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
     if model.potentials and (plan := plan_for(model, prior_only=True)) is not None:
         state = plan.start(rng)
-        run = Chains(plan.sweep, Position([state], 0, _TUNE, _THIN), plan.shapes(state), draws)
+        slowness = _HIERARCHY_SLOWNESS if "B0_shrinkage" in model.named_vars else 1
+        start = Position([state], 0, slowness * _TUNE, slowness * _THIN)
+        run = Chains(plan.sweep, start, plan.shapes(state), draws)
         run.run(cores=1)
         traces = run.traces
         points = [[traces[rv.name][0, draw, ...] for rv in graph.free] for draw in range(draws)]

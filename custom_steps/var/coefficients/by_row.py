@@ -36,7 +36,6 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
-from custom_steps.var.coefficients.from_prior import prior_block
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
 
@@ -47,7 +46,7 @@ def _orthogonalised(X: Any) -> tuple[Any, Any]:
     return basis.T, triangle
 
 
-def _regressor_factors(rows: NormalRows, X: Tensor) -> tuple[Tensor, Tensor]:
+def regressor_factors(rows: NormalRows, X: Tensor) -> tuple[Tensor, Tensor]:
     """`Q'`, and one `R` for all equations or, where they are centred differently, one for each."""
     basis, triangle = _orthogonalised(rows.regressors(X))
     if rows.centres is None or rows.shares_regressors:
@@ -108,7 +107,7 @@ def weighted_moments(
 
 
 @routine
-def _likelihood_rows(
+def likelihood_rows(
     loading: Vector, shocks: Matrix, precision: Matrix, basis: Matrix, triangle: Matrix
 ) -> Matrix:
     """The likelihood of `δ` as a triangular least-squares problem, with its target last."""
@@ -125,9 +124,7 @@ def _likelihood_rows(
 
 
 @routine
-def _prior_rows(
-    direction: Vector, A: Matrix, mean: Matrix, root: Cube, shrinkage: Vector
-) -> Matrix:
+def prior_rows(direction: Vector, A: Matrix, mean: Matrix, root: Cube, shrinkage: Vector) -> Matrix:
     """The prior of `δ` in the same form. A full scale matrix allows only unit directions."""
     size, count = A.shape
     rows = np.zeros((count, count + 1))
@@ -185,11 +182,11 @@ def draw_coefficient_rows(
         triangle = triangles[min(n, len(triangles) - 1)]
 
         # Join the likelihood and the prior in one triangular factor.
-        rows = _likelihood_rows(loading, shocks, precision, basis, triangle)
+        rows = likelihood_rows(loading, shocks, precision, basis, triangle)
         for i in range(len(rows)):
             for k in range(count):
                 rows[i, k] *= free[n, k]
-        factor = _prior_rows(direction, A, mean, root, shrinkage)
+        factor = prior_rows(direction, A, mean, root, shrinkage)
         absorb_rows(factor, rows, len(triangles) == 1, work)
 
         # Draw the change, and carry it into A and the shocks.
@@ -223,20 +220,15 @@ def _update(
 class CoefficientRows(GibbsStep):
     """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior."""
 
-    samples_prior = True
     sweep_position = 220  # after the faster draws of A
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for system in System.all_in(graph):
             rows = NormalRows.behind_coefficients(graph, system.A)
-            if rows is None or not is_constant(rows.prior.power, 0.0):
-                continue
-            if graph.prior_only:
-                yield prior_block(rows)
-            else:
+            if rows is not None and is_constant(rows.prior.power, 0.0):
                 X, y = system.sample()
-                factors = _regressor_factors(rows, X)
+                factors = regressor_factors(rows, X)
                 prior = rows.prior
                 given = [X, y, prior.free, system.B0, system.shock_sd, *factors]
                 given += [prior.mean, prior.root, prior.shrinkage]

@@ -13,14 +13,13 @@ backward, which makes a sweep reversible.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from custom_steps.compiling.jit import (
     Cube,
     IntMatrix,
-    IntVector,
     Matrix,
     RandomState,
     Vector,
@@ -40,7 +39,6 @@ from custom_steps.var.restrictions.forms import (
     cut,
     cut_arc,
     forms_of,
-    is_restricted,
     mix_rows,
     orient,
     propose_jump,
@@ -49,7 +47,9 @@ from custom_steps.var.restrictions.forms import (
 )
 from custom_steps.var.restrictions.margins import holds
 
-_JUMPS = 6
+# As NumPy's integers, since Numba would compile the sweep anew for each literal.
+_ZERO: Any = np.int64(0)
+_JUMPS: Any = np.int64(6)
 _MOST_SHRINKS = 100
 _PATIENCE = 40  # sweeps without progress, after which a climb gives up
 
@@ -94,7 +94,8 @@ def _move_row(rng: RandomState, walker: _Walker, i: int, direction: Vector) -> N
     lower, upper = cut(-np.inf, np.inf, 1.0, reach[i])
     for k in range(size):
         for r in range(starts[ON_IMPACT, k], starts[ON_IMPACT, k + 1]):
-            if (slack := values[k, r] - limits[r]) < np.inf:
+            slack = values[k, r] - limits[r]
+            if slack < np.inf:
                 lower, upper = cut(lower, upper, slack, slack * reach[i] - reach[k] * values[i, r])
     for r in range(starts[ON_ROW, i], starts[ON_ROW, i + 1]):
         lower, upper = cut(lower, upper, values[i, r] - limits[r], slopes[r])
@@ -140,7 +141,8 @@ def _rotate(rng: RandomState, walker: _Walker, i: int, weights: Vector) -> None:
     ss = _quadratic(precisions[i], mix, mix)
     c, s = cc, cs
     for g in range(len(B0)):
-        if (weight := weights[g]) == 0.0:
+        weight = weights[g]
+        if weight == 0.0:
             continue
         c += weight * _quadratic(precisions[g], B0[g], mix)
         s -= weight * _quadratic(precisions[g], B0[g], own)
@@ -204,7 +206,8 @@ def _jump(rng: RandomState, walker: _Walker) -> None:
     B0, free, size = walker.B0, walker.free, len(walker.B0)
     members, count, first = np.empty(size, np.int64), 0, int(size * uniform(rng))
     for k in range(size):
-        other = members[count] = (first + k) % size
+        other = (first + k) % size
+        members[count] = other
         count += _covers(free, other, first) and _covers(free, first, other)
     if count > 2 and uniform(rng) < 0.5:
         members[1], count = members[1 + int((count - 1) * uniform(rng))], 2
@@ -223,12 +226,13 @@ def _jump(rng: RandomState, walker: _Walker) -> None:
 
 
 @routine
-def _sweep(rng: RandomState, walker: _Walker, jumps: int) -> None:
+def _sweep(rng: RandomState, walker: _Walker, jumps: int, first: int, last: int) -> None:
+    """Move the rows from `first` to before `last`."""
     size, free, backward = len(walker.B0), walker.free, uniform(rng) < 0.5
     upper, vector = np.empty((size, size)), np.empty(size)
-    for turn in range(size + 1):
-        i = size - turn if backward else turn
-        if i == size:
+    for turn in range(last - first + 1):
+        i = last - turn if backward else first + turn
+        if i == last:
             for _ in range(jumps):
                 _jump(rng, walker)
             continue
@@ -267,6 +271,24 @@ def _with_exact_zeros(B0: Matrix, free: Matrix) -> Matrix:
     return B0
 
 
+@routine
+def walked(
+    rng: RandomState,
+    B0: Matrix,
+    forms: Forms,
+    precisions: Cube,
+    free: Matrix,
+    power: float,
+    first: int,
+    last: int,
+    jumps: int,
+) -> Matrix:
+    """`B0` after a sweep of the rows from `first` to before `last`. The `forms` follow."""
+    walker = _walker(B0.copy(), forms, precisions, free, power)
+    _sweep(rng, walker, jumps, first, last)
+    return _with_exact_zeros(walker.B0, free)
+
+
 @kernel
 def row_precisions(errors: Matrix, shock_sd: Matrix, root: Cube, shrinkage: Vector) -> Cube:
     """Each `H_i`. `errors` is (variable, time); `shock_sd` is (time, shock), or one row."""
@@ -301,9 +323,8 @@ def walk_structure(
     y: Matrix,
 ) -> Matrix:
     """One sweep of all the rows."""
-    walker = _walker(B0.copy(), forms_of(table, A, B0, lags, X, y), precisions, free, power)
-    _sweep(rng, walker, _JUMPS)
-    moved = _with_exact_zeros(walker.B0, free)
+    forms = forms_of(table, A, B0, lags, X, y)
+    moved = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _JUMPS)
     return moved if holds(table, A, moved, lags, X, y) else B0.copy()  # only rounding can fail
 
 
@@ -321,46 +342,15 @@ def walk_into_set(
     y: Matrix,
 ) -> tuple[Matrix, int]:
     """Look for a `B0` that meets the restrictions. Return the last, and the sweeps."""
-    walker = _walker(B0.copy(), forms_of(table[:0], A, B0, lags, X, y), precisions, free, power)
     for _ in range(3):  # so that each search begins somewhere else
-        _sweep(rng, walker, _JUMPS)
-    B0, forms = walker.B0, forms_of(table, A, walker.B0, lags, X, y)
+        forms = forms_of(table[:0], A, B0, lags, X, y)
+        B0 = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _JUMPS)
+    forms = forms_of(table, A, B0, lags, X, y)
     turn_to_fit(forms, B0)
-    walker, limits = _walker(B0, forms, precisions, free, power), forms.limits.copy()
+    limits = forms.limits.copy()
     fewest, idle, sweeps = len(limits) + 1, 0, 0
     while fewest > 0 and idle < _PATIENCE:
         broken = ratchet(forms, limits)
         fewest, idle, sweeps = min(broken, fewest), (idle + 1) * (broken >= fewest), sweeps + 1
-        _sweep(rng, walker, 0)
-    return _with_exact_zeros(B0, free), sweeps
-
-
-@kernel
-def draw_relabelling(
-    rng: RandomState,
-    B0: Matrix,
-    groups: IntVector,
-    A: Matrix,
-    table: IntMatrix,
-    lags: int,
-    X: Matrix,
-    y: Matrix,
-) -> tuple[Matrix, IntVector]:
-    """Offer each restricted shock's place to the others of its group, with either sign.
-
-    Return `B0`, and for each shock the one that it was before.
-    """
-    size, forms, B0 = len(B0), forms_of(table, A, B0, lags, X, y), B0.copy()
-    order, pair, work = np.arange(size), np.empty(2, np.int64), np.empty((3, 2))
-    backward = uniform(rng) < 0.5
-    for position in range(size * size):
-        j, i = divmod(size * size - 1 - position if backward else position, size)
-        pair[0], pair[1] = j, i
-        members = pair[: 1 + (i != j)]
-        is_offered = groups[i] == groups[j] and is_restricted(forms, j)
-        if is_offered and propose_jump(rng, forms, members, i != j, work):
-            mix_rows(B0, members, work, work[2])
-            mix_rows(forms.values, members, work, work[2])
-            orient(forms)
-            order[j], order[i] = order[i], order[j]
-    return B0, order
+        B0 = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _ZERO)
+    return B0, sweeps

@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from custom_steps.var.restrictions.margins import RATIO, SHOCK
+from custom_steps.var.restrictions.margins import RATIO
 from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.models.identification.starts import Start, Starts
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
@@ -32,14 +32,13 @@ def warn_if_parts_not_crossed(model: pm.Model, draws: xr.Dataset) -> None:
         or not starts.choose().walks
     ):
         return
-    table, size = starts.restrictions.table, draws.sizes["shock"]
-    by_determinant = len(set(table[:, SHOCK])) == size
-    if not (by_determinant or table[:, RATIO].any()):
+    table, blocks = starts.restrictions.table, starts.signed_blocks()
+    if not (blocks or table[:, RATIO].any()):
         return
 
     def part(point: Start) -> bytes:
         signs = starts.margins(point)[1] > 0 if table[:, RATIO].any() else []
-        return np.append(signs, by_determinant and np.linalg.slogdet(point.B0)[0] > 0).tobytes()
+        return np.append(signs, [np.linalg.slogdet(point.B0[at])[0] > 0 for at in blocks]).tobytes()
 
     A, B0 = (
         draws[name].to_numpy()[:, :: max(1, draws.sizes["draw"] // _DRAWS)] for name in ("A", "B0")
@@ -47,6 +46,7 @@ def warn_if_parts_not_crossed(model: pm.Model, draws: xr.Dataset) -> None:
     visits = [list(map(part, map(Start, *chain))) for chain in zip(A, B0, strict=True)]
     crossings = sum(a != b for chain in visits for a, b in pairwise(chain))
     visited, surveyed = Counter(p for chain in visits for p in chain), starts.surveyed()
+    surveyed = surveyed if starts.are_typical else []
     likely = {p for p, n in Counter(map(part, surveyed)).items() if n >= _LIKELY * len(surveyed)}
     # A rare excursion into a part of no weight does no harm.
     elsewhere = 1 - max(visited.values()) / visited.total()

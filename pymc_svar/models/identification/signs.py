@@ -1,5 +1,6 @@
 """Identification in `svar` by sign restrictions, beside any zeros in `B0` and any volatility."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,11 +28,14 @@ from pymc_svar.models.identification.zeros import Zeros
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
 from pymc_svar.models.priors.normal_coefficients import Coefficients
 from pymc_svar.results.components.volatility import Volatility, is_ours
+from pymc_svar.results.convergence.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
+from pymc_svar.results.convergence.rank_statistics import rank_rhat
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.normalising.rows import normalise_rows
-from pymc_svar.results.zero_patterns import impact_pattern
+from pymc_svar.results.zero_patterns import impact_pattern, paired_columns
 
 _SEARCH_SIZE = 1_000_000  # as the default `max_attempts` of `bvar`
+_APART = 1.2  # an R-hat that slow mixing within one part seldom reaches
 _IMPLAUSIBLE = 30.0  # log likelihood below that of a typical draw, at which a start is refused
 
 
@@ -46,6 +50,14 @@ class _StructureStarts(Starts):
     ) -> None:
         super().__init__(coefficients.design, restrictions, _SEARCH_SIZE)
         self.coefficients, self.free = coefficients, free
+
+    def signed_blocks(self) -> list[Any]:
+        """Zeros can make `det B0` a product. A factor with an unrestricted row has either sign."""
+        columns = paired_columns(self.free)
+        reach = impact_pattern(self.free[:, columns])
+        restricted = {row.shock for row in self.restrictions.rows}
+        blocks = map(np.flatnonzero, np.unique(reach & reach.T, axis=0))
+        return [np.ix_(rows, columns[rows]) for rows in blocks if set(rows) <= restricted]
 
     def climb(self, generator: np.random.Generator, rng: np.ndarray) -> tuple[Start | None, int]:
         (lags, X, y), A, size = self.data, self.coefficients.start, len(self.free)
@@ -130,6 +142,7 @@ class Signs(Zeros):
         pm.Potential("restrictions", restriction_term(read, B0, np.ones(len(design.y)), *given))
 
         table.tag.hints = starts
+        starts.are_typical = not processes  # which the searches know nothing of
         if all(map(is_ours, processes)):  # a user's process may treat the shocks differently
             dims = model.named_vars_to_dims
             starts.exchangeable = [
@@ -161,6 +174,27 @@ class Signs(Zeros):
     @classmethod
     def check_chains(cls, model: Any, draws: xr.Dataset) -> None:
         warn_if_parts_not_crossed(model, draws)
+        if "shock_sd" in draws and "B0" in draws:
+            _warn_if_labellings_differ(draws["B0"][:, :, model["restricted"].data != 0])
+
+
+def _warn_if_labellings_differ(rows: xr.DataArray) -> None:
+    """Volatility pins the shocks down, so chains can keep different ones under one name."""
+    if rows.sizes["chain"] < 2 or rows.sizes["draw"] < ESS_PER_CHAIN:
+        return
+    for shock in rows["shock"].to_numpy().tolist():
+        row = rows.sel(shock=shock).to_numpy()
+        entries = np.moveaxis(row / np.linalg.norm(row, axis=-1, keepdims=True), -1, 0)
+        if any(np.ptp(entry) > 0 and rank_rhat(entry) > _APART for entry in entries):
+            warnings.warn(
+                f"The chains disagree on which shock is {shock!r}. The volatility tells the shocks "
+                "apart, and the restricted set has separate parts in which different ones meet its "
+                "restrictions. The draws do not weigh the parts rightly. Add a restriction that "
+                "only one of them meets, or raise `thin`.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor, free: np.ndarray) -> None:

@@ -36,6 +36,7 @@ class Starts(Hints):
 
     move_cost = 1  # of a move of one pair of shocks, against that of a plain rotation
     advice = "Weaken them, or raise `max_attempts`."
+    are_typical = True  # whether a part in which many searches end must have posterior weight
 
     def __init__(self, design: Design, restrictions: RestrictionTable, max_attempts: int) -> None:
         self.design, self.restrictions, self.max_attempts = design, restrictions, max_attempts
@@ -49,6 +50,11 @@ class Starts(Hints):
 
     def choose(self) -> Choice:
         return Choice(walks=True)
+
+    def signed_blocks(self) -> list[Any]:
+        """The indices of the square blocks of `B0` whose determinants' signs can split the set."""
+        shocks = {row.shock for row in self.restrictions.rows}
+        return [np.s_[:, :]] * (len(shocks) == len(self.restrictions.shocks))
 
     def margins(self, start: Start) -> np.ndarray:
         """Each row's margin, above each ratio's denominator."""

@@ -1,0 +1,201 @@
+"""`A` in `svar`, under restrictions that read it: those after the impact, and shocks' signs.
+
+The directions and their normal conditionals are those of `by_row`. Each is cut to the restrictions,
+and sampled by elliptical slices (Murray, Adams and MacKay 2010). A slice costs far less than the
+factorisation, so several share one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vector, routine
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.model_graph import ModelGraph, is_constant, unwrap
+from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.numerics.linalg import absorb_rows, inverse, product, set_scaled, solve_upper
+from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import add_scaled, dot, set_combination
+from custom_steps.var.coefficients.by_row import (
+    CoefficientRows,
+    likelihood_rows,
+    prior_rows,
+    regressor_factors,
+    set_direction,
+    shock_precisions,
+)
+from custom_steps.var.restrictions.margins import all_hold, can_walk, new_responses, set_impulses
+from custom_steps.var.restrictions.term import RestrictionInputs, restrictions_on
+from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.system import System
+
+_SLICES = 4
+_MOST_SHRINKS = 60
+
+
+@routine
+def _slice_change(
+    rng: RandomState,
+    factor: Matrix,
+    free: Vector,
+    direction: Vector,
+    rows: Matrix,
+    centres: Matrix,
+    constant: int,
+    B0: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> Vector:
+    """Move `δ` from zero. Its normal density is the least-squares problem `factor`."""
+    (size, count), A = rows.shape, np.empty(rows.shape)
+    responses, impulses = new_responses(A, lags, table), inverse(B0.T.copy())
+    centre, noise, shocks = np.empty(count), np.empty(count), np.empty(y.shape)
+    change, trial = np.zeros(count), np.empty(count)
+    for k in range(count):
+        centre[k] = free[k] * factor[k, count]
+    solve_upper(factor, centre)
+    for _ in range(_SLICES):
+        for k in range(count):
+            noise[k] = free[k] * normal(rng)
+        solve_upper(factor, noise)
+        upper = 2.0 * math.pi * uniform(rng)
+        angle, lower = upper, upper - 2.0 * math.pi
+        for _ in range(_MOST_SHRINKS):
+            fall, sin = math.cos(angle) - 1.0, math.sin(angle)
+            for k in range(count):
+                trial[k] = change[k] + fall * (change[k] - centre[k]) + sin * noise[k]
+            for i in range(size):
+                set_scaled(A[i], 1.0, rows[i])
+                add_scaled(A[i], direction[i], trial)
+                A[i, constant] -= dot(centres[i], A[i])
+            set_impulses(responses, impulses)
+            if all_hold(table, responses, B0, X, y, shocks):
+                set_scaled(change, 1.0, trial)
+                break
+            lower, upper = (angle, upper) if angle < 0.0 else (lower, angle)
+            angle = lower + (upper - lower) * uniform(rng)
+    return change
+
+
+@kernel
+def draw_restricted_rows(
+    rng: RandomState,
+    A: Matrix,
+    errors: Matrix,
+    shock_sd: Matrix,
+    basis: Matrix,
+    triangles: Cube,
+    free: Matrix,
+    mean: Matrix,
+    root: Cube,
+    shrinkage: Vector,
+    centres: Matrix,
+    constant: int,
+    B0: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> Matrix:
+    """Update the centred `A` along N directions, forward or backward. `errors` may be empty."""
+    A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
+    shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
+    structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
+    structural = structural and len(triangles) == 1 and periods > 0 and uniform(rng) < 0.5
+    impact, backward = inverse(B0), uniform(rng) < 0.5
+    direction, loading = np.empty(size), np.empty(size)
+    work, fitted = np.empty(count + 1), np.empty(periods)
+    for position in range(size):
+        n = size - 1 - position if backward else position
+        set_direction(direction, loading, n, structural, B0, impact)
+        triangle = triangles[min(n, len(triangles) - 1)]
+        factor = prior_rows(direction, A, mean, root, shrinkage)
+        if periods:
+            rows = likelihood_rows(loading, shocks, precision, basis, triangle)
+            for i in range(len(rows)):
+                for k in range(count):
+                    rows[i, k] *= free[n, k]
+            absorb_rows(factor, rows, len(triangles) == 1, work)
+        change = _slice_change(
+            rng, factor, free[n], direction, A, centres, constant, B0, table, lags, X, y
+        )
+        if periods:
+            for i in range(len(basis)):
+                work[i] = dot(triangle[i], change)
+            set_combination(fitted, work[: len(basis)], basis)
+        for i in range(size):
+            add_scaled(A[i], direction[i], change)
+            add_scaled(shocks[i], -loading[i], fitted)
+    return A
+
+
+def _update(
+    rows: NormalRows,
+    chain: Chain,
+    value: Tensor,
+    X: Tensor,
+    y: Tensor,
+    shock_sd: Tensor,
+    basis: Tensor,
+    triangles: Tensor,
+    free: Tensor,
+    *given: Tensor,
+) -> Tensor:
+    A = rows.to_matrix(value, free)
+    errors = pt.zeros((free.shape[0], 0)) if chain.graph.prior_only else rows.errors(A, X, y)
+    A = chain.draw(draw_restricted_rows, A, errors, shock_sd, basis, triangles, free, *given)
+    return rows.from_matrix(A, free)
+
+
+def _block(graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) -> Block:
+    inputs, prior = RestrictionInputs(*term.owner.inputs), rows.prior
+    if graph.prior_only:
+        unit = pt.ones((1, prior.free.shape[0]))
+        given = [inputs.X, inputs.y, unit, unit, unit[None]]  # none of them is used
+    else:
+        X, y = system.sample()
+        given = [X, y, system.shock_sd, *regressor_factors(rows, X)]
+    given += [prior.free, prior.mean, prior.root, prior.shrinkage]
+    given += (
+        [0 * prior.free, np.int64(0)] if rows.centres is None else [rows.centres, rows.constant]
+    )
+    given += [system.B0, inputs.table, inputs.lags, inputs.X, inputs.y]
+    return Block(
+        [rows.variable],
+        [system.y, term],
+        given,
+        partial(_update, rows),
+        reversible=True,
+        label="the coefficients, one equation at a time, by slices inside the restricted set",
+        note="Restrictions after the impact, or on a shock's sign, depend on A.",
+    )
+
+
+@register_step
+class RestrictedCoefficients(GibbsStep):
+    """Draws a normal `A` that sign restrictions depend on."""
+
+    samples_prior = True
+    sweep_position = 190  # before the draws that know no restrictions
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for system in System.all_in(graph):
+            rows = NormalRows.behind_coefficients(graph, system.A)
+            term, inputs = next(restrictions_on(graph, system.B0), (None, None))
+            if rows is None or inputs is None or not is_constant(rows.prior.power, 0.0):
+                continue
+            if unwrap(inputs.A) is system.A and can_walk(inputs.table.data):
+                yield (block := _block(graph, system, rows, term))
+                if block.extra_terms(graph) and not graph.prior_only:
+                    # Slices are full steps, which a sharp added term would seldom accept.
+                    for small in CoefficientRows.blocks(graph):
+                        yield replace(small, variables=[], also_moves=small.variables)
