@@ -12,7 +12,7 @@ import xarray as xr
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.law import Law, start_at
-from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.model_graph import ModelGraph, unwrap
 from custom_steps.var.likelihood import regressors
 from custom_steps.var.restrictions import margins as codes
 from custom_steps.var.restrictions.term import restriction_term
@@ -198,7 +198,7 @@ def _warn_if_labellings_differ(rows: xr.DataArray) -> None:
 
 
 def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor, free: np.ndarray) -> None:
-    rows = NormalRows.behind_coefficients(ModelGraph(model), A)
+    rows = NormalRows.behind_coefficients(ModelGraph(model), unwrap(A))
     assert rows is not None
     if rows.centres is not None:
         start = uncentred(start, -rows.centres, rows.constant)
