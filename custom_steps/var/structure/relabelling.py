@@ -1,9 +1,9 @@
 """Moves of `B0` between parts of the restricted set that differ in the shocks' signs or order.
 
-Without restrictions, a shock can change sign, or swap with one of its *group*, and leave the density
-as it is. Where zeros or volatility pin the shocks down, no rotation leads from one such labelling to
-another. A *swap* crosses where both labellings meet the restrictions at once. A *leap* also crosses
-where they do not: it moves as if there were no restrictions, and is kept if a new labelling fits.
+Without restrictions, a shock can change sign, or swap with one of its *group*, at the same density.
+Where zeros or volatility pin the shocks down, no rotation leads from one such labelling to another.
+A *swap* crosses where both labellings meet the restrictions at once. A *leap* also crosses where
+they do not: it moves as if there were no restrictions, and is kept if a new labelling fits.
 """
 
 import numpy as np

@@ -57,7 +57,7 @@ def _walk(system: System, rows: NormalRows, term: Tensor, density: list[Tensor])
 def _exchangeable(
     graph: ModelGraph, system: System, rows: NormalRows, hints: Hints
 ) -> list[Tensor] | None:
-    """The variables that swap with the rows of `B0`, unless the model now tells the shocks apart."""
+    """The variables that swap with the rows of `B0`, unless the model tells the shocks apart."""
     if hints.exchangeable is None or not isinstance(rows.prior.root, Constant):
         return None
     carried = [graph.model.named_vars.get(name) for name in hints.exchangeable]

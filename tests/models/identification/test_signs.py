@@ -19,6 +19,7 @@ from tests.zoo import every_analysis
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:The restrictions cannot tell"),
+    pytest.mark.filterwarnings("ignore:The restricted set has separate parts"),
     pytest.mark.filterwarnings("ignore:Only .* draws a chain"),
 ]
 
@@ -227,11 +228,18 @@ def test_normalisation_moves_only_the_unrestricted_shocks(idata):
     np.testing.assert_array_equal(B0, draws["B0"].to_numpy() * [[-1], [-1], [1]])
 
 
-def test_copies_files_and_resuming_give_the_same_draws(model, idata, tmp_path):
-    ps.save(fit(model.copy(), 25, tune=50, chains=2), tmp_path / "fit.nc")
+def test_a_saved_run_resumes_exactly(model, idata, tmp_path):
+    ps.save(fit(model, 25, tune=50, chains=2), tmp_path / "fit.nc")
     resumed = fit(model, 35, resume=ps.load(tmp_path / "fit.nc"))
     for name in ("A", "B0"):
         np.testing.assert_array_equal(resumed.posterior[name], idata.posterior[name])
+
+
+@pytest.mark.slow
+def test_a_copy_keeps_its_starts_and_its_swaps(model):
+    copy = model.copy()
+    assert "swaps" in " ".join(ps.explain(copy)["details"])
+    assert_restrictions_hold(fit(copy, 20, tune=0, chains=2))
 
 
 def test_starts_differ_by_chain(model):

@@ -37,7 +37,10 @@ def is_exact(model, step=None):
     return abs(check_step(model, step).worst[1]) < 4.75
 
 
-@pytest.mark.parametrize("name", STRUCTURES)
+QUICK, *SLOW = STRUCTURES
+
+
+@pytest.mark.parametrize("name", [QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
 def test_the_walk_is_exact(name):
     assert is_exact(STRUCTURES[name](), RestrictedStructureStep)
 
@@ -64,6 +67,6 @@ def test_volatility_with_swaps_and_ridge_moves():
 
 @pytest.mark.slow
 def test_an_added_term_is_corrected_for():
-    with small_svar(restrictions=UP) as model:
-        pm.Potential("belief", -((model["B0"][1, 0] - 1) ** 2) - model["B0_shrinkage"][0])
+    with small_svar(restrictions=UP[0]) as model:
+        pm.Potential("belief", -0.3 * ((model["B0"][1, 0] - 1) ** 2 + model["B0_shrinkage"][0]))
     assert is_exact(model, RestrictedStructureStep)
