@@ -65,8 +65,17 @@ def test_volatility_with_swaps_and_ridge_moves():
     assert is_exact(model)
 
 
+class WithoutSmallSteps(RestrictedStructureStep):
+    """Those of `WaggonerZha` mix so well here that they would hide a fault in the others."""
+
+    @classmethod
+    def blocks(cls, graph):
+        walk, relabelling, _ = super().blocks(graph)
+        return walk, relabelling
+
+
 @pytest.mark.slow
 def test_an_added_term_is_corrected_for():
     with small_svar(restrictions=UP[0]) as model:
         pm.Potential("belief", -0.3 * ((model["B0"][1, 0] - 1) ** 2 + model["B0_shrinkage"][0]))
-    assert is_exact(model, RestrictedStructureStep)
+    assert is_exact(model, WithoutSmallSteps)
