@@ -51,6 +51,7 @@ ZOO = {
     **{name: _svar(**options) for name, options in VOLATILITIES.items()},
     "t without zeros": _svar(shocks="t", B0_free="all"),
     "scaled": _svar(prior=ps.Hierarchical(scaled=True)),
+    "signs and t": _svar(restrictions=BOUNDS, shocks="t"),
     "bvar": _bvar(),
     "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
     "bvar signs": _bvar(restrictions=SIGNS),
@@ -134,9 +135,7 @@ def every_analysis(idata, group="posterior"):
                 and "omega_squared" not in idata.posterior
             ):
                 results["verify_identification"] = ps.verify_identification(idata)
-            if "determinant" not in idata.posterior and not (
-                "identified" in idata.constant_data and "tightness" in idata.posterior
-            ):
+            if "determinant" not in idata.posterior and "identified" not in idata.constant_data:
                 results["verify_granger"] = ps.verify_granger_noncausality(
                     idata, "inflation", "tbill_rate"
                 )

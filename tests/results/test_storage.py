@@ -28,10 +28,13 @@ def test_analyses_are_identical_after_a_load(name, tmp_path):
     assert ps.overview(loaded) == ps.overview(idata)
 
 
-@pytest.mark.parametrize("family", ["svar", "bvar", "bh_svar"])
-def test_fits_of_format_1_still_open_and_give_their_results(family):
-    expected = json.loads((FIXTURES / "format_1.json").read_text())[family]
-    results = every_analysis(ps.load(FIXTURES / f"format_1_{family}.nc"))
+@pytest.mark.parametrize(
+    ("version", "family"),
+    [(1, "svar"), (1, "bvar"), (1, "bh_svar"), (2, "scaled"), (2, "svar_signs"), (2, "bvar_walk")],
+)
+def test_fits_of_every_format_still_open_and_give_their_results(version, family):
+    expected = json.loads((FIXTURES / f"format_{version}.json").read_text())[family]
+    results = every_analysis(ps.load(FIXTURES / f"format_{version}_{family}.nc"))
     for name, value in expected.items():
         assert float(abs(results[name]).mean()) == pytest.approx(value, rel=1e-9), name
 

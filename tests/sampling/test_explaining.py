@@ -76,6 +76,15 @@ EXPECTED = {
     **{name: heteroskedastic(name) for name in VOLATILITIES},
     "t without zeros": heteroskedastic("t"),
     "scaled": [B0, "JointCoefficients draws A_centred", *SHRINKAGE],
+    "signs and t": [
+        "StudentTStep draws tail, latent_variance (with B0_entries)",
+        "RestrictedStructureStep draws B0_entries",
+        "RestrictedStructureStep helps B0_entries, B0_local_scale, B0_shrinkage, tail, "
+        "latent_variance",
+        "RestrictedCoefficients draws A",
+        "JointCoefficients refused A",
+        *SHRINKAGE,
+    ],
     "bvar": [MINNESOTA],
     "bvar pandemic": ["ConjugateStep draws pandemic_scale, pandemic_decay, B0_entries, A"],
     "bvar signs": [MINNESOTA],

@@ -48,11 +48,19 @@ def test_500_and_500_more_equal_1000(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("file", "name"),
-    [("svar", "sv and t"), ("markov", "markov"), ("bvar_signs", "bvar signs"), ("bh_svar",) * 2],
+    [
+        ("1_svar", "sv and t"),
+        ("1_markov", "markov"),
+        ("1_bvar_signs", "bvar signs"),
+        ("1_bh_svar", "bh_svar"),
+        ("2_scaled", "scaled"),
+        ("2_svar_signs", "signs and t"),
+        ("2_bvar_walk", "bvar walk"),
+    ],
 )
-def test_fits_of_format_1_still_resume(file, name):
+def test_fits_of_every_format_still_resume(file, name):
     """A change to a model's graph or to the steps' state would strand users' checkpoints."""
-    saved = ps.load(Path(__file__).parents[1] / "fixtures" / f"format_1_{file}.nc")
+    saved = ps.load(Path(__file__).parents[1] / "fixtures" / f"format_{file}.nc")
     longer = ps.sample(ZOO[name](zoo_data().iloc[:60]), 5, resume=saved, progressbar=False)
     assert longer.posterior.sizes["draw"] == 15
     assert_same_draws(longer.sel(draw=range(10)), saved)
