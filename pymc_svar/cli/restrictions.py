@@ -3,6 +3,7 @@
 import math
 import re
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pymc_svar as ps
@@ -14,26 +15,28 @@ _NO_LIMIT = "none"
 def restrictions_in(options: Namespace) -> list[Any]:
     """Signs come first, so that they set the order of the shocks."""
     found: list[Any] = []
+
+    def add(kind: Callable[..., Any], stated: Sequence[Any], horizons: list[str]) -> None:
+        found.extend(kind(*stated, h, cumulative=c) for h, c in _horizons(horizons))
+
     for words in options.sign or []:
         if len(words) < 3 or words[2] not in ("+", "-"):
             raise _usage("--sign takes SHOCK VARIABLE +|-", words)
-        sign = 1 if words[2] == "+" else -1
-        found += [ps.Sign(*words[:2], sign, h, cumulative=c) for h, c in _horizons(words[3:])]
+        add(ps.Sign, [*words[:2], 1 if words[2] == "+" else -1], words[3:])
     for words in options.zero or []:
         if len(words) < 2:
             raise _usage("--zero takes SHOCK VARIABLE", words)
-        found += [ps.Zero(*words[:2], h, cumulative=c) for h, c in _horizons(words[2:])]
+        add(ps.Zero, words[:2], words[2:])
     for words in options.bound or []:
         ends = _ends(words[2:4], _usage("--bound takes SHOCK VARIABLE LOWER UPPER", words))
-        found += [ps.Bound(*words[:2], *ends, h, cumulative=c) for h, c in _horizons(words[4:])]
+        add(ps.Bound, [*words[:2], *ends], words[4:])
     for words in options.ratio or []:
         usage = _usage("--ratio takes SHOCK NUMERATOR DENOMINATOR LOWER UPPER", words)
-        ends = _ends(words[3:5], usage)
-        found += [ps.Ratio(*words[:3], *ends, h, cumulative=c) for h, c in _horizons(words[5:])]
+        add(ps.Ratio, [*words[:3], *_ends(words[3:5], usage)], words[5:])
     for words in options.ranking or []:
         if len(words) < 3:
             raise _usage("--ranking takes SHOCK LARGER SMALLER", words)
-        found += [ps.Ranking(*words[:3], h, cumulative=c) for h, c in _horizons(words[3:])]
+        add(ps.Ranking, words[:3], words[3:])
     return found
 
 

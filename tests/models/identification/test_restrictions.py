@@ -138,7 +138,7 @@ def test_a_hopeless_search_is_bounded_and_names_the_culprit():
         ps.RestrictionError,
         match=r"(?s)0 of 5,000 draws.*'unemployment', sign=-1, horizons=2\) failed",
     ):
-        fit([*hopeless, ps.Sign("s", U, -1, 4)], max_attempts=5000)
+        fit([*hopeless, ps.Sign("s", U, -1, 4)], max_attempts=5000, sampler="accept-reject")
 
 
 @pytest.mark.parametrize(
