@@ -16,6 +16,7 @@ from custom_steps.compiling.jit import (
     Matrix,
     NumericalError,
     RandomState,
+    inlined,
     inner_loop,
 )
 from custom_steps.compiling.kernel import kernel
@@ -116,7 +117,7 @@ def _draw_shock(rng: RandomState, draw: _Draw, position: int, j: int, zeros: Int
     draw.signed[j] = 0
 
 
-@inner_loop
+@inlined
 def _has_sign(draw: _Draw, row: IntVector, value: float) -> bool:
     """Whether a margin is positive, after flipping the shock if this is its first sign."""
     j = row[SHOCK]
@@ -173,9 +174,9 @@ def _attempt(
     # The signs that need A.
     set_impulses(responses, impulses)
     while r < rows and table[r, KIND] < MOST:
-        drawn = draw_coefficients(
-            rng, A, factor, root, work, drawn, columns_read(table[r], lags, A)
-        )
+        read = columns_read(table[r], lags, A)
+        if read > drawn:
+            drawn = draw_coefficients(rng, A, factor, root, work, drawn, read)
         j = table[r, SHOCK]
         may_flip = not signed[j]
         if not _has_sign(draw, table[r], margin(table[r], responses, B0, X, y, shocks)):

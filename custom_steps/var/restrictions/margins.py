@@ -109,7 +109,7 @@ def number(row: IntVector, column: int) -> float:
     return np.int64(row[column]).view(np.float64)  # type: ignore[return-value]
 
 
-@inner_loop
+@inlined
 def row_response(responses: Responses, row: IntVector, variable: int, shock: int) -> float:
     """A response at the row's horizon, or its sum up to there."""
     total = response(responses, variable, shock, row[WHEN])
@@ -118,7 +118,7 @@ def row_response(responses: Responses, row: IntVector, variable: int, shock: int
     return total
 
 
-@inner_loop
+@inlined
 def response_pair(responses: Responses, row: IntVector, shock: int) -> tuple[float, float]:
     """The responses of the row's two variables; 0 for the second if it has none."""
     own = row_response(responses, row, row[VARIABLE], shock)
