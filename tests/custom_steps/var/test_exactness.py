@@ -78,9 +78,13 @@ MODELS = {
         ("weighted", CoefficientRows),
         ("weighted, fewer dates than regressors", WeightedCoefficients),
         ("scaled", None),
-        ("scaled and weighted", WeightedCoefficients),
-        ("scaled, one equation without a constant", CoefficientRows),
-        ("scaled, with standard deviations of one's own", CoefficientRows),
+        pytest.param("scaled and weighted", WeightedCoefficients, marks=pytest.mark.slow),
+        pytest.param(
+            "scaled, one equation without a constant", CoefficientRows, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "scaled, with standard deviations of one's own", CoefficientRows, marks=pytest.mark.slow
+        ),
         ("full scales", None),
         ("full scales and zeros", None),
     ],

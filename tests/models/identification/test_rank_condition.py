@@ -48,7 +48,7 @@ def test_known_patterns(text, expected):
 
 
 def test_the_error_names_the_ways_out():
-    with pytest.raises(ValueError, match=r'zeros.*volatility=.*shocks="t".*ps\.bvar'):
+    with pytest.raises(ValueError, match=r'zeros.*volatility=.*shocks="t".*restrictions'):
         check_identified(pattern("xx. .xx x.x"))
 
 

@@ -108,6 +108,7 @@ class TestEveryDrawMeetsEveryRestriction:
             idata = pm.sample(50, tune=10, chains=2, cores=1, random_seed=0, quiet=True)
         assert_meets_every_kind(idata)
 
+    @pytest.mark.slow
     def test_beside_zeros_and_contributions(self):
         others = [
             ps.Zero("supply", R, 3, cumulative=True),
@@ -144,6 +145,7 @@ def test_a_sampler_that_cannot_run_is_refused():
         model(NARROW, sampler="gibbs")
 
 
+@pytest.mark.slow
 def test_each_seed_has_its_own_start_inside_the_set():
     narrow = model(NARROW)
     points = [narrow.initial_point(seed) for seed in (1, 2, 1)]

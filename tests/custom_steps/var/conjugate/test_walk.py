@@ -50,12 +50,16 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=pytest.mark.slow if "prior" in CASES[c] else []) for c in CASES],
+)
 def test_the_walk_is_exact(case):
     model = small_bvar(sampler="walk", **CASES[case])
     assert abs(check_step(model, ConjugateStep, rounds=3, sweeps=3).worst[1]) < 4.75
 
 
+@pytest.mark.slow
 def test_an_extra_term_is_corrected_for():
     with small_bvar(sampler="walk", restrictions=REVERSAL) as model:
         pm.Normal("survey", model["A"][0, 0] + model["B0"][0, 1], 0.5, observed=np.zeros(1))

@@ -60,12 +60,18 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+QUICK = ("sv", "t", "markov", "markov sparse", "mixture", "breaks")  # each other compiles anew
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[] if case in QUICK else pytest.mark.slow) for case in CASES]
+)
 def test_step_is_exact(case):
     step, options = CASES[case]
     assert abs(check_step(small_svar(**options), step, rounds=3, sweeps=3).worst[1]) < 4.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "options"),
     [
