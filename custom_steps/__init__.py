@@ -13,6 +13,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph, parameters
 from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.generic.step import GenericStep
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.var.coefficients.by_row import CoefficientRows
 from custom_steps.var.coefficients.joint import JointCoefficients
@@ -36,6 +37,7 @@ __all__ = [
     "CoefficientRows",
     "ConjugateStep",
     "Cube",
+    "GenericStep",
     "GibbsStep",
     "IntMatrix",
     "IntVector",

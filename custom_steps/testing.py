@@ -13,8 +13,9 @@ from scipy.stats import rankdata
 from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.engine.forward_sampling import Forward, Values
 from custom_steps.engine.model_graph import ModelGraph
-from custom_steps.engine.step import GibbsStep, registered_steps, select_blocks
+from custom_steps.engine.step import GibbsStep, select_blocks
 from custom_steps.engine.sweep import Sweep
+from custom_steps.generic.step import loop_steps
 
 __all__ = ["StepCheck", "check_step"]
 
@@ -63,7 +64,7 @@ def check_step(
         A small model with proper priors; the fewer observations, the more the test sees. Only the
         shape of its data matters. Potentials must be at most 0, and act by rejection.
     step
-        A `GibbsStep` class or several; by default all the registered ones. An instance of any
+        A `GibbsStep` class or several; by default all that `ps.sample` uses. An instance of any
         other PyMC step works if the model's observations are `pm.Data`.
     draws, rounds, sweeps
         The number of chains, the data sets in each, and the updates on each data set.
@@ -161,7 +162,7 @@ class _Joint(Forward):
 def _compiled_transition(
     graph: ModelGraph, step: Any, sweeps: int, rng: np.random.Generator
 ) -> Transition:
-    steps = registered_steps() if step is None else step if isinstance(step, Sequence) else [step]
+    steps = loop_steps() if step is None else step if isinstance(step, Sequence) else [step]
     classes: list[Any] = [type(item) if isinstance(item, GibbsStep) else item for item in steps]
     if not all(isinstance(item, type) and issubclass(item, GibbsStep) for item in classes):
         raise TypeError("`step` must be GibbsStep classes, or one instance of a PyMC step.")

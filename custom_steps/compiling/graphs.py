@@ -1,6 +1,6 @@
 """Graph surgery, and the Ops that have no kernel: loops and one-off NumPy code."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,12 +52,20 @@ def hoist(
     for node in toposort(outputs, blockers=changing):
         if moving.intersection(node.inputs):
             moving.update(node.outputs)
-            for variable in node.inputs:
-                if variable not in moving and not _is_literal(variable, node):
-                    invariants[variable] = None
+            invariants |= dict.fromkeys(_fixed_inputs(node, moving))
     invariants.update({output: None for output in outputs if output not in moving})
     stand_ins = {variable: placeholder(variable) for variable in invariants}
     return list(stand_ins), list(stand_ins.values()), substitute(outputs, stand_ins)
+
+
+def _fixed_inputs(node: Apply, moving: set[Tensor]) -> Iterator[Tensor]:
+    """Only tensors can be passed to a loop, so an index stays in it with what it is made of."""
+    for variable in node.inputs:
+        if variable not in moving and not _is_literal(variable, node):
+            if isinstance(variable.type, pt.TensorType) or variable.owner is None:
+                yield variable
+            else:
+                yield from _fixed_inputs(variable.owner, moving)
 
 
 def _is_literal(variable: Tensor, reader: Apply) -> bool:

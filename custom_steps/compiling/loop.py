@@ -4,10 +4,12 @@ This does the job of `pytensor.scan`, which would compile every kernel again for
 allocate its own output buffers, and hold the GIL.
 """
 
+import re
 import threading
+import warnings
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -27,10 +29,10 @@ from pytensor.link.numba.dispatch.basic import (
 from custom_steps.compiling.graphs import Precomputed, Repeat, Tensor
 from custom_steps.compiling.jit import Matrix, Vector, compile_cached
 from custom_steps.compiling.kernel import SOURCE_SCOPE, Kernel, caller_key, kernel
-from custom_steps.compiling.settings import require_jit
 
 _COMPILED: dict[str, Any] = {}
 _LOCK = threading.Lock()
+_IN_PYTHON = re.compile(r"Numba will use object mode to run (.*)'s perform")  # PyTensor's only sign
 
 
 @kernel
@@ -50,6 +52,8 @@ class _Writer:
     def __init__(self) -> None:
         self.scope: dict[str, Any] = dict(SOURCE_SCOPE)
         self.keys: list[str | None] = []
+        self.kernels: dict[str, Kernel] = {}  # compiled only with the loop
+        self.in_python: list[str] = []
         self.count = 0
 
     def fresh_name(self) -> str:
@@ -60,6 +64,11 @@ class _Writer:
         name = self.fresh_name()
         self.scope[name] = value
         self.keys.append(key)
+        return name
+
+    def refer_to_kernel(self, op: Kernel) -> str:
+        name = self.fresh_name()
+        self.kernels[name] = op
         return name
 
     def graph(
@@ -91,7 +100,7 @@ class _Writer:
     def node(self, fgraph: Any, node: Any, operands: list[str], results: list[str]) -> list[str]:
         op = node.op
         if isinstance(op, Kernel):
-            first, callee = node.inputs[0], self.refer_to(op.external_call(), op.key)
+            first, callee = node.inputs[0], self.refer_to_kernel(op)
             is_fresh = first.owner is not None and isinstance(first.owner.op, Kernel)
             in_place = is_fresh and len(fgraph.clients[first]) == 1
             return op.call_source(callee, operands, results, owns_state=in_place)
@@ -106,7 +115,10 @@ class _Writer:
             [(body, (*updated, stop))] = self.graph(op.body_inputs, arguments, op.body_outputs)
             body += [f"stop = {stop}.item()", _assign(results, updated), "if stop:", "    break"]
             return [_assign(results, operands[: len(results)]), "while True:", *_indent(body)]
-        callee = self.refer_to(*numba_funcify_and_cache_key(op, node=node))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            callee = self.refer_to(*numba_funcify_and_cache_key(op, node=node))
+        self.in_python += [m[1] for w in caught if (m := _IN_PYTHON.match(str(w.message)))]
         return [f"{', '.join(results)} = {callee}({', '.join(operands)})"]
 
 
@@ -118,18 +130,49 @@ def _indent(lines: Sequence[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
-def compile_loop(
+class Loop(NamedTuple):
+    """The source of a loop. Making it compiles nothing."""
+
+    source: str
+    signature: tuple[Any, ...]
+    writer: _Writer
+
+    @property
+    def in_python(self) -> list[str]:
+        """The Ops that Numba cannot compile, for which the loop would call back into Python."""
+        return list(dict.fromkeys(self.writer.in_python))
+
+    def compile(self) -> Any:
+        """The machine code, from the cache if it is there."""
+        if self.in_python:
+            message = (
+                f"Numba will use object mode to run {', '.join(self.in_python)}, which is slow."
+            )
+            warnings.warn(message, stacklevel=2)
+        source, signature, writer = self
+        scope = writer.scope | {name: op.external_call() for name, op in writer.kernels.items()}
+        function = compile_numba_function_src(source, "loop", scope)
+        keys = [*writer.keys, *(op.key for op in writer.kernels.values())]
+        key = caller_key(source, keys, signature, pytensor.config.numba__fastmath)
+        if key is None:
+            return compile_cached(function, signature, None)
+        with _LOCK:
+            if key not in _COMPILED:
+                _COMPILED[key] = compile_cached(function, signature, key)
+            return _COMPILED[key]
+
+
+def write_loop(
     state: Sequence[Tensor],
     fixed: Sequence[Tensor],
     new_state: Sequence[Tensor],
     recorded: Sequence[Tensor],
-) -> Any:
-    """Compile `loop(first, stop, thin, *state, *fixed, *traces) -> state`.
+) -> Loop:
+    """Write `loop(first, stop, thin, *state, *fixed, *traces) -> state`.
 
     It fills rows `first` to `stop` of each trace with the flattened `recorded` values, and
     updates the state `thin` times a row.
     """
-    require_jit()
     writer = _Writer()
     carried = [f"state{i}" for i in range(len(state))]
     arguments = carried + [f"fixed{i}" for i in range(len(fixed))]
@@ -137,7 +180,7 @@ def compile_loop(
     (body, results), (recording, values) = writer.graph(
         [*state, *fixed], arguments, new_state, [value.astype("float64") for value in recorded]
     )
-    store = writer.refer_to(_store.external_call(), _store.key)
+    store = writer.refer_to_kernel(_store)
     stores = [
         f"{store}(({trace}, row, contiguous({value}).ravel()))"
         for trace, value in zip(traces, values, strict=True)
@@ -159,11 +202,4 @@ def compile_loop(
         for v in (*state, *fixed)
     ]
     signature = (*[numba.int64] * 3, *arrays, *[numba.float64[:, ::1]] * len(traces))
-    function = compile_numba_function_src(source, "loop", writer.scope)
-    key = caller_key(source, writer.keys, signature, pytensor.config.numba__fastmath)
-    if key is None:
-        return compile_cached(function, signature, None)
-    with _LOCK:
-        if key not in _COMPILED:
-            _COMPILED[key] = compile_cached(function, signature, key)
-        return _COMPILED[key]
+    return Loop(source, signature, writer)

@@ -127,6 +127,15 @@ class ModelGraph:
         wanted = set(variables)
         return [term for term in self.terms if self._parents[term] & wanted]
 
+    def terms_reading(self, variables: Iterable[Tensor]) -> list[Tensor]:
+        """Their own terms, their children, and the like of a partly observed variable's rest."""
+        wanted = set(variables)
+        return [
+            term
+            for term in self.terms
+            if wanted & (self._parents[term] | {term} | self.inputs_of([self._densities[term]]))
+        ]
+
     def linked(self, term: Tensor) -> set[Tensor]:
         """The free variables that any chain of terms ties to a term."""
         found, before = set(self._parents[term]), -1

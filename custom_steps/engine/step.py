@@ -61,6 +61,11 @@ class GibbsStep(BlockedStep):
         """The updates on offer for a model. A variable gets the first that is exact."""
 
     @classmethod
+    def blocks_for(cls, graph: ModelGraph, wanted: Sequence[Tensor]) -> Iterable[Block]:
+        """The same, for a step whose blocks depend on which variables are still `wanted`."""
+        return cls.blocks(graph)
+
+    @classmethod
     def refusals(cls, graph: ModelGraph) -> Iterable[Refusal]:
         """Why :meth:`blocks` offers nothing where a user might expect it to."""
         return ()
@@ -152,7 +157,8 @@ def judge_blocks(
     """Consider the steps' blocks in order, but none for a variable that already has one."""
     taken: set[Tensor] = set()
     for step in (step for step in steps if step.samples_prior or not graph.prior_only):
-        for block in step.blocks(graph):
+        left = [rv for rv in graph.free if rv not in taken and (wanted is None or rv in wanted)]
+        for block in step.blocks_for(graph, left):
             is_wanted = wanted is None or not set(wanted).isdisjoint(block.variables or block.moved)
             if is_wanted and taken.isdisjoint(block.variables):
                 # A subclass of Block may have its own `is_exact`.

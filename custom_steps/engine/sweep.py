@@ -1,6 +1,7 @@
 """One sweep over some blocks, compiled into a loop. Both drivers run this."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from custom_steps.compiling.graphs import (
 from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.compiling.jit import NumericalError
 from custom_steps.compiling.kernel import contiguous
-from custom_steps.compiling.loop import compile_loop
-from custom_steps.compiling.settings import require_double_precision
+from custom_steps.compiling.loop import Loop, write_loop
+from custom_steps.compiling.settings import require_double_precision, require_jit
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, check_data
 from custom_steps.numerics.random import new_state
@@ -94,7 +95,7 @@ class Sweep:
         self._dtypes = [variable.dtype for variable in state]
         self.observed = graph.observed_values
         self._invariants = Interpreted(list(data.values()), invariants)
-        self._first_memory = [start() for start in chain.memory_start.values()]
+        self.first_memory = {name: start() for name, start in chain.memory_start.items()}
         self._loop_graph = (
             state,
             [chain.tuning, *stand_ins],
@@ -104,12 +105,19 @@ class Sweep:
         self._loop: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_loop": None}  # another process loads it from the cache
+        kept = {name: value for name, value in vars(self).items() if name != "written"}
+        return kept | {"_loop": None}  # another process loads it from the cache
+
+    @cached_property
+    def written(self) -> Loop:
+        """The loop's source."""
+        return write_loop(*self._loop_graph)
 
     def compile(self) -> None:
         """Compile the loop, or load it from the cache."""
         if self._loop is None:
-            self._loop = compile_loop(*self._loop_graph)
+            require_jit()
+            self._loop = self.written.compile()
 
     def prepare(self, observed: Sequence[NDArray[Any]] | None = None) -> list[NDArray[Any]]:
         """Compute all that depends only on the data: the model's own, or `observed`."""
@@ -119,7 +127,7 @@ class Sweep:
 
     def start(self, point: Mapping[str, Any], generator: np.random.Generator) -> State:
         """A chain's first state."""
-        values = [*(point[name] for name in self.point_names), *self._first_memory]
+        values = [*(point[name] for name in self.point_names), *self.first_memory.values()]
         values = self._arrays([*values, new_state(generator)])
         return dict(zip(self.state_names, values, strict=True))
 

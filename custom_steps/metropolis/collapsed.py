@@ -4,7 +4,6 @@ The parameters move in PyMC's unconstrained space, under any priors. The proposa
 modes and the curvature there, learns while tuning, and is fixed afterwards.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -13,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from custom_steps.compiling.graphs import Tensor, conform, hoist, substitute
+from custom_steps.compiling.graphs import Tensor, hoist, substitute
 from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.compiling.jit import NumericalError
 from custom_steps.engine.block import Chain
 from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.unconstrained import Unconstrained
 from custom_steps.metropolis.modes import curvature_covariance, find_maximum
 from custom_steps.metropolis.proposal import adapt, decide, first_proposal, propose
 
@@ -34,7 +34,7 @@ class _Walk(NamedTuple):
     by_product: Tensor
 
 
-class Collapsed:
+class Collapsed(Unconstrained):
     """Some variables, as one unconstrained vector, and their collapsed posterior.
 
     Parameters
@@ -57,8 +57,8 @@ class Collapsed:
         by_product: Tensor,
         starts: int = 1,
     ) -> None:
+        super().__init__(graph, variables)
         self.starts = starts
-        self.graph, self.variables = graph, list(variables)
         self.log_density, self.by_product = log_density, by_product
         self.name = f"{self.variables[0].name}_proposal"
 
@@ -68,37 +68,16 @@ class Collapsed:
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
-        return [part.shape for part in self._evaluate(self._unconstrained(lambda x: x))]
+        return [part.shape for part in self._evaluate(self.parts(lambda x: x))]
 
     def _evaluate(self, expressions: Sequence[Tensor]) -> list[Any]:
         return self.graph.evaluate_at(expressions, self._start)
-
-    def _unconstrained(self, read: Callable[[Tensor], Tensor]) -> list[Tensor]:
-        transforms = self.graph.model.rvs_to_transforms
-        return [
-            read(rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs))
-            for rv in self.variables
-        ]
-
-    def pack(self, read: Callable[[Tensor], Tensor]) -> Tensor:
-        """The vector, at the values that `read` gives to expressions."""
-        return pt.concatenate([pt.atleast_1d(x).ravel() for x in self._unconstrained(read)])
 
     def unpack(
         self, vector: Tensor, known: Mapping[Tensor, Tensor]
     ) -> tuple[dict[Tensor, Tensor], Tensor]:
         """The variables' values and the log Jacobian, given `known` values of all the others."""
-        values: dict[Tensor, Tensor] = {}
-        jacobian, start = pt.constant(0.0, dtype="float64"), 0
-        for rv, shape in zip(self.variables, self._shapes, strict=True):
-            size = math.prod(shape)
-            value = vector[start : start + size].reshape(shape) if shape else vector[start]
-            if (transform := self.graph.model.rvs_to_transforms[rv]) is not None:
-                inputs = substitute(rv.owner.inputs, {**known, **values})
-                jacobian += transform.log_jac_det(value, *inputs).sum()
-                value = transform.backward(value, *inputs)
-            values[rv], start = conform(value, rv), start + size
-        return values, jacobian
+        return self.values(vector, self._shapes, known)
 
     def function(self, *, jacobian: bool) -> Callable[[np.ndarray], float]:
         """The log density of the vector, or of the variables themselves, in Python."""

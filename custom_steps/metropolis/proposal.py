@@ -23,6 +23,7 @@ DEGREES = 4.0
 _INDEPENDENT_SHARE = 0.8
 _OTHERS_SHARE = 0.15  # of the independent proposals, for each component after the first
 _MOST_MODES = 4
+_FAR = 50.0  # standard deviations. Such a point is a chain's start, or in a mode with its own t
 
 
 def first_proposal(modes: Sequence[tuple[Vector, Matrix]]) -> Cube:
@@ -43,9 +44,11 @@ def first_proposal(modes: Sequence[tuple[Vector, Matrix]]) -> Cube:
 def adapt(proposal: Cube, point: Vector, tuning: int) -> Cube:
     """Add a point to the running mean and covariance."""
     proposal, size = proposal.copy(), len(point)
-    if tuning:
-        own = proposal[0]
-        covariance, mean = own[size : 2 * size], own[2 * size]
+    own, is_near = proposal[0], True
+    covariance, mean = own[size : 2 * size], own[2 * size]
+    for i in range(size):
+        is_near &= (point[i] - mean[i]) ** 2 < _FAR**2 * covariance[i, i]
+    if tuning and is_near:
         own[-1, 0] += 1.0
         weight = 1.0 / own[-1, 0]
         for i in range(size):

@@ -14,7 +14,8 @@ from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.block import names_of
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import GibbsStep, Verdict, judge_blocks, registered_steps
-from pymc_svar.sampling.plan import covering_blocks
+from custom_steps.generic.step import GenericStep, loop_steps
+from pymc_svar.sampling.plan import NoPlan, covering_blocks, plan_for
 from pymc_svar.sampling.posterior import check_model
 
 _WIDTHS = {"variables": 22, "details": 42}  # so that a printed table fits in 100 columns
@@ -77,21 +78,21 @@ def explain(model: pm.Model) -> pd.DataFrame:
     """
     check_model(model)
     graph, steps = ModelGraph(model), registered_steps()
-    verdicts = list(judge_blocks(graph, steps))
-    left: dict[str, list[Tensor]] = {}
-    if covering_blocks(graph) is None:
-        verdicts, left = _through_pymc(graph, verdicts)
+    if covering_blocks(graph) is None and isinstance(plan := plan_for(model), NoPlan):
+        verdicts, left = _through_pymc(graph, list(judge_blocks(graph, steps)))
+        rows = [row for step in steps for row in _rows_of(graph, step, verdicts)]
+        names = names_of([rv for variables in left.values() for rv in variables])
+        rows.append(_Row(GenericStep.__name__, "refused", names, f"Not used. {plan.reason}"))
+        for sampler, variables in left.items():
+            rows.append(_Row(sampler, "draws", names_of(variables), "PyMC's own sampler."))
         route = (
             "This model is sampled through pm.sample, which calls each step from Python and is "
-            "far slower than one compiled loop."
+            f"far slower than one compiled loop. {plan.reason}"
         )
     else:
+        verdicts = list(judge_blocks(graph, loop_steps()))
+        rows = [row for step in loop_steps() for row in _rows_of(graph, step, verdicts)]
         route = "ps.sample runs all the steps of this model in one compiled loop."
-
-    rows = [row for step in steps for row in _rows_of(graph, step, verdicts)]
-    for sampler, variables in left.items():
-        details = "PyMC's own sampler, as no compiled step can draw these in this model."
-        rows.append(_Row(sampler, "draws", names_of(variables), details))
     table = Explanation(list(_counted(rows)))
     table.attrs["route"] = route
     return table

@@ -1,42 +1,50 @@
 """A model's compiled sampler, built once and kept for as long as the model lives unchanged."""
 
 import weakref
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 
+from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.block import Block
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import registered_steps, sampled_by, select_blocks
 from custom_steps.engine.sweep import State, Sweep
+from custom_steps.generic.hamiltonian import DEFAULT_TARGET, TARGET_ACCEPT
+from custom_steps.generic.step import loop_steps, obstacle
 from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.models.declaring import additions
 from pymc_svar.sampling.description import Description
+from pymc_svar.sampling.starting import StartCheck
 
 # For the posterior and the prior of each model: the parts that it was built from, and the plan.
-_PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Plan | None]]]" = (
+_PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Any]]]" = (
     weakref.WeakKeyDictionary()
 )
 
 
 class Plan:
-    """One sweep over all the variables of a model, which records them and its Deterministics."""
+    """One sweep over all the variables of a model, which records them and its Deterministics.
 
-    def __init__(self, graph: ModelGraph, blocks: list[Block]) -> None:
-        model = graph.model
+    `generic` are the variables that no registered step covers.
+    """
+
+    def __init__(
+        self, graph: ModelGraph, blocks: list[Block], generic: Sequence[Tensor] = ()
+    ) -> None:
+        model, self.generic = graph.model, generic
         recorded = {variable.name: variable for variable in [*graph.free, *model.deterministics]}
         self.sweep = Sweep(graph, blocks, recorded)
         self.dtypes = {name: variable.dtype for name, variable in recorded.items()}
         # The factories' starts are valid. The user's, or any under the user's terms, may not be.
-        is_own = not additions(model) and all(
+        is_own = not (generic or additions(model)) and all(
             v is None for v in model.rvs_to_initial_values.values()
         )
-        checked = [] if is_own else graph.terms
-        self._checked_names = [term.name for term in checked]
-        self._densities = graph.evaluator([graph.log_density([term]) for term in checked])
+        self._check_start = StartCheck(graph, [] if is_own else graph.terms, generic)
         self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
         self._model, self.sampled = model, set(sampled_by(blocks))
         self._recorded = graph.evaluator(list(recorded.values()))
@@ -46,14 +54,12 @@ class Plan:
         """What a result keeps of the model, so that only the same one resumes it."""
         return Description(self._model)
 
-    def start(self, generator: np.random.Generator) -> State:
+    def start(self, generator: np.random.Generator, target_accept: float = DEFAULT_TARGET) -> State:
         """The first state of a chain."""
         state = self.sweep.start(self._initial_point(generator.integers(2**30)), generator)
-        for name, density in zip(self._checked_names, self._densities(*self._values(state))):
-            if not np.isfinite(density):
-                raise ValueError(
-                    f"{name} rules out the initial point. Choose another with `model.set_initval`."
-                )
+        self._check_start(self._values(state))
+        if TARGET_ACCEPT in state:
+            state[TARGET_ACCEPT] = np.array(target_accept)
         return state
 
     def _values(self, state: State) -> list[Any]:
@@ -66,29 +72,49 @@ class Plan:
         return shapes | dict.fromkeys(self.sweep.statistic_names, ())
 
 
-def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | None:
-    """The plan, or None if the model has a variable that no compiled step can sample."""
+class NoPlan(NamedTuple):
+    """A sentence on why a model cannot be one compiled loop."""
+
+    reason: str
+
+
+def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | NoPlan:
+    """The plan of the posterior or the prior, if there is one."""
     steps = registered_steps()
     parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps]
-    known, plan = _PLANS.setdefault(model, {}).get(prior_only, ([], None))
+    known, plan = _PLANS.setdefault(model, {}).get(prior_only, ([], NoPlan("")))
     if list(map(id, known)) != list(map(id, parts)):
         graph = ModelGraph(model, prior_only=prior_only)
-        blocks = _prior_blocks(graph) if prior_only else covering_blocks(graph)
-        plan = None if blocks is None else Plan(graph, blocks)
+        plan = _prior_plan(graph) if prior_only else _posterior_plan(graph)
         _PLANS[model][prior_only] = parts, plan
     return plan
 
 
-def _prior_blocks(graph: ModelGraph) -> list[Block] | None:
-    """The blocks for every variable, or else for all that restrictions tie together."""
+def _posterior_plan(graph: ModelGraph) -> Plan | NoPlan:
+    if (blocks := covering_blocks(graph)) is not None:
+        return Plan(graph, blocks)
+    special = sampled_by(select_blocks(graph, registered_steps()))
+    generic = [rv for rv in graph.free if rv not in special]
+    if reasons := list(filter(None, map(obstacle, generic))):
+        return NoPlan(" ".join(reasons))
+    try:
+        plan = Plan(graph, select_blocks(graph, loop_steps()), generic)
+        in_python = plan.sweep.written.in_python
+    except Exception as error:  # a user's graph can hold anything, and PyMC may yet sample it
+        return NoPlan(f"Its density cannot be written as a loop ({type(error).__name__}: {error}).")
+    return NoPlan(f"Numba cannot compile {', '.join(in_python)}.") if in_python else plan
+
+
+def _prior_plan(graph: ModelGraph) -> Plan | NoPlan:
+    """With the blocks for every variable, or else for all that restrictions tie together."""
     blocks, terms = covering_blocks(graph), filter(RestrictionInputs.of, graph.model.potentials)
-    if blocks is not None or not (linked := set().union(*map(graph.linked, terms))):
-        return blocks
-    blocks = select_blocks(graph, registered_steps(), list(linked))
-    return blocks if set(sampled_by(blocks)) == linked else None
+    if blocks is None and (linked := set().union(*map(graph.linked, terms))):
+        blocks = select_blocks(graph, registered_steps(), list(linked))
+        blocks = blocks if set(sampled_by(blocks)) == linked else None
+    return NoPlan("No step draws its prior.") if blocks is None else Plan(graph, blocks)
 
 
 def covering_blocks(graph: ModelGraph) -> list[Block] | None:
-    """The compiled blocks, if they cover every variable."""
+    """The blocks of the registered steps, if they cover every variable."""
     blocks = select_blocks(graph, registered_steps())
     return blocks if set(sampled_by(blocks)) == set(graph.free) else None

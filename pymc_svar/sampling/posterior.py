@@ -9,17 +9,23 @@ import pymc as pm
 import xarray as xr
 
 from custom_steps.engine.model_graph import check_data
+from custom_steps.engine.sweep import RANDOM_STATE
+from custom_steps.generic.hamiltonian import DEFAULT_TARGET
 from pymc_svar.inputs.numbers import check_count, check_positive
 from pymc_svar.models.declaring import additions, settings_of_model
 from pymc_svar.results.components.identification import identification_of
-from pymc_svar.results.convergence.diagnostics import parameter_names, warn_if_poor
+from pymc_svar.results.convergence.diagnostics import (
+    parameter_names,
+    warn_if_diverged,
+    warn_if_poor,
+)
 from pymc_svar.results.settings import recorded_settings
 from pymc_svar.results.storage import PathLike, check_writable, load, save
 from pymc_svar.sampling import resuming
 from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.description import Description
 from pymc_svar.sampling.normalising import added_terms, normalise_group
-from pymc_svar.sampling.plan import plan_for
+from pymc_svar.sampling.plan import NoPlan, Plan, plan_for
 from pymc_svar.sampling.progress import compile_notice
 from pymc_svar.sampling.run import Run, check_size
 from pymc_svar.sampling.with_nuts import last_draws, sample_with_nuts
@@ -40,12 +46,14 @@ def sample(
     resume: xr.DataTree | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_seconds: float = 60,
+    target_accept: float | None = None,
 ) -> xr.DataTree:
     """Draw from the posterior in one compiled loop, with chains on threads.
 
     The shocks' signs and order are normalised, and poor convergence gives a warning. Ctrl-C
-    returns the draws made so far. A model with variables that no compiled step covers goes
-    through `pm.sample`, with NUTS for those.
+    returns the draws made so far. Continuous variables of your own are drawn in the same loop,
+    by NUTS. With a discrete one, or an operation that cannot be compiled, the run goes through
+    `pm.sample`; `explain` tells.
 
     Parameters
     ----------
@@ -68,6 +76,9 @@ def sample(
         A file to which the run is saved every `checkpoint_seconds`, and at its end. If the file
         exists, the same call goes on from it until there are `draws` in all.
     checkpoint_seconds : float
+    target_accept : float, optional
+        The acceptance rate that NUTS tunes its step for: by default 0.9 in the loop, and PyMC's
+        under `pm.sample`. Raise it if there are divergences.
 
     Returns
     -------
@@ -89,6 +100,10 @@ def sample(
     cores = _available_cores() if cores is None else cores
     check_count("cores", cores)
     check_positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
+    if target_accept is not None:
+        check_positive("target_accept", target_accept)
+        if target_accept >= 1:
+            raise ValueError(f"`target_accept` must be below 1, not {target_accept}.")
     file = None if checkpoint is None else check_writable(checkpoint)
     start = Position([], 0, tune, thin) if resume is None else resuming.position_in(model, resume)
     if file is not None and file.exists():
@@ -107,20 +122,26 @@ def sample(
         chains = stored
 
     with compile_notice(progressbar):
-        if (plan := plan_for(model)) is None:
+        plan = plan_for(model)
+        if isinstance(plan, Plan) and start.states and RANDOM_STATE not in start.states[0]:
+            plan = NoPlan("The fit to resume was made there.")
+        if isinstance(plan, NoPlan):
             if file is not None:
                 raise ValueError(
-                    "A model that needs NUTS has no checkpoints; use `resume` and `ps.save`."
+                    "A run through pm.sample and its NUTS has no checkpoints; use `resume` and "
+                    f"`ps.save`. This one must go that way. {plan.reason}"
                 )
             check_size(
                 sum(map(np.size, model.initial_point().values())), chains, draws * thin + tune
             )
-            options = {
+            options: dict[str, Any] = {
                 "tune": tune,
                 "chains": chains,
                 "cores": min(cores, chains),
                 "quiet": not progressbar,
             }
+            if target_accept is not None:
+                options["target_accept"] = target_accept
             idata = sample_with_nuts(
                 model, draws, start.thin, resume, random_seed=random_seed, **options
             )
@@ -130,10 +151,13 @@ def sample(
         else:
             if resume is None:
                 generators = np.random.default_rng(random_seed).spawn(chains)
-                start = start._replace(states=list(map(plan.start, generators)))
+                states = [plan.start(g, target_accept or DEFAULT_TARGET) for g in generators]
+                start = start._replace(states=states)
             run = Run(model, plan, start, draws, resume)
             idata = run.finish(min(cores, chains), progressbar, file, checkpoint_seconds)
-    normalise_group(model, idata, "posterior", custom=plan is None)
+    normalise_group(
+        model, idata, "posterior", custom=isinstance(plan, NoPlan) or bool(plan.generic)
+    )
     idata["posterior"].attrs["added_terms"] = ", ".join(added_terms(model))
     if file is not None:
         save(idata, file)
@@ -142,6 +166,7 @@ def sample(
     # A Deterministic can be a constant, unless it only lays out a matrix's free entries.
     derived = [v.name for v in model.deterministics if f"{v.name}_entries" not in model.named_vars]
     names = parameter_names(posterior.drop_vars(added), recorded_settings(idata))
+    warn_if_diverged(idata)
     warn_if_poor(posterior, names, may_rest=derived)
     identification_of(settings_of_model(model)).check_chains(model, posterior)
     return idata

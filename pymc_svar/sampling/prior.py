@@ -17,7 +17,7 @@ from pymc_svar.results.components.identification import identification_of
 from pymc_svar.sampling.chains import Chains, Position
 from pymc_svar.sampling.labelling import as_result, labelled
 from pymc_svar.sampling.normalising import normalise_group
-from pymc_svar.sampling.plan import covering_blocks, plan_for
+from pymc_svar.sampling.plan import Plan, covering_blocks, plan_for
 from pymc_svar.sampling.posterior import check_model
 from pymc_svar.sampling.run import check_size
 
@@ -50,7 +50,7 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
     forward, observed = Forward(graph, rng), graph.observed_values()
     check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
-    if model.potentials and (plan := plan_for(model, prior_only=True)) is not None:
+    if model.potentials and isinstance(plan := plan_for(model, prior_only=True), Plan):
         state = plan.start(rng)
         slowness = _HIERARCHY_SLOWNESS if "B0_shrinkage" in model.named_vars else 1
         start = Position([state], 0, slowness * _TUNE, slowness * _THIN)

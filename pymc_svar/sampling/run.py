@@ -8,6 +8,7 @@ from pathlib import Path
 import pymc as pm
 import xarray as xr
 
+from custom_steps.generic.hamiltonian import DIVERGING
 from pymc_svar.results.memory import check_memory
 from pymc_svar.results.storage import save
 from pymc_svar.sampling import resuming
@@ -32,6 +33,8 @@ class Run:
     def __init__(
         self, model: pm.Model, plan: Plan, start: Position, draws: int, earlier: xr.DataTree | None
     ) -> None:
+        # A move that is newer than the fit begins untuned, and is exact all the same.
+        start = start._replace(states=[plan.sweep.first_memory | state for state in start.states])
         if set(start.states[0]) != set(plan.sweep.state_names):
             raise ValueError("Cannot resume: the fit was made by other steps than today's.")
         self.model, self.plan, self.earlier = model, plan, earlier
@@ -72,6 +75,8 @@ class Run:
             name: traces.pop(name).astype(dtype, copy=False)
             for name, dtype in self.plan.dtypes.items()
         }
+        if DIVERGING in traces:
+            traces[DIVERGING] = traces[DIVERGING].astype(bool)
         posterior = labelled(model, values).assign_attrs(
             sampling_time=time.perf_counter() - self.began,
             tuning_steps=position.tune,

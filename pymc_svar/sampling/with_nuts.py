@@ -1,6 +1,5 @@
-"""Sample through `pm.sample`, for a model with variables that no compiled step covers."""
+"""Sample through `pm.sample`, for a model that cannot be one compiled loop."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -39,11 +38,4 @@ def sample_with_nuts(
             kept = idata[group].to_dataset().isel(draw=slice(thin - 1, None, thin)).copy(deep=True)
             idata[group] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
     record_extent(idata)
-    statistics = idata["sample_stats"] if "sample_stats" in idata.children else {}
-    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
-        warnings.warn(
-            f"NUTS had {divergences} divergences, so the draws may be biased. Reparametrise the "
-            "added variables, or call `pm.sample` with a higher `target_accept`.",
-            stacklevel=3,
-        )
     return idata

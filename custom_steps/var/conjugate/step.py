@@ -15,11 +15,12 @@ import pytensor.tensor as pt
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, NumericalError
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Chain
+from custom_steps.engine.block import Block, Chain, Refusal
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
 from custom_steps.var.conjugate.accept_reject import search
+from custom_steps.var.conjugate.added_terms import added_term_blocks, added_term_refusals
 from custom_steps.var.conjugate.posterior import draw_recursive
 from custom_steps.var.conjugate.prior import (
     is_rotated,
@@ -130,3 +131,11 @@ class ConjugateStep(GibbsStep):
                 )
             elif continuous and not is_rotated(conjugate.free):
                 yield _direct_block(conjugate, "")
+            else:
+                continue
+            yield from added_term_blocks(conjugate)
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for conjugate in Conjugate.all_in(graph):
+            yield from added_term_refusals(conjugate)

@@ -11,7 +11,7 @@ normal.
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,9 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain, names_of
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
 from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.generic.sharp_terms import Whitened, local_block
 from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.numerics.differentiable import determinant, inverse_or_nan
 from custom_steps.numerics.linalg import eliminate, solve_upper
 from custom_steps.numerics.random import chi_square, normal
 from custom_steps.numerics.simd import dot
@@ -93,7 +95,56 @@ def draw_given_structure(
     return variances, A
 
 
-def _block(graph: ModelGraph, system: System, variances: Tensor, given: list[Tensor]) -> Block:
+@precomputed(3, 3, 3, 3)
+def _split(factors: Any) -> tuple[Any, Any, Any, Any]:
+    """Each equation's `R`, its inverse, `R` times the coefficients, and the residuals' factor."""
+    size = len(factors)
+    roots = factors[:, :-size, :-size]
+    return roots, np.linalg.inv(roots), factors[:, :-size, -size:], factors[:, -size:, -size:]
+
+
+def _each(matrices: Tensor, rows: Tensor) -> Tensor:
+    return (matrices * rows[:, None, :]).sum(axis=2)
+
+
+def _whiten(
+    chain: Chain, system: System, variances: Tensor, given: list[Tensor], walk: Collapsed | None
+) -> Whitened:
+    """The structure, the chi variables behind `D`, and the normal ones behind `B`."""
+    factors, covariance, kappa, periods = map(chain.read, given)
+    roots, colours, fits, uppers = _split(factors)
+    degrees, size = 2 * kappa + periods, kappa.shape[0]
+    # The wide component of the proposal never changes, and has three times the scales.
+    scale = None if walk is None else pt.abs(pt.diagonal(chain.memory[walk.name][1])) / 3
+
+    def squares(B0: Tensor) -> tuple[Tensor, Tensor]:
+        prior = 2 * kappa * ((B0 @ covariance) * B0).sum(axis=1)
+        return prior, prior + (_each(uppers, B0) ** 2).sum(axis=1)
+
+    def at(structure: Tensor, noise: Tensor) -> tuple[list[Tensor], Tensor]:
+        chi, density = structure[:size], 0.0
+        values: dict[Tensor, Tensor] = {}
+        if walk is not None:
+            values, density = walk.unpack(structure[size:] * scale, chain.values)
+            density += chain.read(walk.graph.log_density(values), values)
+        B0 = chain.read(system.B0, values)
+        prior, total = squares(B0)
+        density += periods * pt.log(pt.abs(determinant(B0)))
+        density += (kappa * pt.log(prior) - degrees / 2 * pt.log(total)).sum()
+        density += ((degrees - 1) * pt.log(chi) - chi**2 / 2).sum()
+        sd = pt.sqrt(total) / chi
+        A = inverse_or_nan(B0) @ _each(colours, _each(fits, B0) + sd[:, None] * noise)
+        return [A, sd**2, *values.values()], density
+
+    A, B0, sd = chain.read(system.A), chain.read(system.B0), pt.sqrt(chain.read(variances))
+    parts = [pt.sqrt(squares(B0)[1]) / sd] + ([walk.pack(chain.read) / scale] if walk else [])
+    noise = (_each(roots, B0 @ A) - _each(fits, B0)) / sd[:, None]
+    return Whitened(pt.concatenate(parts), noise, at)
+
+
+def _blocks(
+    graph: ModelGraph, system: System, variances: Tensor, given: list[Tensor]
+) -> Iterator[Block]:
     # Every term of the structure alone is part of its prior.
     lower = {system.A, variances}
     structure = graph.inputs_of([system.B0])
@@ -128,9 +179,14 @@ def _block(graph: ModelGraph, system: System, variances: Tensor, given: list[Ten
     label += "the variances and A directly"
     note = f"The structure's prior includes {names_of(terms)}." if terms else ""
     covers = [system.y, *terms]
-    return Block(
+    block = Block(
         variables, covers, given, update, reversible=True, tune=tune, label=label, note=note
     )
+    yield block
+    if block.extra_terms(graph):
+        whiten = partial(_whiten, system=system, variances=variances, given=given)
+        moved, walk = [system.A, variances, *ordered], collapsed() if ordered else None
+        yield local_block(graph, moved, [system.y], partial(whiten, walk=walk))
 
 
 @register_step
@@ -157,4 +213,4 @@ class BaumeisterHamiltonStep(GibbsStep):
             ):
                 periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
                 factors = _factors(system.X, system.y, periods, roots, means)
-                yield _block(graph, system, variances, [factors, covariance, kappa, periods])
+                yield from _blocks(graph, system, variances, [factors, covariance, kappa, periods])

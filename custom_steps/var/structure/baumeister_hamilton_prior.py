@@ -3,7 +3,6 @@
 D_i ~ IG2(2 κ_i a_i S a_i', 2 κ_i),    row i of B0 A ~ N(a_i means_i, D_i (R_i'R_i)⁻¹).
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform, log
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Matrix
-from custom_steps.compiling.kernel import Kernel
 from custom_steps.engine.law import Law, LawDistribution
-from custom_steps.numerics.linalg import eliminate
 from custom_steps.var.scale_priors import InvertedGamma2Law
 
 
@@ -84,44 +80,3 @@ class StructuralRows(LawDistribution):
     """`StructuralRows(name, B0, variances, roots, means, start)`: the reduced form `A`."""
 
     rv_op = StructuralRowsLaw()
-
-
-def _inverse_or_nan(matrix: Matrix) -> Matrix:
-    """The inverse. A singular matrix gives NaN, which a sampler rejects, and no error."""
-    result = np.eye(len(matrix))
-    if eliminate(matrix.copy(), result) == -np.inf:
-        result[:] = np.nan
-    return result
-
-
-def _determinant(matrix: Matrix) -> float:
-    """By elimination with partial pivoting."""
-    work, size, total = matrix.copy(), len(matrix), 1.0
-    for j in range(size):
-        for i in range(j + 1, size):
-            if abs(work[i, j]) > abs(work[j, j]):
-                total = -total
-                for k in range(size):
-                    work[i, k], work[j, k] = work[j, k], work[i, k]
-            factor = work[i, j] / work[j, j] if work[i, j] else 0.0
-            for k in range(size):
-                work[i, k] -= factor * work[j, k]
-        total *= work[j, j]
-    return total
-
-
-class _Inverse(Kernel):
-    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        (inverse,), (cotangent,) = outputs, cotangents
-        return [-inverse.T @ cotangent @ inverse.T]
-
-
-class _Determinant(Kernel):
-    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
-        (matrix,), (value,), (cotangent,) = inputs, outputs, cotangents
-        return [cotangent * value * inverse_or_nan(matrix).T]
-
-
-# For small matrices these are many times faster than LAPACK's, and never raise.
-inverse_or_nan: Any = _Inverse(_inverse_or_nan)
-determinant: Any = _Determinant(_determinant)

@@ -10,10 +10,7 @@ import pymc as pm
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.forward_sampling import Forward
 from custom_steps.engine.model_graph import ModelGraph
-from custom_steps.var.structure.baumeister_hamilton_prior import (
-    determinant,
-    inverse_or_nan,
-)
+from custom_steps.numerics.differentiable import determinant, inverse_or_nan
 from pymc_svar.inputs.design import Design
 from pymc_svar.models.declaring import as_symbolic
 from pymc_svar.models.priors.baumeister_hamilton import BHPrior

@@ -164,3 +164,14 @@ def parameter_names(draws: xr.Dataset, settings: dict[str, Any] | None = None) -
         for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)])
         if name in draws and not name.endswith(raw_forms) and "time" not in draws[name].dims
     ]
+
+
+def warn_if_diverged(idata: xr.DataTree) -> None:
+    """Warn of the kept draws at which NUTS diverged."""
+    statistics: Any = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
+        warnings.warn(
+            f"NUTS had {divergences} divergences in {statistics['diverging'].size} draws, so the "
+            "draws may be biased. Raise `target_accept`, or reparametrise the added variables.",
+            stacklevel=3,
+        )

@@ -13,7 +13,7 @@ import pytest
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
-from custom_steps.compiling.loop import compile_loop
+from custom_steps.compiling.loop import write_loop
 from custom_steps.engine.law import Law
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
@@ -104,7 +104,7 @@ def test_no_caller_of_a_kernel_without_a_key_is_cached(empty_cache):
         op = build(UNDESCRIBED["object"], number)
         assert op.key is None
         assert numba_funcify_and_cache_key(op, node=op(x).owner)[1] is None
-        assert compile_loop([x], [], [op(x)], [])(0, 1, 1, np.array(1.0)) == (number,)
+        assert write_loop([x], [], [op(x)], []).compile()(0, 1, 1, np.array(1.0)) == (number,)
         assert pytensor.function([x], op(x), mode="NUMBA")(1.0) == number
     assert not [*empty_cache.glob("*edited*"), *empty_cache.glob("*loop*")]
 

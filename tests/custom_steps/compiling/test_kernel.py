@@ -6,7 +6,7 @@ import pytest
 
 from custom_steps import RandomState, Vector, kernel, normal
 from custom_steps.compiling.graphs import hoist, repeat
-from custom_steps.compiling.loop import compile_loop
+from custom_steps.compiling.loop import write_loop
 
 SOURCE = """
 import numpy as np
@@ -78,7 +78,7 @@ def test_the_loop_thins_repeats_and_leaves_invariants_outside():
         expression.eval({data: [1.0, 2.0]}, mode="FAST_COMPILE") for expression in invariants
     ] == [3]
     trace = np.zeros((3, 1))
-    loop = compile_loop([value], stand_ins, outputs, outputs)
+    loop = write_loop([value], stand_ins, outputs, outputs).compile()
     (last,) = loop(1, 3, 2, np.array(1.0), np.array(3.0), trace)
     # 1 -> 4 -> 10 -> 22 -> 46, of which every second one is kept, from row 1.
     assert trace.ravel().tolist() == [0, 10, 46]

@@ -2,7 +2,7 @@ import pytensor.tensor as pt
 import pytest
 
 from custom_steps.compiling.graphs import precomputed, repeat
-from custom_steps.compiling.loop import compile_loop
+from custom_steps.compiling.loop import write_loop
 
 
 @precomputed(1)
@@ -18,4 +18,4 @@ def in_an_inner_loop(state):
 def test_a_precomputed_function_of_the_state_is_an_error(update):
     state = pt.vector()
     with pytest.raises(ValueError, match="`doubled` would run inside the loop"):
-        compile_loop([state], [], [update(state)], [])
+        write_loop([state], [], [update(state)], [])

@@ -10,7 +10,7 @@ import pytest
 import pymc_svar as ps
 from custom_steps import Vector, kernel
 from custom_steps.compiling.jit import inner_loop
-from custom_steps.compiling.loop import compile_loop
+from custom_steps.compiling.loop import write_loop
 from tests.small import macro
 
 IGNORE_MIXING = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
@@ -23,7 +23,7 @@ def halve(x: float) -> float:
 
 def run_a_loop():
     x = pt.dscalar()
-    return compile_loop([x], [], [kernel(halve)(x) * x + 1], [])(0, 2, 1, np.array(2.0))[0]
+    return write_loop([x], [], [kernel(halve)(x) * x + 1], []).compile()(0, 2, 1, np.array(2.0))[0]
 
 
 def test_single_precision_on_import_is_refused_by_name_and_leaves_no_trace(new_process):

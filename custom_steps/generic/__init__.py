@@ -1,0 +1,1 @@
+"""Self-tuning samplers for any continuous variables, from nothing but their density."""

@@ -1,0 +1,42 @@
+"""Check that the density is finite where chains start, and name what is not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pymc.logprob.utils import ParameterValueError
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.block import names_of
+from custom_steps.engine.model_graph import ModelGraph
+
+_ADVICE = "Choose another with `model.set_initval`."
+
+
+class StartCheck:
+    """Judges some `terms`. Its errors also name those of the `suspects` that a term reads."""
+
+    def __init__(
+        self, graph: ModelGraph, terms: Sequence[Tensor], suspects: Sequence[Tensor]
+    ) -> None:
+        self._graph, self._suspects = graph, suspects
+        self._densities = {term: graph.evaluator([graph.log_density([term])]) for term in terms}
+
+    def __call__(self, values: Sequence[Any]) -> None:
+        """Raise unless all is finite at the values of the free, then the observed, variables."""
+        for rv, value in zip(self._graph.free, values, strict=False):
+            if rv in self._densities and not np.isfinite(value).all():
+                raise ValueError(f"The initial point of {rv.name} is not finite. {_ADVICE}")
+        for term, density in self._densities.items():
+            try:
+                (value,) = density(*values)
+                found = "" if np.isfinite(value) else f"its log density is {value}"
+            except (ParameterValueError, np.linalg.LinAlgError) as error:
+                found = f"its parameters are invalid ({str(error).strip()})"
+            if found:
+                read = self._graph.inputs_of([self._graph.log_density([term])]) - {term}
+                names = names_of([rv for rv in self._suspects if rv in read])
+                cause = f" It depends on {names}." if names else ""
+                raise ValueError(
+                    f"{term.name} rules out the initial point: {found}.{cause} {_ADVICE}"
+                )
