@@ -60,7 +60,8 @@ def test_every_analysis_and_plot(name):
 @pytest.mark.parametrize("name", ZOO)
 def test_pymc_and_arviz(name):
     model = ZOO[name](zoo_data())
-    assert all(issubclass(step, GibbsStep) for step in assign_step_methods(model)[1])
+    others = [step for step in assign_step_methods(model)[1] if not issubclass(step, GibbsStep)]
+    assert others == [pm.NUTS] * (name == "own prior")
     # PyMC's own functions run uncompiled, which is quicker for so few draws.
     with model, pytensor.config.change_flags(mode="FAST_COMPILE"):
         raw = pm.sample(40, tune=60, chains=2, cores=1, random_seed=0, quiet=True)

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 import pymc_svar as ps
 
@@ -26,6 +27,10 @@ def market():
     demand = ps.TruncatedT("demand_slope", nu=3, mu=-0.6, sigma=0.6, sign=-1)
     supply = ps.TruncatedT("supply_slope", nu=3, mu=0.6, sigma=0.6, sign=+1)
     return [[-demand, 1], [-supply, 1]]
+
+
+def shared_scale(design):
+    return pm.math.switch(design.lag_of_regressor > 0, pm.HalfNormal("lag_sd", 0.5), 10)
 
 
 def _svar(**options):
@@ -51,6 +56,7 @@ ZOO = {
     **{name: _svar(**options) for name, options in VOLATILITIES.items()},
     "t without zeros": _svar(shocks="t", B0_free="all"),
     "scaled": _svar(prior=ps.Hierarchical(scaled=True)),
+    "own prior": _svar(prior=ps.Hierarchical(A_sd=shared_scale)),
     "signs and t": _svar(restrictions=BOUNDS, shocks="t"),
     "bvar": _bvar(),
     "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
@@ -135,7 +141,8 @@ def every_analysis(idata, group="posterior"):
                 and "omega_squared" not in idata.posterior
             ):
                 results["verify_identification"] = ps.verify_identification(idata)
-            if "determinant" not in idata.posterior and "identified" not in idata.constant_data:
+            has_ordinates = not {"determinant", "lag_sd"} & set(idata.posterior)
+            if has_ordinates and "identified" not in idata.constant_data:
                 results["verify_granger"] = ps.verify_granger_noncausality(
                     idata, "inflation", "tbill_rate"
                 )

@@ -38,7 +38,7 @@ class Block:
     reversible
         Whether the update satisfies detailed balance, as a direct draw from the conditional
         does. Then extra terms are corrected for by Metropolis. Otherwise, with extra terms, the
-        block is not used and PyMC's samplers take its variables.
+        block is not used and a general sampler takes its variables.
     tune
         `tune(chain)` runs once before each update, and is the only place to use `chain.recall`.
     label, note

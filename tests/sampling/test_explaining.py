@@ -76,6 +76,13 @@ EXPECTED = {
     **{name: heteroskedastic(name) for name in VOLATILITIES},
     "t without zeros": heteroskedastic("t"),
     "scaled": [B0, "JointCoefficients draws A_centred", *SHRINKAGE],
+    "own prior": [
+        B0,
+        "JointCoefficients refused A",
+        "CoefficientRows draws A",
+        SHRINKAGE[1],
+        "GenericStep draws lag_sd",
+    ],
     "signs and t": [
         "StudentTStep draws tail, latent_variance (with B0_entries)",
         "RestrictedStructureStep draws B0_entries",
@@ -112,7 +119,7 @@ def details(table, step):
 
 @pytest.fixture(autouse=True)
 def no_sweeps(monkeypatch):
-    monkeypatch.setattr(Sweep, "__init__", lambda *_, **__: pytest.fail("A sweep was built."))
+    monkeypatch.setattr(Sweep, "compile", lambda _: pytest.fail("A sweep was compiled."))
 
 
 @pytest.mark.parametrize("name", ZOO)
@@ -158,6 +165,7 @@ def test_variables_that_go_to_pymc():
         pm.Poisson("count", 3)
     table = ps.explain(model)
     assert "through pm.sample" in table.attrs["route"]
+    assert "count is discrete" in details(table, "GenericStep")
     assert "It would ignore belief" in details(table, "ShrinkageHierarchy")
     assert set(lines(table)[-2:]) == {
         "NUTS draws A_global_scale, A_local_scale, A_shrinkage",

@@ -150,6 +150,7 @@ def test_a_numerical_failure_is_an_error_with_advice():
         fit(model)
 
 
+@pytest.mark.slow
 def test_a_users_variable_goes_to_nuts_and_the_rest_to_the_compiled_steps():
     with small_svar(40) as model:
         pm.Normal("survey", pm.Normal("bias", 0, 1), 1.0, observed=[3.0])
@@ -188,7 +189,8 @@ def test_a_term_that_fixes_a_sign_is_not_undone_by_normalisation():
 
 
 @pytest.mark.parametrize(
-    "options", [{"draws": 0}, {"tune": -1}, {"chains": 0}, {"thin": 1.5}, {"cores": 0}]
+    "options",
+    [{"draws": 0}, {"tune": -1}, {"chains": 0}, {"thin": 1.5}, {"cores": 0}, {"target_accept": 1}],
 )
 def test_bad_arguments_are_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):

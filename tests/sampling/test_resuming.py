@@ -28,6 +28,7 @@ def assert_same_draws(first, second):
     [
         "svar",
         "scaled",
+        "own prior",
         "sv",
         "markov",
         "t without zeros",
@@ -183,12 +184,22 @@ def test_a_killed_process_resumes_from_its_checkpoint(tune, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_model_with_nuts_goes_on_from_its_last_draws():
-    with ps.svar(macro(), 1) as model:
-        pm.Normal("own")
-    first = ps.sample(model, 20, cores=1, **OPTIONS)
-    longer = ps.sample(model, 20, cores=1, resume=first, **OPTIONS)
-    assert_same_draws(longer.sel(draw=range(20)), first)
-    assert (
-        (longer.posterior["own"].values[:, 20:] != first.posterior["own"].values).any(axis=1).all()
-    )
+def test_a_fit_made_through_pm_sample_goes_on_there_from_its_last_draws(tmp_path):
+    first = ps.load(Path(__file__).parents[1] / "fixtures" / "format_1_nuts.nc")
+    model = ZOO["own prior"](zoo_data().iloc[:60])
+    longer = ps.sample(model, 10, cores=1, resume=first, **OPTIONS)
+    assert_same_draws(longer.sel(draw=range(10)), first)
+    old, new = np.split(longer.posterior["lag_sd"].values, 2, axis=1)
+    assert (old != new).any(axis=1).all()
+    with pytest.raises(ValueError, match=r"no checkpoints.*fit to resume was made there"):
+        ps.sample(model, 10, resume=longer, checkpoint=tmp_path / "run.nc")
+
+
+@pytest.mark.slow
+def test_a_fit_goes_on_with_moves_that_it_was_made_without():
+    first = ps.load(Path(__file__).parents[1] / "fixtures" / "format_1_bvar_term.nc")
+    with ps.bvar(zoo_data().iloc[:60], 2) as model:
+        pm.Potential("belief", -(model["A"][0, 1] ** 2))
+    longer = ps.sample(model, 5, resume=first, progressbar=False)
+    xr.testing.assert_equal(longer.posterior["A"][:, :10], first.posterior["A"])
+    assert (longer.sample_stats["A_whitened_n_steps"][:, 10:] >= 1).all()

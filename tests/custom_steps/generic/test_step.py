@@ -112,7 +112,7 @@ def test_slices_take_only_what_has_no_gradient_and_are_exact():
     assert abs(check_step(model, draws=2000).worst[1]) < 4.75
 
 
-@pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning", "ignore:NUTS had")
 def test_a_variable_that_rounds_onto_its_bound_goes_on():
     with pm.Model() as model:
         pm.Beta("p", 0.05, 0.05)

@@ -255,8 +255,10 @@ def test_a_test_of_coefficients_that_restrictions_read_is_refused(idata):
 @pytest.mark.slow
 def test_every_analysis_and_plot():
     model = ps.svar(macro(), 1, shocks="t", restrictions=POLICY)
-    results = every_analysis(fit(model, 50, tune=100, chains=2))
-    assert {"verify_identification", "verify_granger"} <= set(results)
+    idata = fit(model, 50, tune=100, chains=2)
+    results = every_analysis(idata)
+    assert "verify_identification" in results
+    assert np.isfinite(ps.verify_granger_noncausality(idata, "inflation", "tbill_rate")["log_sddr"])
     responses = results["impulse_responses"]
     assert responses["identified"].to_numpy().tolist() == [True, False, False]
     for name, result in results.items():
