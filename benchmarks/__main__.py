@@ -32,7 +32,15 @@ def compare(case: Case, ours: Measurement, peer: Measurement) -> tuple[str, bool
         f"{ours.ess_per_thousand:.0f} ESS per 1,000 is {share:.2f} times the target of "
         f"{case.target_speedup:g} x {target_ess:.3g}"
     )
-    return text, share >= 1
+    if case.target_in_median is None:
+        return text, share >= 1
+    ratio = ours.median_ess / ours.seconds / (peer.median_ess / peer.seconds)
+    text += (
+        f"\nin the median, {1000 * ours.median_ess / ours.draws:.0f} ESS per 1,000 against "
+        f"{1000 * peer.median_ess / peer.draws:.0f}: {ratio:.1f} times the peer's ESS a second, "
+        f"for a target of {case.target_in_median:g}"
+    )
+    return text, share >= 1 and ratio >= case.target_in_median
 
 
 def main() -> int:

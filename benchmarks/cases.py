@@ -36,6 +36,8 @@ class Case:
         The case that the peer runs instead, where it cannot finish this one.
     peer_can_try
         Whether the peer can so much as state this one.
+    target_in_median
+        Times the peer's ESS a second, in the median over the entries.
     """
 
     build: Callable[[Path], pm.Model]
@@ -46,6 +48,7 @@ class Case:
     target_ess: float | None
     peer_case: str | None = None
     peer_can_try: bool = True
+    target_in_median: float | None = None
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -171,6 +174,13 @@ def oil(shared: Path) -> pm.Model:
     return ps.bvar(y, 24, prior=_fixed_prior(reference(shared, "oil")), restrictions=restrictions)
 
 
+def horseshoe(shared: Path) -> pm.Model:
+    """The ten series in standardised differences, with a horseshoe and stochastic volatility."""
+    y = fred(shared, TEN, 100).diff().dropna()
+    options = {"prior": ps.Horseshoe(), "volatility": ps.StochasticVolatility()}
+    return ps.svar((y - y.mean()) / y.std(), 4, stationary=True, **options)
+
+
 def labour(shared: Path) -> pm.Model:
     """Labour demand and supply, as in Baumeister and Hamilton (2015)."""
 
@@ -223,5 +233,6 @@ CASES = {
     "five_shocks": many_shocks("five_shocks", 12),
     "eight_shocks": many_shocks("eight_shocks", 4),
     "oil": Case(oil, ("impact",), 2000, 0, 20, None, peer_case="uhlig", peer_can_try=False),
+    "horseshoe": Case(horseshoe, ("A",), 5000, 1000, 20, None, target_in_median=2),
     "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

@@ -39,6 +39,7 @@ class Measurement:
     iterations: int
     draws: int
     ess: float
+    median_ess: float = np.nan
 
     @property
     def microseconds(self) -> float:
@@ -79,11 +80,16 @@ def measure_ours(case: Case, shared: Path) -> list[Measurement]:
         while seconds < MIN_SECONDS:
             draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
             seconds, idata = run(draws, seed)
-        runs.append(Measurement(seconds, draws + TUNE, draws, smallest_ess(case, idata)))
+        runs.append(Measurement(seconds, draws + TUNE, draws, *ess_of(case, idata)))
     return sorted(runs, key=lambda measurement: measurement.ess_per_second)
 
 
 def smallest_ess(case: Case, idata: xr.DataTree) -> float:
+    """The first of :func:`ess_of`."""
+    return ess_of(case, idata)[0]
+
+
+def ess_of(case: Case, idata: xr.DataTree) -> tuple[float, float]:
     """Over the case's columns; "impact" is of the identified shocks, and leaves out its zeros."""
     draws = idata["posterior"].to_dataset()
     if "impact" in case.columns:
@@ -97,10 +103,11 @@ def smallest_ess(case: Case, idata: xr.DataTree) -> float:
     )
 
 
-def bulk_ess(table: np.ndarray) -> float:
-    """ArviZ's smallest bulk ESS over the (draw, column) table's columns that are not zero."""
+def bulk_ess(table: np.ndarray) -> tuple[float, float]:
+    """The smallest and the median bulk ESS of a (draw, column) table's columns that vary."""
     columns = np.ascontiguousarray(table.T[np.ptp(table, axis=0) > 1e-10])
-    return float(array_stats.ess(columns[:, None], method="bulk").min())
+    ess = array_stats.ess(columns[:, None], method="bulk")
+    return float(ess.min()), float(np.median(ess))
 
 
 def run_r(script: Path, *arguments: object, timeout: float | None = None) -> str:
@@ -140,4 +147,4 @@ def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
         table = pd.read_csv(Path(folder) / f"{name}.csv")
     (seconds,) = re.findall(r"^seconds (\S+)", output, re.MULTILINE)
     ess = bulk_ess(table.to_numpy(dtype=float))
-    return Measurement(float(seconds), len(table) + case.peer_burn_in, len(table), ess)
+    return Measurement(float(seconds), len(table) + case.peer_burn_in, len(table), *ess)

@@ -16,14 +16,17 @@ from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.generic.step import GenericStep
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.var.coefficients.by_row import CoefficientRows
+from custom_steps.var.coefficients.horseshoe import TightnessStep
 from custom_steps.var.coefficients.joint import JointCoefficients
 from custom_steps.var.coefficients.restricted import RestrictedCoefficients
+from custom_steps.var.coefficients.steady_state import SteadyStateStep
 from custom_steps.var.coefficients.weighted import WeightedCoefficients
 from custom_steps.var.conjugate.step import ConjugateStep
 from custom_steps.var.rows.shrinkage import ShrinkageHierarchy
 from custom_steps.var.structure.baumeister_hamilton import BaumeisterHamiltonStep
 from custom_steps.var.structure.restricted import RestrictedStructureStep
 from custom_steps.var.structure.waggoner_zha import WaggonerZha
+from custom_steps.var.volatility.common import CommonScaleStep
 from custom_steps.var.volatility.regimes.paths import RegimePathStep
 from custom_steps.var.volatility.regimes.transitions import RegimeTransitionStep
 from custom_steps.var.volatility.regimes.variances import RegimeVarianceStep
@@ -35,6 +38,7 @@ __all__ = [
     "Block",
     "Chain",
     "CoefficientRows",
+    "CommonScaleStep",
     "ConjugateStep",
     "Cube",
     "GenericStep",
@@ -53,8 +57,10 @@ __all__ = [
     "RestrictedCoefficients",
     "RestrictedStructureStep",
     "ShrinkageHierarchy",
+    "SteadyStateStep",
     "StochasticVolatilityStep",
     "StudentTStep",
+    "TightnessStep",
     "Vector",
     "WaggonerZha",
     "WeightedCoefficients",

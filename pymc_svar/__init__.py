@@ -36,12 +36,15 @@ from pymc_svar.models.identification.sign_tables import SignArrays, SignTable
 from pymc_svar.models.identification.starts import RestrictionError
 from pymc_svar.models.priors.baumeister_hamilton import BHPrior, LongRunBelief
 from pymc_svar.models.priors.dummies import DummyObservations
+from pymc_svar.models.priors.flat import Flat
 from pymc_svar.models.priors.hierarchical import Hierarchical
 from pymc_svar.models.priors.hyperparameters import gamma_by_mode
 from pymc_svar.models.priors.minnesota import Minnesota
+from pymc_svar.models.priors.tightness import Horseshoe, OwnCross
 from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.svar import svar
 from pymc_svar.models.volatility.breaks import KnownBreaks
+from pymc_svar.models.volatility.common import CommonVolatility
 from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
 from pymc_svar.models.volatility.student_t import StudentT
@@ -51,6 +54,7 @@ from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,
     plot_variance_decomposition,
 )
+from pymc_svar.plots.parameters import plot_coefficients, plot_steady_state
 from pymc_svar.plots.predictive import plot_predictive
 from pymc_svar.plots.regimes import plot_regime_probabilities
 from pymc_svar.plots.responses import plot_dynamic_multipliers, plot_impulse_responses
@@ -77,16 +81,20 @@ __all__ = [
     "AsymmetricT",
     "BHPrior",
     "Bound",
+    "CommonVolatility",
     "Contribution",
     "ConvergenceWarning",
     "DummyObservations",
+    "Flat",
     "Hierarchical",
+    "Horseshoe",
     "KnownBreaks",
     "LongRunBelief",
     "MarkovSwitching",
     "Minnesota",
     "NoncentralT",
     "NormalMixture",
+    "OwnCross",
     "PandemicScaling",
     "Ranking",
     "Ratio",
@@ -125,6 +133,7 @@ __all__ = [
     "normalise",
     "overview",
     "plot_backtest",
+    "plot_coefficients",
     "plot_conditional_sd",
     "plot_dynamic_multipliers",
     "plot_fitted_values",
@@ -135,6 +144,7 @@ __all__ = [
     "plot_prior_posterior",
     "plot_regime_probabilities",
     "plot_residuals",
+    "plot_steady_state",
     "plot_structural_shocks",
     "plot_variance_decomposition",
     "posterior_mode",

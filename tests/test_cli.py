@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import os
 import subprocess
@@ -16,6 +17,7 @@ from pymc_svar.cli.data import read_data
 from pymc_svar.cli.options import parse
 from pymc_svar.cli.output import FILES
 from pymc_svar.cli.restrictions import restrictions_in
+from pymc_svar.models.declaring import settings_of_model
 
 DATA = ps.datasets.load("us_macro")[["real_gdp", "cpi", "tbill_rate"]]
 SMALL = "data.csv --lags 1 --draws 50 --tune 50 --chains 2 --horizon 4"
@@ -91,6 +93,26 @@ def test_volatility_reaches_the_tables():
     assert table["mean"].iloc[0] > table["mean"].iloc[-1]
 
 
+@pytest.mark.parametrize(
+    ("arguments", "prior", "variables"),
+    [
+        ("--prior flat --shocks t", "flat", {"nu"}),
+        ("--volatility common", "minnesota", {"omega", "tightness"}),
+        ("--prior own-cross --shocks t", "own_cross", {"nu", "cross_tightness"}),
+        ("--prior horseshoe", "horseshoe", {"local_tightness"}),
+        ("--steady-state tbill_rate -0.5 1", "hierarchical", {"steady_state", "A_centred_entries"}),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_priors_and_error_models_reach_the_model(arguments, prior, variables, monkeypatch):
+    models = []
+    monkeypatch.setattr(ps, "sample", lambda model, **_: models.append(model) or 1 / 0)
+    with contextlib.suppress(ZeroDivisionError):
+        main(f"{SMALL} {arguments}".split())
+    assert settings_of_model(models[0])["coefficient_prior"] == prior
+    assert variables <= set(models[0].named_vars)
+
+
 def test_the_files_own_codes_are_applied_only_if_asked(folder):
     header, rows = DATA.to_csv().split("\n", 1)
     (folder / "data.csv").write_text(f"{header}\nTransform:,5,6,2\n{rows}")
@@ -124,7 +146,13 @@ def test_the_files_own_codes_are_applied_only_if_asked(folder):
         ("data.csv --sampler walk", "--sampler needs"),
         ("data.csv --zero policy cpi 4-0", "a horizon is"),
         ("data.csv --model svar --zero policy cpi", "--model bvar"),
-        ("data.csv --model bvar --shocks t", "--model svar"),
+        ("data.csv --model bvar --volatility markov", "--volatility markov needs --model svar"),
+        ("data.csv --model svar --prior flat", "--prior flat needs --model bvar"),
+        ("data.csv --prior horseshoe --volatility common", "--prior horseshoe needs --model svar"),
+        ("data.csv --prior horseshoe --no-scaled", "always scaled"),
+        ("data.csv --prior horseshoe --b0 all", "identified"),
+        ("data.csv --steady-state cpi 2 none", "positive sd"),
+        ("data.csv --steady-state gdp 2 1", "'gdp'"),
         ("data.csv --b0 all", "identified"),
         ("data.csv --output data.csv/results", "Cannot write"),
     ],

@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pymc as pm
 import pytest
 
 import pymc_svar as ps
@@ -32,9 +33,13 @@ ROWS = {
 COLUMNS = {
     "Constant variances": {},
     "Pandemic scaling": {"volatility": ps.PandemicScaling("2005Q1")},
+    "Common volatility": {"volatility": ps.CommonVolatility()},
     "The processes above": {"volatility": ps.StochasticVolatility()},
     "Student-t shocks": {"shocks": "t"},
     "`A_free`": {"A_free": np.arange(6).reshape(2, 3) != 1},
+    "`OwnCross`, `Horseshoe`": {"prior": ps.Horseshoe()},
+    "`steady_state`": {"stationary": True, "steady_state": {"a": pm.Normal.dist(0, 1)}},
+    "`Flat`": {"prior": ps.Flat()},
 }
 
 

@@ -27,7 +27,9 @@ def close_figures():
 def test_every_analysis_and_plot(name):
     model, idata = zoo_fit(name)
     assert {values.sizes["draw"] for values in idata.posterior.data_vars.values()} == {50}
-    prior = ps.sample_prior(model, 20, random_seed=0)
+    prior = ps.sample_prior(
+        ZOO["bvar"](zoo_data()) if name == "bvar flat" else model, 20, random_seed=0
+    )
     results, before = every_analysis(idata), every_analysis(prior, "prior")
     for analysis, result in results.items():
         assert np.isfinite(
@@ -53,6 +55,7 @@ def test_every_analysis_and_plot(name):
     assert "1975Q3 to 2009Q3" in ps.overview(idata)
     assert {"A", "B0"} <= set(ps.summary(idata).index.get_level_values("parameter"))
     assert len(ps.plot_predictive(prior).axes) == 2
+    assert ps.plot_coefficients(idata).axes[0].images[0].get_array().shape == (2, 4)
 
 
 @pytest.mark.slow
@@ -66,7 +69,8 @@ def test_pymc_and_arviz(name):
     with model, pytensor.config.change_flags(mode="FAST_COMPILE"):
         raw = pm.sample(40, tune=60, chains=2, cores=1, random_seed=0, quiet=True)
         idata = ps.normalise(raw)
-        idata.update(pm.sample_prior_predictive(30, random_seed=0))
+        proper = ZOO["bvar"](zoo_data()) if name == "bvar flat" else model
+        idata.update(pm.sample_prior_predictive(30, model=proper, random_seed=0))
         pm.sample_posterior_predictive(
             idata, extend_inferencedata=True, random_seed=0, progressbar=False
         )

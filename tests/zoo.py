@@ -57,9 +57,14 @@ ZOO = {
     "t without zeros": _svar(shocks="t", B0_free="all"),
     "scaled": _svar(prior=ps.Hierarchical(scaled=True)),
     "own prior": _svar(prior=ps.Hierarchical(A_sd=shared_scale)),
+    "own and cross": _svar(prior=ps.OwnCross()),
+    "horseshoe": _svar(prior=ps.Horseshoe()),
+    "steady state": _svar(stationary=True, steady_state={"inflation": pm.Normal.dist(2, 0.25)}),
     "signs and t": _svar(restrictions=BOUNDS, shocks="t"),
     "bvar": _bvar(),
     "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
+    "bvar flat": _bvar(prior=ps.Flat()),
+    "bvar common": _bvar(prior=FIXED, volatility=ps.CommonVolatility(), shocks="t"),
     "bvar signs": _bvar(restrictions=SIGNS),
     "bvar zero and narrative": _bvar(
         prior=FIXED,
@@ -141,7 +146,9 @@ def every_analysis(idata, group="posterior"):
                 and "omega_squared" not in idata.posterior
             ):
                 results["verify_identification"] = ps.verify_identification(idata)
-            has_ordinates = not {"determinant", "lag_sd"} & set(idata.posterior)
+            untestable = {"determinant", "lag_sd", "own_tightness", "steady_state"}
+            is_flat = 'coefficient_prior="flat"' in idata.constant_data["setting"]
+            has_ordinates = not (is_flat or untestable & set(idata.posterior))
             if has_ordinates and "identified" not in idata.constant_data:
                 results["verify_granger"] = ps.verify_granger_noncausality(
                     idata, "inflation", "tbill_rate"

@@ -47,6 +47,8 @@ class Collapsed(Unconstrained):
         A matrix computed on the way to it, which the direct draws that follow need.
     starts
         Of the search for modes.
+    held
+        Variables of other blocks that the density reads. That search has them at their start.
     """
 
     def __init__(
@@ -56,15 +58,16 @@ class Collapsed(Unconstrained):
         log_density: Tensor,
         by_product: Tensor,
         starts: int = 1,
+        held: Sequence[Tensor] = (),
     ) -> None:
         super().__init__(graph, variables)
-        self.starts = starts
+        self.starts, self.held = starts, held
         self.log_density, self.by_product = log_density, by_product
         self.name = f"{self.variables[0].name}_proposal"
 
     @cached_property
     def _start(self) -> dict[Tensor, Any]:
-        return self.graph.starting_values(self.variables)
+        return self.graph.starting_values([*self.variables, *self.held])
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:

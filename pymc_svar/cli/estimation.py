@@ -6,12 +6,14 @@ from argparse import Namespace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 
 import pymc_svar as ps
 from pymc_svar.cli import output
 from pymc_svar.cli.data import read_data
+from pymc_svar.cli.options import UsageError
 from pymc_svar.cli.restrictions import restrictions_in
 
 
@@ -21,7 +23,9 @@ def estimate(options: Namespace) -> None:
     data, transformations = read_data(options)
     output.check_folder(options.output, output.FILES, options.overwrite, source=options.file)
     stationary = options.stationary
-    if stationary is None:
+    if stationary is None and options.steady_state:
+        stationary = list(data.columns)
+    elif stationary is None:
         stationary = [name for name, how in transformations.items() if "diff" in how]
     model, remark = _model(data, stationary, restrictions, options)
     idata = ps.sample(
@@ -38,7 +42,8 @@ def estimate(options: Namespace) -> None:
     for name, how in transformations.items():
         scale = ", times 100" if how.startswith(("log", "growth")) else ""
         prior = "white noise" if name in stationary else "a random walk"
-        print(output.printable(f"{name}: transformation {how}{scale}; prior centred on {prior}"))
+        prior = "a flat prior" if options.prior == "flat" else f"prior centred on {prior}"
+        print(output.printable(f"{name}: transformation {how}{scale}; {prior}"))
     if remark:
         print(output.printable(remark))
     print(output.printable(f"\nThe fit, tables and figures are in {options.output}"))
@@ -49,11 +54,15 @@ def _model(
 ) -> tuple[pm.Model, str]:
     """The model, and what the user should know of the choice of its prior."""
     shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
-    if options.model == "bvar":
-        return ps.bvar(data, options.lags, sampler=options.sampler, **shared), ""
     shared |= {"volatility": _volatility(options), "shocks": options.shocks}
-    build = partial(ps.svar, data, options.lags, B0_free=options.b0, **shared)
-    if options.scaled:
+    if options.model == "bvar":
+        prior = ps.Flat() if options.prior == "flat" else ps.Minnesota()
+        return ps.bvar(data, options.lags, prior=prior, sampler=options.sampler, **shared), ""
+    shared |= {"B0_free": options.b0, "steady_state": _beliefs(options)}
+    build = partial(ps.svar, data, options.lags, prior=ps.Hierarchical(), **shared)
+    if options.prior in ("own-cross", "horseshoe"):
+        return build(prior=ps.OwnCross() if options.prior == "own-cross" else ps.Horseshoe()), ""
+    if options.scaled or (options.steady_state and options.scaled is None):
         return build(prior=ps.Hierarchical(scaled=True)), "Used the scaled prior."
     try:
         with warnings.catch_warnings(action="error", category=ps.UnitsWarning):
@@ -71,7 +80,19 @@ def _model(
         return build(), ""
 
 
+def _beliefs(options: Namespace) -> dict[str, Any] | None:
+    beliefs = {}
+    for name, *numbers in options.steady_state or ():
+        mean, sd = pd.to_numeric(numbers, errors="coerce").astype(float)
+        if name in beliefs or not (np.isfinite(mean) and 0 < sd < np.inf):
+            raise UsageError(f"--steady-state {name} needs one mean and one positive sd")
+        beliefs[name] = pm.Normal.dist(mean, sd)
+    return beliefs or None
+
+
 def _volatility(options: Namespace) -> ps.Volatility | None:
+    if options.volatility == "common":
+        return ps.CommonVolatility()
     if options.breaks:
         return ps.KnownBreaks(options.breaks)
     if options.volatility == "markov":

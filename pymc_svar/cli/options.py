@@ -7,6 +7,8 @@ from typing import NoReturn
 
 _EXAMPLE_OPTIONS = ("output", "overwrite", "draws", "seed")
 _RESTRICTIONS = ("sign", "zero", "bound", "ratio", "ranking")
+_SVAR_OPTIONS = ("volatility", "breaks", "b0", "prior", "steady_state")  # but for these choices:
+_BVAR_CHOICES = {"volatility": ("common",), "prior": ("minnesota", "flat")}
 
 
 class UsageError(ValueError):
@@ -27,20 +29,28 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if options.file is None and (unused := [n for n in given if n not in _EXAMPLE_OPTIONS]):
         raise UsageError(f"--{unused[0].replace('_', '-')} needs a FILE, before the options")
     restricted = any(name in given for name in _RESTRICTIONS)
-    only_svar = [name for name in given if name in ("volatility", "breaks", "shocks", "b0")]
-    options.model = options.model or ("bvar" if restricted and not only_svar else "svar")
+    only_bvar = [name for name in given if getattr(options, name) in _BVAR_CHOICES.get(name, ())]
+    only_svar = [name for name in given if name in _SVAR_OPTIONS and name not in only_bvar]
+    # Both models take t shocks, and svar's are the default.
+    by_default_bvar = only_bvar or (restricted and not only_svar and options.shocks == "normal")
+    options.model = options.model or ("bvar" if by_default_bvar else "svar")
     options.b0 = options.b0 or ("all" if restricted else "lower")
     if options.zero and options.model == "svar":
-        raise UsageError("--zero needs --model bvar, without --volatility, --breaks or --shocks t")
-    if options.model == "bvar" and only_svar:
-        raise UsageError(f"--{only_svar[0]} needs --model svar")
+        raise UsageError("--zero needs --model bvar, without the options that need svar")
+    if wrong := only_svar if options.model == "bvar" else only_bvar:
+        value = getattr(options, wrong[0])
+        option = f"--{wrong[0].replace('_', '-')}" + f" {value}" * isinstance(value, str)
+        raise UsageError(f"{option} needs --model {'svar' if wrong is only_svar else 'bvar'}")
+    if options.scaled is not None and options.prior in ("own-cross", "horseshoe"):
+        raise UsageError(f"--prior {options.prior} is always scaled")
     if "sampler" in given and not (restricted and options.model == "bvar"):
         raise UsageError("--sampler needs restrictions and --model bvar")
     if options.model == "bvar" and options.scaled is not None:
         raise UsageError("--scaled and --no-scaled need --model svar; bvar adapts to units itself")
     if options.regimes and options.volatility not in ("markov", "mixture"):
         raise UsageError("--regimes needs --volatility markov or mixture")
-    if options.b0 == "all" and only_svar == ["b0"] and not restricted:
+    has_volatility = options.volatility or options.breaks or options.shocks == "t"
+    if options.b0 == "all" and not (has_volatility or restricted):
         raise UsageError(
             "--b0 all is identified only by --volatility, --breaks, --shocks t or --sign"
         )
@@ -74,10 +84,23 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", choices=["svar", "bvar"], help="default: svar, or bvar with restrictions")
     add("--lags", type=_at_least(1), default=4, help="default: 4")
     add(
+        "--prior",
+        choices=["hierarchical", "own-cross", "horseshoe", "minnesota", "flat"],
+        help="the first three for svar, the last two for bvar (default: the first of each)",
+    )
+    add(
+        "--steady-state",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "MEAN", "SD"),
+        help="a normal belief on a variable's long-run mean, for svar; may be repeated",
+    )
+    add(
         "--stationary",
         nargs="*",
         metavar="NAME",
-        help="variables whose prior is white noise, not a random walk (default: differenced ones)",
+        help="variables whose prior is white noise, not a random walk (default: differenced ones, "
+        "or all with --steady-state)",
     )
     add(
         "--sign",
@@ -110,7 +133,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--b0", choices=["lower", "all"], help="B0's free entries (lower; all with signs)")
     add("--regimes", type=_at_least(2), help="for markov or mixture volatility (default: 2)")
     add = parser.add_argument_group("volatility").add_mutually_exclusive_group().add_argument
-    add("--volatility", choices=["stochastic", "markov", "mixture"], help="default: constant")
+    add(
+        "--volatility",
+        choices=["stochastic", "markov", "mixture", "common"],
+        help="common is for bvar (default: constant)",
+    )
     add("--breaks", nargs="+", metavar="DATE", help="dates on which the variances change")
 
     add = parser.add_argument_group("sampling and output").add_argument

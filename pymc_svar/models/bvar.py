@@ -1,6 +1,8 @@
 """The conjugate VAR, identified recursively or by sign, zero and narrative restrictions."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,11 @@ from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.conjugate import Recursive, Rotation
 from pymc_svar.models.identification.conjugate_starts import SAMPLERS
 from pymc_svar.models.identification.restriction_table import tabulate
-from pymc_svar.models.priors.minnesota import Minnesota, prior_mean
+from pymc_svar.models.priors.flat import Flat
+from pymc_svar.models.priors.minnesota import Minnesota
+from pymc_svar.models.volatility.common import CommonStudentT, CommonVolatility
 from pymc_svar.models.volatility.pandemic import PandemicScaling
+from pymc_svar.models.volatility.student_t import StudentT, has_t_shocks
 
 
 def bvar(
@@ -23,23 +28,27 @@ def bvar(
     *,
     exogenous: Any = None,
     stationary: Any = False,
-    prior: Minnesota = Minnesota(),
+    prior: Minnesota | Flat = Minnesota(),
     restrictions: Any = (),
-    volatility: PandemicScaling | None = None,
+    volatility: PandemicScaling | CommonVolatility | None = None,
+    shocks: str | StudentT = "normal",
     max_attempts: int = 1_000_000,
     shock_names: Sequence[str] | None = None,
     sampler: str = "auto",
 ) -> pm.Model:
-    """Build a VAR with the normal-inverse-Wishart Minnesota prior.
+    """Build a VAR with a normal-inverse-Wishart prior: Minnesota, or flat.
 
     Parameters
     ----------
     data, lags, exogenous, stationary
         As in `svar`.
-    prior : Minnesota
+    prior : Minnesota or Flat
     restrictions : sequence of restrictions, such as Sign, Ratio, Zero or a table of signs
         Without any, identification is recursive in the order of the columns.
-    volatility : PandemicScaling, optional
+    volatility : CommonVolatility or PandemicScaling, optional
+        One scale for all shocks, which drifts by itself or jumps at a date that you give.
+    shocks : "normal" or "t"
+        With "t" the errors are multivariate t, so that a date can be an outlier in all series.
     max_attempts : int
         Accept-reject begins only if three of this many draws meet the restrictions. The walk's
         search for a start takes about as long before it gives up.
@@ -61,10 +70,18 @@ def bvar(
     >>> ps.bvar(y, lags=4, restrictions=signs).coords["shock"]
     ('policy', 'unidentified_1', 'unidentified_2')
     """
-    if not isinstance(prior, Minnesota):
-        raise TypeError(f"The prior of `bvar` is a `Minnesota(...)`, not {prior!r}.")
-    if not isinstance(volatility, PandemicScaling | None):
-        raise TypeError(f"`bvar` takes only `PandemicScaling`; for {volatility!r}, use `svar`.")
+    if not isinstance(prior, Minnesota | Flat):
+        raise TypeError(
+            f"The prior of `bvar` is a `Minnesota(...)` or `Flat()`, not {prior!r}. "
+            "`Hierarchical`, `OwnCross` and `Horseshoe` are for `svar`."
+        )
+    tails = CommonStudentT() if has_t_shocks(volatility, shocks) else None
+    if not isinstance(volatility, PandemicScaling | CommonVolatility | None):
+        raise TypeError(
+            f"`bvar` takes only `PandemicScaling` or `CommonVolatility`; for {volatility!r}, use "
+            "`svar`."
+        )
+    processes = [process for process in (volatility, tails) if process]
     check_count("max_attempts", max_attempts, minimum=3)
     if sampler not in SAMPLERS:
         raise ValueError(f"`sampler` must be one of {SAMPLERS}, not {sampler!r}.")
@@ -74,15 +91,15 @@ def bvar(
         identification = Recursive(resolve_shock_names(shock_names, design.variables))
     else:
         identification = Rotation(table, max_attempts, sampler)
-        table.warn_if_long_run_unstable(prior_mean(design, stationary, prior.mean))
+        table.warn_if_long_run_unstable(prior.centre(design, stationary))
 
     with new_model(design, identification.shocks) as model:
         conjugate = prior.declare(design, stationary)
-        scales = None if volatility is None else volatility.declare(design)
+        scales = reduce(mul, (p.declare(design) for p in processes)) if processes else None
         if scales is not None:
             ones = np.ones(len(design.variables))
             pm.Deterministic("shock_sd", scales * ones, dims=("time", "shock"))
         A, B0 = identification.declare(design, conjugate, scales)
-        parts = Parts("bvar", prior, identification, [volatility] if volatility else [])
+        parts = Parts("bvar", prior, identification, processes)
         observe(design, A, B0, scales, parts)
     return model

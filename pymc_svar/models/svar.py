@@ -1,7 +1,7 @@
 """The structural VAR identified by zeros in `B0`, by volatility, or by non-normality."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,12 @@ from pymc_svar.models.priors.hierarchical import (
     Hierarchical,
 )
 from pymc_svar.models.priors.normal_coefficients import NormalCoefficients
+from pymc_svar.models.priors.steady_state import SteadyState
+from pymc_svar.models.priors.tightness import Horseshoe, OwnCross
 from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
-from pymc_svar.models.volatility.student_t import StudentT
+from pymc_svar.models.volatility.common import CommonVolatility
+from pymc_svar.models.volatility.student_t import StudentT, has_t_shocks
 from pymc_svar.results.components.volatility import Volatility
 from pymc_svar.results.zero_patterns import impact_pattern
 
@@ -31,6 +34,7 @@ class _Default(str):
 
 
 _LOWER = _Default("lower")
+_HIERARCHICAL = Hierarchical()
 
 
 def svar(
@@ -41,13 +45,14 @@ def svar(
     stationary: Any = False,
     B0_free: Any = _LOWER,
     A_free: Any = None,
-    prior: Hierarchical = Hierarchical(),
+    prior: Hierarchical | OwnCross | Horseshoe = _HIERARCHICAL,
     volatility: Volatility | None = None,
     shocks: str | StudentT = "normal",
     shock_names: Sequence[str] | None = None,
     restrictions: Any = (),
+    steady_state: Mapping[str, Any] | None = None,
 ) -> pm.Model:
-    """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a hierarchical prior.
+    """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a prior that estimates its own shrinkage.
 
     Parameters
     ----------
@@ -64,9 +69,10 @@ def svar(
         default is "all".
     A_free : boolean (variable, regressor) mask, optional
         The same for `A`.
-    prior : Hierarchical
+    prior : Hierarchical, OwnCross or Horseshoe
         The default suits series of comparable scales, such as percentages. For others it gives a
-        `UnitsWarning`, and `Hierarchical(scaled=True)` is the remedy.
+        `UnitsWarning`, and `Hierarchical(scaled=True)` is the remedy. The other two priors are
+        free of units.
     volatility : Volatility, optional
         `StochasticVolatility`, `MarkovSwitching`, `NormalMixture`, `KnownBreaks`, or your own.
     shocks : "normal" or "t"
@@ -77,6 +83,11 @@ def svar(
     restrictions : sequence of Sign, Ratio, Ranking, StructuralSign, ShockSign or tables of signs
         The posterior is cut to them, and `B0_free` then need not identify the model. `Bound` is
         allowed under constant variances.
+    steady_state : mapping, optional
+        Beliefs on the long-run means of stationary series, by name, such as
+        `{"inflation": pm.Normal.dist(2, 0.25)}`. A number fixes one, and the other series get vague
+        beliefs. They replace the prior of the constants, and hold with exogenous variables at zero.
+        The default `prior` is then the scaled one.
 
     Returns
     -------
@@ -90,8 +101,13 @@ def svar(
     >>> model.named_vars_to_dims["B0"]
     ('shock', 'variable')
     """
-    if not isinstance(prior, Hierarchical | NormalCoefficients):
-        raise TypeError(f"The prior of `svar` is a `Hierarchical(...)`, not {prior!r}.")
+    if not isinstance(prior, Hierarchical | OwnCross | Horseshoe | NormalCoefficients):
+        raise TypeError(
+            "The prior of `svar` is a `Hierarchical(...)`, `OwnCross()` or `Horseshoe()`, not "
+            f"{prior!r}. `Minnesota` and `Flat` are for `bvar`."
+        )
+    if steady_state is not None and prior is _HIERARCHICAL:
+        prior = Hierarchical(scaled=True)
     design = prepare(data, lags, exogenous)
     processes = _processes(volatility, shocks)
     names, identification = _identification(design, B0_free, restrictions, shock_names)
@@ -104,19 +120,24 @@ def svar(
         raise ValueError("`A_free` leaves nothing to estimate: True marks a free coefficient.")
     coefficient_prior, structure_prior = prior.parts()
     coefficients = coefficient_prior.lay_out(design, stationary, free)
-    if causes := coefficient_prior.units_at_fault(coefficients):
+    beliefs = None if steady_state is None else SteadyState(design, steady_state)
+    judged = coefficients if beliefs is None else beliefs.demeaned(coefficients)
+    if causes := coefficient_prior.units_at_fault(judged):
         warnings.warn(UnitsWarning("; ".join(causes)), stacklevel=2)
 
     with new_model(design, names) as model:
-        A = coefficient_prior.declare(coefficients)
+        if beliefs is None:
+            A = coefficient_prior.declare(coefficients)
+        else:
+            A = beliefs.declare(coefficient_prior, beliefs.without_constant(coefficients))
         B0 = identification.declare(structure_prior, coefficients)
         shock_sd = declare_shock_sd(processes, design)
         if isinstance(identification, Signs):
             identification.restrictions.warn_if_long_run_unstable(coefficients.mean)
-            identification.restrict(coefficients, processes, A, B0)
+            identification.restrict(coefficients, processes, A, B0, beliefs)
         parts = Parts("svar", coefficient_prior, identification, processes)
         fixed_data = coefficient_prior.scaled or isinstance(volatility, KnownBreaks)
-        fixed_data |= isinstance(identification, Signs)
+        fixed_data |= isinstance(identification, Signs) or beliefs is not None
         observe(design, A, B0, shock_sd, parts, fixed_data=fixed_data)
     return model
 
@@ -147,10 +168,7 @@ def _processes(volatility: Any, shocks: Any) -> list[Volatility]:
         raise TypeError(
             f"`volatility` must be a process, like `StochasticVolatility()`, not {volatility!r}."
         )
-    if isinstance(volatility, StudentT):
-        raise TypeError('Student-t shocks are chosen by `shocks="t"`, not by `volatility`.')
-    if shocks not in ("normal", "t", StudentT()):
-        raise ValueError(f'`shocks` must be "normal" or "t", not {shocks!r}.')
-    return [
-        process for process in (volatility, None if shocks == "normal" else StudentT()) if process
-    ]
+    if isinstance(volatility, CommonVolatility):
+        raise TypeError("`CommonVolatility` is for `bvar`; `svar` has `StochasticVolatility()`.")
+    tails = StudentT() if has_t_shocks(volatility, shocks) else None
+    return [process for process in (volatility, tails) if process]

@@ -13,10 +13,12 @@ from scipy.special import logsumexp, softmax
 
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.metropolis.proposal import DEGREES
+from custom_steps.var.conjugate.flat import FlatPrior
 from custom_steps.var.conjugate.system import Conjugate
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.bvar import bvar
+from pymc_svar.models.priors.flat import NO_EVIDENCE
 from pymc_svar.sampling.labelling import labelled
 from pymc_svar.sampling.normalising import added_terms
 from pymc_svar.sampling.posterior import check_model
@@ -28,6 +30,13 @@ def _conjugate(model: pm.Model) -> Conjugate:
     if conjugate is None or added_terms(model):
         raise ValueError(
             "Only a `ps.bvar` model without added terms has a closed-form marginal likelihood."
+        )
+    if isinstance(conjugate.prior, FlatPrior):
+        raise ValueError(NO_EVIDENCE)
+    if conjugate.latent:
+        raise ValueError(
+            "With common volatility or t shocks the marginal likelihood has no closed form. Choose "
+            "lags in the model without them, or compare forecasts with `ps.backtest`."
         )
     return conjugate
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from custom_steps.engine.forward_sampling import Forward, Values
 from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.conjugate.flat import NO_DRAWS, FlatRootLaw
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.declaring import settings_of_model
 from pymc_svar.results.components.identification import identification_of
@@ -48,6 +49,8 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     check_model(model)
     check_count("draws", draws)
     graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
+    if list(graph.variables_of(FlatRootLaw)):
+        raise ValueError(NO_DRAWS)
     forward, observed = Forward(graph, rng), graph.observed_values()
     check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
     if model.potentials and isinstance(plan := plan_for(model, prior_only=True), Plan):

@@ -83,6 +83,45 @@ EXPECTED = {
         SHRINKAGE[1],
         "GenericStep draws lag_sd",
     ],
+    "own and cross": [
+        B0,
+        *(
+            f"TightnessStep {row}"
+            for group in ("own", "cross")
+            for row in (f"draws {group}_tightness", f"helps {group}_tightness, A_centred")
+        ),
+        "JointCoefficients refused A_centred",
+        "CoefficientRows draws A_centred",
+        SHRINKAGE[1],
+    ],
+    "horseshoe": [
+        B0,
+        "TightnessStep draws A_centred (with local_tightness)",
+        "TightnessStep draws local_tightness",
+        *(
+            f"TightnessStep {row}"
+            for name in ("own_tightness", "cross_tightness")
+            for row in (
+                f"draws {name}",
+                f"helps {name}, local_tightness",
+                f"helps {name}, A_centred",
+            )
+        ),
+        "JointCoefficients refused A_centred",
+        SHRINKAGE[1],
+    ],
+    "steady state": [
+        B0,
+        "JointCoefficients refused A_centred_entries",
+        "CoefficientRows draws A_centred_entries",
+        "SteadyStateStep draws steady_state",
+        *SHRINKAGE,
+    ],
+    "bvar flat": ["ConjugateStep draws B0_entries, A"],
+    "bvar common": [
+        "CommonScaleStep draws log_volatility, rho, omega, tail, latent_variance",
+        "ConjugateStep draws B0_entries, A",
+    ],
     "signs and t": [
         "StudentTStep draws tail, latent_variance (with B0_entries)",
         "RestrictedStructureStep draws B0_entries",

@@ -4,7 +4,7 @@ Move `A` to `A + d δ'` for a fixed N-vector `d`. With `c = B0 d`, the likelihoo
 a regression with weights `w_t = Σ_i c_i² / σ²_it`, so `δ` is normal with the prior's precision
 plus `Σ_t w_t x_t x_t'`. A unit vector `d` redraws one row (Carriero, Chan, Clark and Marcellino
 2022). A column of `B0⁻¹` redraws one structural equation, which mixes well where the errors are
-correlated; half of the sweeps use those, if `A` is unrestricted.
+correlated; half of the sweeps use those, if all rows have the same zeros.
 
 The precision is never formed. With `X = Q R`, only the well-conditioned `Q'WQ` is.
 """
@@ -48,6 +48,9 @@ def _orthogonalised(X: Any) -> tuple[Any, Any]:
 
 def regressor_factors(rows: NormalRows, X: Tensor) -> tuple[Tensor, Tensor]:
     """`Q'`, and one `R` for all equations or, where they are centred differently, one for each."""
+    if rows.steady_state is not None:  # it moves, so it centres R, which is then no triangle
+        basis, triangle = _orthogonalised(X)
+        return basis, rows.regressors(triangle)[None]
     basis, triangle = _orthogonalised(rows.regressors(X))
     if rows.centres is None or rows.shares_regressors:
         return basis, triangle[None]
@@ -104,6 +107,26 @@ def weighted_moments(
     for k in range(count):
         set_product(work[k], weights, regressors[k])
     set_gram(moments, work[: count + 1])
+
+
+@inner_loop
+def is_one_triangle(triangles: Cube) -> bool:
+    """Whether all equations share an `R` that centring has left triangular."""
+    for i in range(triangles.shape[1]):
+        for k in range(i):
+            if triangles[0, i, k] != 0.0:
+                return False
+    return len(triangles) == 1
+
+
+@inner_loop
+def allows_structural(root: Cube, free: Matrix, triangles: Cube) -> bool:
+    """Whether all equations have the same regressors, and independent priors."""
+    for n in range(len(free)):
+        for k in range(free.shape[1]):
+            if free[n, k] != free[0, k]:
+                return False
+    return root.shape[2] == 1 and len(triangles) == 1
 
 
 @routine
@@ -170,9 +193,8 @@ def draw_coefficient_rows(
     """
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
-    structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
-    structural = structural and len(triangles) == 1 and uniform(rng) < 0.5
-    impact = inverse(B0)
+    structural = allows_structural(root, free, triangles) and uniform(rng) < 0.5
+    impact, triangular = inverse(B0), is_one_triangle(triangles)
     backward, refresh = uniform(rng) < 0.5, 1.0 - math.sqrt(1.0 - step_size**2)
     direction, loading, change = np.empty(size), np.empty(size), np.empty(count)
     work, fitted = np.empty(count + 1), np.empty(periods)
@@ -187,7 +209,7 @@ def draw_coefficient_rows(
             for k in range(count):
                 rows[i, k] *= free[n, k]
         factor = prior_rows(direction, A, mean, root, shrinkage)
-        absorb_rows(factor, rows, len(triangles) == 1, work)
+        absorb_rows(factor, rows, triangular, work)
 
         # Draw the change, and carry it into A and the shocks.
         for k in range(count):
@@ -212,7 +234,8 @@ def _update(
     *given: Tensor,
 ) -> Tensor:
     A = rows.to_matrix(value, free)
-    A = chain.draw(draw_coefficient_rows, A, rows.errors(A, X, y), chain.step_size, *given, free)
+    errors = rows.at(chain).errors(A, X, y)
+    A = chain.draw(draw_coefficient_rows, A, errors, chain.step_size, *given, free)
     return rows.from_matrix(A, free)
 
 

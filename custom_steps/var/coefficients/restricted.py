@@ -24,6 +24,8 @@ from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot, set_combination
 from custom_steps.var.coefficients.by_row import (
     CoefficientRows,
+    allows_structural,
+    is_one_triangle,
     likelihood_rows,
     prior_rows,
     regressor_factors,
@@ -32,6 +34,7 @@ from custom_steps.var.coefficients.by_row import (
 )
 from custom_steps.var.restrictions.margins import all_hold, can_walk, new_responses, set_impulses
 from custom_steps.var.restrictions.term import RestrictionInputs, restrictions_on
+from custom_steps.var.rows.mean_adjusted import centres_of
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
 
@@ -108,8 +111,8 @@ def draw_restricted_rows(
     """Update the centred `A` along N directions, forward or backward. `errors` may be empty."""
     A, (size, count), periods = A.copy(), A.shape, errors.shape[1]
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
-    structural = root.shape[2] == 1 and dot(free.ravel(), free.ravel()) == free.size
-    structural = structural and len(triangles) == 1 and periods > 0 and uniform(rng) < 0.5
+    structural = allows_structural(root, free, triangles) and periods > 0 and uniform(rng) < 0.5
+    triangular = is_one_triangle(triangles)
     impact, backward = inverse(B0), uniform(rng) < 0.5
     direction, loading = np.empty(size), np.empty(size)
     work, fitted = np.empty(count + 1), np.empty(periods)
@@ -123,7 +126,7 @@ def draw_restricted_rows(
             for i in range(len(rows)):
                 for k in range(count):
                     rows[i, k] *= free[n, k]
-            absorb_rows(factor, rows, len(triangles) == 1, work)
+            absorb_rows(factor, rows, triangular, work)
         change = _slice_change(
             rng, factor, free[n], direction, A, centres, constant, B0, table, lags, X, y
         )
@@ -149,8 +152,10 @@ def _update(
     free: Tensor,
     *given: Tensor,
 ) -> Tensor:
-    A = rows.to_matrix(value, free)
+    A, rows = rows.to_matrix(value, free), rows.at(chain)
     errors = pt.zeros((free.shape[0], 0)) if chain.graph.prior_only else rows.errors(A, X, y)
+    if rows.steady_state is not None:  # the centred constant, which the kernel leaves as it is
+        A = pt.set_subtensor(A[:, rows.constant], rows.steady_state)
     A = chain.draw(draw_restricted_rows, A, errors, shock_sd, basis, triangles, free, *given)
     return rows.from_matrix(A, free)
 
@@ -164,9 +169,10 @@ def _block(graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) ->
         X, y = system.sample()
         given = [X, y, system.shock_sd, *regressor_factors(rows, X)]
     given += [prior.free, prior.mean, prior.root, prior.shrinkage]
-    given += (
-        [0 * prior.free, np.int64(0)] if rows.centres is None else [rows.centres, rows.constant]
-    )
+    centres = 0 * prior.free if rows.centres is None else rows.centres
+    if rows.steady_state is not None:
+        centres += centres_of(rows.steady_state, rows.constant, prior.free.shape[1])
+    given += [centres, np.int64(0) if rows.constant is None else rows.constant]
     given += [system.B0, inputs.table, inputs.lags, inputs.X, inputs.y]
     return Block(
         [rows.variable],

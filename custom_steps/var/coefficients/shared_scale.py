@@ -35,6 +35,8 @@ def shared_scale_refusals(graph: ModelGraph, system: System, label: str) -> Iter
 
 def _obstacle(graph: ModelGraph, rows: NormalRows) -> str | None:
     prior = rows.prior
+    if rows.steady_state is not None:
+        return "The regressors are centred on a steady state."
     if rows.variable.ndim != 2:
         return "A has zero restrictions."
     if not rows.shares_regressors:

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop, routine
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import absorb_rows, inverse, solve_upper
 from custom_steps.numerics.random import chi_square, normal
@@ -20,7 +20,7 @@ from custom_steps.numerics.simd import add_scaled, dot
 
 
 @inner_loop
-def _log_constant(factor: Matrix, size: int, degrees: float) -> float:
+def log_constant(factor: Matrix, size: int, degrees: float) -> float:
     """The log of the normalising constant, but for terms that the prior's cancels."""
     count, total = len(factor) - size, 0.0
     for k in range(count):
@@ -28,6 +28,20 @@ def _log_constant(factor: Matrix, size: int, degrees: float) -> float:
     for n in range(size):
         total += math.lgamma(0.5 * (degrees - n)) - degrees * math.log(factor[count + n, count + n])
     return total
+
+
+@routine
+def absorb_sample(
+    factor: Matrix, size: int, triangle: Matrix, scaled_rows: Matrix, scales: Vector
+) -> float:
+    """Add the data to a factor, and return the log Jacobian of dividing rows by their scales."""
+    rows, work, jacobian = np.zeros(scaled_rows.shape), np.empty(len(factor)), 0.0
+    absorb_rows(factor, triangle.copy(), True, work)
+    for t in range(len(rows)):
+        add_scaled(rows[t], 1.0 / scales[t], scaled_rows[t])
+        jacobian -= size * math.log(scales[t])
+    absorb_rows(factor, rows, False, work)
+    return jacobian
 
 
 @kernel
@@ -70,14 +84,17 @@ def conjugate_posterior(
 
     absorb_rows(factor, dummy_rows, False, work)
     degrees = size + 2.0 + len(dummies)
-    density = -_log_constant(factor, size, degrees) - 0.5 * size * periods * math.log(math.pi)
-    absorb_rows(factor, triangle.copy(), True, work)
-    rows = np.zeros(scaled_rows.shape)
-    for t in range(len(rows)):
-        add_scaled(rows[t], 1.0 / scales[t], scaled_rows[t])
-        density -= size * math.log(scales[t])
-    absorb_rows(factor, rows, False, work)
-    return density + _log_constant(factor, size, degrees + periods), factor
+    density = -log_constant(factor, size, degrees) - 0.5 * size * periods * math.log(math.pi)
+    density += absorb_sample(factor, size, triangle, scaled_rows, scales)
+    return density + log_constant(factor, size, degrees + periods), factor
+
+
+@kernel
+def scaled_triangle(rows: Matrix, scales: Vector) -> Matrix:
+    """The rows over their scales, compressed."""
+    triangle = np.zeros((rows.shape[1], rows.shape[1]))
+    absorb_sample(triangle, 0, rows[:0], rows, scales)
+    return triangle
 
 
 @inner_loop

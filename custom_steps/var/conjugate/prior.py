@@ -40,6 +40,10 @@ class ConjugatePrior(NamedTuple):
         """Of the inverse Wishart."""
         return self.psi.shape[0] + 2 + self.dummies.shape[0]
 
+    def degrees_after(self, periods: Tensor) -> Tensor:
+        """Those of the posterior, from shapes that stay even where the values are estimated."""
+        return self.mean.shape[0] + 2 + self.dummies.type.shape[0] + periods
+
 
 def is_rotated(free: Tensor) -> bool:
     """Whether the constant pattern of `B0` is full, as opposed to lower triangular."""
@@ -52,6 +56,16 @@ def _log_multigamma(a: Tensor, size: Tensor) -> Tensor:
 
 def _log_diagonal(triangle: Tensor) -> Tensor:
     return pt.log(pt.abs(pt.diagonal(triangle))).sum()
+
+
+def with_jacobian(density: Tensor, B0: Tensor, log_det: Tensor, free: Tensor) -> Tensor:
+    """The log density of `B0`, from that of `B0'B0`."""
+    size = free.shape[0]
+    if is_rotated(free):
+        return density + log_det + _log_multigamma(size / 2, size) - size**2 / 2 * np.log(np.pi)
+    diagonal = pt.diagonal(B0)
+    jacobian = size * np.log(2) + (pt.arange(1, size + 1) * pt.log(pt.abs(diagonal))).sum()
+    return pt.switch((diagonal > 0).all(), density + jacobian, -np.inf)
 
 
 class WishartRootLaw(Law):
@@ -81,12 +95,7 @@ class WishartRootLaw(Law):
         wishart = (degrees - size - 1) * log_det - 0.5 * ((B0 @ upper.T) ** 2).sum()
         wishart += degrees * (_log_diagonal(upper) - size / 2 * np.log(2))
         wishart -= _log_multigamma(degrees / 2, size)
-        # The Jacobians from B0'B0 to B0.
-        if is_rotated(free):
-            return wishart + log_det + _log_multigamma(size / 2, size) - size**2 / 2 * np.log(np.pi)
-        diagonal = pt.diagonal(B0)
-        jacobian = size * np.log(2) + (pt.arange(1, size + 1) * pt.log(pt.abs(diagonal))).sum()
-        return pt.switch((diagonal > 0).all(), wishart + jacobian, -np.inf)
+        return with_jacobian(wishart, B0, log_det, free)
 
     @staticmethod
     def start(*parameters: Tensor) -> Tensor:

@@ -10,7 +10,9 @@ from pytensor.tensor.basic import Join
 from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
 from custom_steps.metropolis.collapsed import Collapsed
-from custom_steps.var.conjugate.posterior import conjugate_posterior
+from custom_steps.var.common_scale import CommonPathLaw
+from custom_steps.var.conjugate.flat import FlatPrior, FlatRootLaw, flat_posterior
+from custom_steps.var.conjugate.posterior import conjugate_posterior, scaled_triangle
 from custom_steps.var.conjugate.prior import (
     ConjugatePrior,
     MatrixNormalLaw,
@@ -18,6 +20,7 @@ from custom_steps.var.conjugate.prior import (
 )
 from custom_steps.var.restrictions.term import restrictions_on
 from custom_steps.var.rows.entries import Placement
+from custom_steps.var.scale_priors import InvertedGamma2Law
 from custom_steps.var.system import System
 
 
@@ -29,21 +32,43 @@ def _split_rows(X: Any, y: Any, periods: Any, scaled: Any) -> tuple[Any, Any]:
 
 
 def posterior_of(
-    prior: ConjugatePrior, X: Tensor, y: Tensor, scales: Tensor, periods: Tensor
+    prior: ConjugatePrior,
+    X: Tensor,
+    y: Tensor,
+    scales: Tensor,
+    periods: Tensor,
+    *,
+    fixed_scales: bool = False,
 ) -> tuple[Tensor, Tensor]:
     """The log marginal likelihood of `periods` dates, and the posterior's factor.
 
     `scales` (time) multiplies all shocks. Where it begins with constant ones, those dates are
-    compressed once.
+    compressed once. With `fixed_scales` all are compressed before the prior is read, and the
+    likelihood lacks a term in the scales.
     """
     scaled = y.shape[0]
     if is_constant(scales, 1.0):
         scales, scaled = pt.zeros(0), 0
-    elif scales.owner is not None and isinstance(scales.owner.op, Join):
+    elif not fixed_scales and scales.owner is not None and isinstance(scales.owner.op, Join):
         *others, last = [part for part in scales.owner.inputs if part.ndim]
         if all(is_constant(part, 1.0) for part in others):
             scales, scaled = last, y.shape[0] - sum(part.shape[0] for part in others)
-    return conjugate_posterior(*prior, *_split_rows(X, y, periods, scaled), scales, periods)
+    triangle, rows = _split_rows(X, y, periods, y.shape[0] if fixed_scales else scaled)
+    if fixed_scales:
+        triangle, rows, scales = (
+            scaled_triangle(rows, scales),
+            pt.zeros((0, rows.shape[1])),
+            pt.zeros(0),
+        )
+    if isinstance(prior, FlatPrior):
+        return flat_posterior(prior.mean, triangle, rows, scales, periods)
+    return conjugate_posterior(*prior, triangle, rows, scales, periods)
+
+
+def latent_scales(graph: ModelGraph, scales: Tensor) -> list[Tensor]:
+    """The variables with a value for each date. The conjugate step takes them as given."""
+    read, laws = graph.inputs_of([scales]), (CommonPathLaw, InvertedGamma2Law)
+    return [rv for rv in graph.free if rv in read and rv.ndim and graph.is_free(rv, laws)]
 
 
 class Conjugate:
@@ -52,14 +77,15 @@ class Conjugate:
     def __init__(self, graph: ModelGraph, system: System, entries: Tensor, scales: Tensor) -> None:
         self.graph, self.system, self.entries = graph, system, entries
         *prior, self.free, _ = parameters(entries)
-        self.prior, self.scales = ConjugatePrior(*prior), scales
+        self.prior = (FlatPrior if graph.is_free(entries, FlatRootLaw) else ConjugatePrior)(*prior)
+        self.scales, self.latent = scales, latent_scales(graph, scales)
+        fixed_scales = bool(self.latent) and graph.inputs_of([scales]) == set(self.latent)
         periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
         self.log_marginal, self.factor = posterior_of(
-            self.prior, system.X, system.y, scales, periods
+            self.prior, system.X, system.y, scales, periods, fixed_scales=fixed_scales
         )
-        # The number of dummies is fixed, even where their values are not.
-        self.degrees = self.free.shape[0] + 2 + self.prior.dummies.type.shape[0] + periods
-        read = graph.inputs_of([self.factor])
+        self.degrees = self.prior.degrees_after(periods)
+        read = graph.inputs_of([self.factor]).difference(self.latent)
         self.hyperparameters = [rv for rv in graph.free if rv in read]
         self.restrictions = [
             term
@@ -93,5 +119,7 @@ class Conjugate:
         """The posterior of the hyperparameters, without the restrictions."""
         if self._collapsed is None:
             density = self.graph.log_density(self.hyperparameters) + self.log_marginal
-            self._collapsed = Collapsed(self.graph, self.hyperparameters, density, self.factor)
+            self._collapsed = Collapsed(
+                self.graph, self.hyperparameters, density, self.factor, held=self.latent
+            )
         return self._collapsed

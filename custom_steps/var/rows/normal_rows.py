@@ -7,9 +7,11 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.block import Chain
 from custom_steps.engine.model_graph import ModelGraph, parameters, unwrap
 from custom_steps.var.rows.centring import Uncentring, uncentred
 from custom_steps.var.rows.entries import Placement, free_entries, place_entries
+from custom_steps.var.rows.mean_adjusted import MeanAdjustment, centres_of, mean_adjusted
 from custom_steps.var.rows.prior import RowLaw, RowPrior
 from custom_steps.var.system import residual_rows
 
@@ -18,17 +20,25 @@ from custom_steps.var.system import residual_rows
 class NormalRows:
     """A matrix with normal rows. `variable` is the matrix itself, or its free entries.
 
-    With `centres`, the matrix is the centred form of the model's: see `centring`.
+    With `centres`, the matrix is the centred form of the model's: see `centring`. With a
+    `steady_state` it holds the slopes, and the centres follow that: see `mean_adjusted`.
     """
 
     variable: Tensor
     prior: RowPrior
     centres: Tensor | None = None
     constant: Tensor | None = None
+    steady_state: Tensor | None = None
 
     @classmethod
     def behind_coefficients(cls, graph: ModelGraph, A: Tensor) -> "NormalRows | None":
         """As :meth:`behind`, where `A` may also be given by its centred form."""
+        if A.owner is not None and isinstance(A.owner.op, MeanAdjustment):
+            slopes, steady_state, constant = map(unwrap, A.owner.inputs)
+            rows = cls.behind(graph, slopes)
+            if rows is None or rows.variable in graph.inputs_of([steady_state]):
+                return None
+            return replace(rows, constant=constant, steady_state=steady_state)
         if A.owner is None or not isinstance(A.owner.op, Uncentring):
             return cls.behind(graph, A)
         centred, centres, constant = map(unwrap, A.owner.inputs)
@@ -62,6 +72,12 @@ class NormalRows:
             variable, RowPrior(mean, root[:, :, None], shrinkage, free, pt.constant(0.0), mean)
         )
 
+    def at(self, chain: Chain) -> "NormalRows":
+        """With the steady state at the chain's value, as an update needs it."""
+        if self.steady_state is None:
+            return self
+        return replace(self, steady_state=chain.read(self.steady_state))
+
     def to_matrix(self, value: Tensor, free: Tensor) -> Tensor:
         """The matrix for a value of the variable."""
         return value if self.variable.ndim == 2 else place_entries(value, free)
@@ -77,9 +93,15 @@ class NormalRows:
 
     def regressors(self, X: Tensor) -> Tensor:
         """Those that the first row multiplies, from a sample that may be compressed."""
+        if self.steady_state is not None:
+            centre = centres_of(self.steady_state, self.constant, X.shape[1])
+            return X - X[:, self.constant][:, None] * centre
         return X if self.centres is None else X - X[:, self.constant][:, None] * self.centres[0]
 
     def errors(self, matrix: Tensor, X: Tensor, y: Tensor) -> Tensor:
         """The errors for a value of the matrix, a row for each variable."""
-        A = matrix if self.centres is None else uncentred(matrix, self.centres, self.constant)
-        return residual_rows(A, X.T, y.T)
+        if self.steady_state is not None:
+            matrix = mean_adjusted(matrix, self.steady_state, self.constant)
+        elif self.centres is not None:
+            matrix = uncentred(matrix, self.centres, self.constant)
+        return residual_rows(matrix, X.T, y.T)

@@ -12,9 +12,10 @@ from pymc.distributions.distribution import support_point
 from custom_steps.compiling.graphs import Tensor, substitute
 from custom_steps.engine.law import start_at
 from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.conjugate.flat import FlatCoefficients, FlatPrior, FlatRoot
 from custom_steps.var.conjugate.posterior import implied_covariance
 from custom_steps.var.conjugate.prior import ConjugateCoefficients, ConjugatePrior, WishartRoot
-from custom_steps.var.conjugate.system import posterior_of
+from custom_steps.var.conjugate.system import latent_scales, posterior_of
 from custom_steps.var.likelihood import regressors
 from custom_steps.var.restrictions.margins import can_walk
 from custom_steps.var.restrictions.term import restriction_term
@@ -94,10 +95,13 @@ class Rotation(Identification):
         pm.Potential("restrictions", restriction_term(A, B0, scales, *given))
 
         _, factor = posterior_of(prior, X, y, scales, y.shape[0])
-        starting = {rv: support_point(rv) for rv in ModelGraph(model).inputs_of([factor])}
-        degrees = len(self.shocks) + 2 + prior.dummies.type.shape[0] + y.shape[0]
+        graph = ModelGraph(model)
+        starting: dict[Tensor, Tensor] = {}
+        estimated = graph.inputs_of([factor]).difference(latent_scales(graph, scales))
+        for rv in (rv for rv in graph.free if rv not in (A, model["B0_entries"])):
+            (starting[rv],) = substitute([support_point(rv)], starting)
         (factor,) = substitute([factor], starting)
-        posterior = Posterior(factor, degrees, bool(starting))
+        posterior = Posterior(factor, prior.degrees_after(y.shape[0]), bool(estimated))
         starts = ConjugateStarts(design, restrictions, self.max_attempts, self.sampler, posterior)
         table.tag.hints = starts
         first_A, first_B0 = starts.expressions()
@@ -122,10 +126,15 @@ def _declare_matrices(
     free = pt.constant(np.where(lower | rotated, 1.0, 0.0))
     A_start = starting_coefficients(design, prior.mean.data, np.ones(prior.mean.data.shape, bool))
     B0_start = starting_structure(design, A_start, lower)[free.data != 0]
-    entries = WishartRoot(
+    root, coefficients = (
+        (FlatRoot, FlatCoefficients)
+        if isinstance(prior, FlatPrior)
+        else (WishartRoot, ConjugateCoefficients)
+    )
+    entries = root(
         "B0_entries", *prior, free, B0_start, dims=add_entry_labels("B0", free.data, dims)
     )
     B0 = pm.Deterministic("B0", place_entries(entries, free), dims=dims)
     pm.modelcontext(None).add_coord("variable_column", design.variables)
     pm.Deterministic("covariance", implied_covariance(B0), dims=("variable", "variable_column"))
-    return ConjugateCoefficients("A", *prior, B0, A_start, dims=("variable", "regressor")), B0
+    return coefficients("A", *prior, B0, A_start, dims=("variable", "regressor")), B0

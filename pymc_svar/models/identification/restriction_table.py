@@ -48,7 +48,7 @@ class RestrictionTable:
             and prior_mean.diagonal().max() >= 1
         ):
             warnings.warn(
-                "Long-run responses exist only for a stable VAR, but the prior centres on a unit "
+                "Long-run responses exist only for a stable VAR, but the model centres on a unit "
                 "root, where their sign flips. Use stationary series, with `stationary=True`.",
                 stacklevel=3,
             )

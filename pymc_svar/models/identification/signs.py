@@ -27,6 +27,7 @@ from pymc_svar.models.identification.starts import Start, Starts
 from pymc_svar.models.identification.zeros import Zeros
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
 from pymc_svar.models.priors.normal_coefficients import Coefficients
+from pymc_svar.models.priors.steady_state import SteadyState
 from pymc_svar.results.components.volatility import Volatility, is_ours
 from pymc_svar.results.convergence.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
 from pymc_svar.results.convergence.rank_statistics import rank_rhat
@@ -46,10 +47,14 @@ class _StructureStarts(Starts):
     advice = "Weaken them, or free more entries of B0."
 
     def __init__(
-        self, coefficients: Coefficients, restrictions: RestrictionTable, free: np.ndarray
+        self,
+        coefficients: Coefficients,
+        restrictions: RestrictionTable,
+        free: np.ndarray,
+        steady_state: SteadyState | None,
     ) -> None:
         super().__init__(coefficients.design, restrictions, _SEARCH_SIZE)
-        self.coefficients, self.free = coefficients, free
+        self.coefficients, self.free, self.steady_state = coefficients, free, steady_state
 
     def signed_blocks(self) -> list[Any]:
         """Zeros can make `det B0` a product. A factor with an unrestricted row has either sign."""
@@ -64,6 +69,7 @@ class _StructureStarts(Starts):
         if self.restrictions.reads_A:
             noise = generator.standard_normal((len(y), 1)) * (y - X @ A.T)
             A = starting_coefficients(self.design, A, self.coefficients.free, X @ A.T + noise)
+            A = A if self.steady_state is None else self.steady_state.at_start(A)
         errors, best = y - X @ A.T, starting_structure(self.design, A, self.free)
         scatter = errors.T @ errors
         scatter += 1e-3 * np.diag(scatter.diagonal())
@@ -115,7 +121,12 @@ class Signs(Zeros):
         return super().describe() | self.restrictions.describe()
 
     def restrict(
-        self, coefficients: Coefficients, processes: Sequence[Volatility], A: Tensor, B0: Tensor
+        self,
+        coefficients: Coefficients,
+        processes: Sequence[Volatility],
+        A: Tensor,
+        B0: Tensor,
+        steady_state: SteadyState | None,
     ) -> None:
         """Add the restrictions to the current model, which has all its variables."""
         model, design, restrictions = pm.modelcontext(None), coefficients.design, self.restrictions
@@ -134,7 +145,7 @@ class Signs(Zeros):
         y, presample, exogenous = data_of(design)
         table, starts = (
             pt.constant(restrictions.table),
-            _StructureStarts(coefficients, restrictions, self.free),
+            _StructureStarts(coefficients, restrictions, self.free, steady_state),
         )
         # A term that does not read A leaves it its faster steps.
         read = A if restrictions.reads_A else np.zeros(coefficients.free.shape)
@@ -152,7 +163,7 @@ class Signs(Zeros):
         first_A, first_B0 = starts.expressions()
         start_at(model["B0_entries"], first_B0[self.free.nonzero()])
         if restrictions.reads_A:
-            _start_coefficients(model, A, first_A, coefficients.free)
+            _start_coefficients(model, A, first_A)
 
     @classmethod
     def normalise(cls, draws: xr.Dataset, constants: xr.Dataset, *, prior: bool) -> xr.Dataset:
@@ -197,12 +208,12 @@ def _warn_if_labellings_differ(rows: xr.DataArray) -> None:
             return
 
 
-def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor, free: np.ndarray) -> None:
+def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor) -> None:
     rows = NormalRows.behind_coefficients(ModelGraph(model), unwrap(A))
     assert rows is not None
     if rows.centres is not None:
         start = uncentred(start, -rows.centres, rows.constant)
-    start = rows.from_matrix(start, free.astype(float))
+    start = rows.from_matrix(start, model["A_free"].data)
     if isinstance(rows.variable.owner.op, Law):
         start_at(rows.variable, start)
     else:

@@ -21,6 +21,7 @@ _SIMULATIONS = 200  # of the covariance, for each draw, where there is no closed
 def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     """Each draw's posterior density of the tested entries over their prior density."""
     names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
+    names |= {"log_volatility", "latent_variance"}
     estimated = not names.isdisjoint(fit.draws.data_vars)
     if identification_of(fit.settings).is_restricted and estimated:
         raise ValueError(

@@ -155,4 +155,9 @@ class ShrunkCoefficients(NormalCoefficients):
 
     @classmethod
     def log_density_ratios(cls, fit: Fit, values: np.ndarray) -> np.ndarray:
+        if "steady_state" in fit.draws or "steady_state" in fit.constants:
+            raise ValueError(
+                "The densities behind the Savage-Dickey ratio are those of a model with free "
+                "constants. Test the hypothesis in the model without `steady_state`."
+            )
         return hierarchical_log_ratios(fit, values)

@@ -92,6 +92,10 @@ class Minnesota(Specification, CoefficientPrior):
             raise TypeError("`dummies` must hold `DummyObservations`.")
         object.__setattr__(self, "dummies", dummies)
 
+    def centre(self, design: Design, stationary: Any) -> np.ndarray:
+        """The prior mean of `A`."""
+        return prior_mean(design, stationary, self.mean)
+
     def declare(self, design: Design, stationary: Any) -> ConjugatePrior:
         """Add the hyperparameters to the current model, and return the prior that they imply."""
         size, lag = len(design.variables), design.lag_of_regressor
@@ -112,7 +116,7 @@ class Minnesota(Specification, CoefficientPrior):
         )
         root = pt.switch(lag > 0, lagged, variance**-0.5)
 
-        mean = prior_mean(design, stationary, self.mean)
+        mean = self.centre(design, stationary)
         dummies = [*_standard_dummies(self, design, stationary), *self.dummies]
         rows = declare_dummies(dummies, design)
         return ConjugatePrior(

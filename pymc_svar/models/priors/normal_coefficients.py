@@ -62,11 +62,16 @@ class NormalCoefficients(CoefficientPrior):
         if not self.scaled:
             return self.declare_rows("A", coefficients)
         units = coefficients.units
-        record_units(units)
         centres = units.centres(coefficients.free)
         start = uncentred.function(coefficients.start, -centres, units.constant)
-        centred = self.declare_rows("A_centred", coefficients._replace(start=start))
+        centred = self.declare_centred(coefficients._replace(start=start))
         return pm.Deterministic("A", uncentred(centred, centres, units.constant), dims=DIMS)
+
+    def declare_centred(self, coefficients: Coefficients) -> Tensor:
+        """Add the matrix that multiplies centred regressors."""
+        if self.scaled:
+            record_units(coefficients.units)
+        return self.declare_rows("A_centred", coefficients)
 
     def declare_rows(self, name: str, coefficients: Coefficients) -> Tensor:
         """Add the matrix in the user's scales, with constants that go with centred regressors."""

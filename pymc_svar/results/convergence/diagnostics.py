@@ -27,6 +27,7 @@ CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
 _RAW_FORMS = ("A_entries", "A_centred", "A_centred_entries", "B0_entries", "dummy_rows")
+_LATENT = ("local_tightness", "log_volatility_mean")
 
 
 class ConvergenceWarning(UserWarning):
@@ -158,7 +159,7 @@ def _worst_of(
 def parameter_names(draws: xr.Dataset, settings: dict[str, Any] | None = None) -> list[str]:
     """`A`, `B0` and the other variables, without latent paths and forms that repeat a matrix."""
     own = (name for process in declaring_processes(settings or {}) for name in process.raw_forms)
-    raw_forms = (*_RAW_FORMS, *own)
+    raw_forms = (*_RAW_FORMS, *_LATENT, *own)
     return [
         name
         for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)])

@@ -1,0 +1,105 @@
+"""The steady state `μ`, given the slopes (Villani 2009).
+
+A change `δ` lowers every date's shocks by `G δ`, with `G = B0 (I − Σ A_l)`. So under independent
+normal priors it is normal, with the prior's precision plus `Σ_t G' diag(1/σ²_t) G`.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.random.basic import NormalRV
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, RandomState, Vector
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain, Refusal
+from custom_steps.engine.model_graph import ModelGraph, parameters, unwrap
+from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.numerics.linalg import absorb_rows, product, solve_upper
+from custom_steps.numerics.random import normal
+from custom_steps.var.coefficients.by_row import shock_precisions
+from custom_steps.var.rows.mean_adjusted import MeanAdjustment, mean_adjusted
+from custom_steps.var.system import System, residual_rows
+
+_LABEL = "the steady state, given the slopes"
+
+
+@kernel
+def draw_steady_state(
+    rng: RandomState,
+    steady_state: Vector,
+    errors: Matrix,
+    ones: Vector,
+    step_size: float,
+    slopes: Matrix,
+    constant: int,
+    B0: Matrix,
+    shock_sd: Matrix,
+    mean: Vector,
+    sd: Vector,
+) -> Vector:
+    """`ones` is the constant regressor, which may be compressed like `errors` (variable, time)."""
+    size, lag_sum = len(B0), np.eye(len(B0))
+    for n in range(size):
+        for k in range(constant):
+            lag_sum[n, k % size] -= slopes[n, k]
+    loadings, shocks = product(B0, lag_sum), product(B0, errors)
+    precision = shock_precisions(shock_sd, len(ones))
+    factor, rows = np.zeros((size, size + 1)), np.zeros((size, size + 1))
+    for n in range(size):
+        factor[n, n], factor[n, size] = 1.0 / sd[n], (mean[n] - steady_state[n]) / sd[n]
+        weight = total = 0.0
+        for t in range(len(ones)):
+            weight += precision[n, t] * ones[t] ** 2
+            total += precision[n, t] * ones[t] * shocks[n, t]
+        for k in range(size + 1 if weight else 0):
+            rows[n, k] = (weight * loadings[n, k] if k < size else total) / np.sqrt(weight)
+    absorb_rows(factor, rows, False, np.empty(size + 1))
+    change, refresh = np.empty(size), 1.0 - np.sqrt(1.0 - step_size**2)
+    for n in range(size):
+        change[n] = refresh * factor[n, size] + step_size * normal(rng)
+    solve_upper(factor, change)
+    for n in range(size):
+        change[n] += steady_state[n]
+    return change
+
+
+def _update(
+    chain: Chain, now: Tensor, X: Tensor, y: Tensor, slopes: Tensor, constant: Tensor, *rest: Tensor
+) -> Tensor:
+    errors = residual_rows(mean_adjusted(slopes, now, constant), X.T, y.T)
+    given = X[:, constant], chain.step_size, slopes, constant, *rest
+    return chain.draw(draw_steady_state, now, errors, *given)
+
+
+def _mean_adjusted_systems(graph: ModelGraph) -> Iterator[tuple[System, list[Tensor]]]:
+    for system in System.all_in(graph):
+        if isinstance(getattr(system.A.owner, "op", None), MeanAdjustment):
+            yield system, list(map(unwrap, system.A.owner.inputs))
+
+
+@register_step
+class SteadyStateStep(GibbsStep):
+    """Draws the steady state of an `svar`, under normal beliefs."""
+
+    samples_prior = True
+    sweep_position = 250
+
+    @classmethod
+    def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
+        for system, (slopes, steady_state, constant) in _mean_adjusted_systems(graph):
+            if graph.is_free(steady_state, NormalRV):
+                X, y = (part[:0] if graph.prior_only else part for part in system.sample())
+                prior = [p * pt.ones((y.shape[1],)) for p in parameters(steady_state)]
+                given = [X, y, slopes, constant, system.B0, system.shock_sd, *prior]
+                yield Block(
+                    [steady_state], [system.y], given, _update, reversible=True, label=_LABEL
+                )
+
+    @classmethod
+    def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
+        for _, (_, steady_state, _) in _mean_adjusted_systems(graph):
+            read = [rv for rv in graph.free if rv in graph.inputs_of([steady_state])]
+            if read and not graph.is_free(steady_state, NormalRV):
+                yield Refusal(read, "Not every belief is a normal distribution.", label=_LABEL)

@@ -1,0 +1,87 @@
+"""The flat prior `p(A, Σ) ∝ |Σ|^(−(N+1)/2)`, as the limit of the conjugate one.
+
+It has no rows in the least-squares problem, and the posterior is `Σ ~ IW(SSR, T − K)`. Its
+distributions take the parameters of `prior`, all zero, for their shapes.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Matrix, Vector
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.law import LawDistribution
+from custom_steps.var.conjugate.posterior import absorb_sample, log_constant
+from custom_steps.var.conjugate.prior import (
+    ConjugatePrior,
+    MatrixNormalLaw,
+    WishartRootLaw,
+    with_jacobian,
+)
+from custom_steps.var.rows.entries import place_entries
+
+NO_DRAWS = "The flat prior is improper, so it has no prior draws. Use `Minnesota` to check a prior."
+
+
+class FlatPrior(ConjugatePrior):
+    """Tells the flat prior from a proper one."""
+
+    def degrees_after(self, periods: Tensor) -> Tensor:
+        return periods - self.root.shape[0]
+
+
+@kernel
+def flat_posterior(
+    mean: Matrix, triangle: Matrix, scaled_rows: Matrix, scales: Vector, periods: float
+) -> tuple[float, Matrix]:
+    """As `conjugate_posterior`. The density is that of the `scales`, up to a constant."""
+    size, count = mean.shape
+    for value in scales:
+        if not 1e-50 < value < 1e50:
+            return -np.inf, np.eye(count + size)
+    factor = np.zeros((count + size, count + size))
+    density = absorb_sample(factor, size, triangle, scaled_rows, scales)
+    return density + log_constant(factor, size, periods - count), factor
+
+
+class FlatRootLaw(WishartRootLaw):
+    name = "flat_root"
+    _print_name = ("FlatRoot", "\\operatorname{FlatRoot}")
+
+    @staticmethod
+    def simulate(rng: Any, *parameters: Any) -> Any:  # type: ignore[override]
+        raise ValueError(NO_DRAWS)
+
+    @staticmethod
+    def density(entries: Tensor, *parameters: Tensor) -> Tensor:
+        *_, free, _ = parameters
+        B0 = place_entries(entries, free)
+        log_det = pt.linalg.slogdet(B0)[1]
+        return with_jacobian(-(free.shape[0] + 1) * log_det, B0, log_det, free)
+
+
+class FlatRoot(LawDistribution):
+    """`FlatRoot(name, *prior, free, start)`: the entries of `B0`."""
+
+    rv_op = FlatRootLaw()
+
+
+class FlatCoefficientsLaw(MatrixNormalLaw):
+    name = "flat_coefficients"
+    _print_name = ("Flat", "\\operatorname{Flat}")
+
+    @staticmethod
+    def simulate(rng: Any, *parameters: Any) -> Any:  # type: ignore[override]
+        raise ValueError(NO_DRAWS)
+
+    @staticmethod
+    def density(A: Tensor, *parameters: Tensor) -> Tensor:
+        return (0 * A).sum()
+
+
+class FlatCoefficients(LawDistribution):
+    """`FlatCoefficients(name, *prior, B0, start)`: the matrix `A`."""
+
+    rv_op = FlatCoefficientsLaw()

@@ -1,0 +1,93 @@
+"""A volatility and t tails that all shocks share, under which `bvar` stays conjugate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from custom_steps.var.common_scale import CommonPath, degrees_of, latent_factor, path_factor
+from custom_steps.var.scale_priors import InvertedGamma2
+from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.numbers import check_positive
+from pymc_svar.models.specification import Specification
+from pymc_svar.results.components.volatility import Future, Volatility
+from pymc_svar.results.fit import Fit
+
+
+@dataclass(frozen=True, repr=False)
+class CommonVolatility(Specification, Volatility):
+    """One stochastic volatility for all the shocks of `bvar`.
+
+    The log variance is a stationary AR(1) less its mean over the sample, so `covariance` is that of
+    a typical date. Its persistence `rho` is uniform on (−1, 1), and the standard deviation `omega`
+    of its innovations is half-normal.
+
+    Parameters
+    ----------
+    scale : float
+        Of the prior of `omega`. A smaller one shrinks towards a constant variance.
+
+    References
+    ----------
+    Carriero, Clark and Marcellino (2016), Common drifting volatility in large Bayesian VARs.
+
+    Examples
+    --------
+    >>> CommonVolatility(scale=0.2)
+    CommonVolatility(scale=0.2)
+    """
+
+    scale: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_positive("scale", self.scale)
+
+    def declare(self, design: Design) -> Any:
+        if len(design.y) < 2:
+            raise ValueError("`CommonVolatility` needs at least two dates after the presample.")
+        rho, omega = pm.Uniform("rho", -1.0, 1.0), pm.HalfNormal("omega", np.float64(self.scale))
+        path = CommonPath("log_volatility", rho, omega, np.zeros(len(design.y)), dims="time")
+        pm.Deterministic("log_volatility_mean", path.mean())
+        return path_factor(path)
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        rho, omega = fit.array("rho"), fit.array("omega")
+        level = fit.array("log_volatility", "time")[:, future.origin]
+        paths = np.empty((len(rho), future.horizon))
+        for step in range(future.horizon):
+            paths[:, step] = level = rho * level + omega * future.rng.standard_normal(len(rho))
+        return np.exp(0.5 * (paths - fit.array("log_volatility_mean")[:, None]))[:, :, None]
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        rho, omega, centre = (
+            fit.array(n)[:, None] for n in ("rho", "omega", "log_volatility_mean")
+        )
+        decay = rho ** np.arange(future.horizon)
+        mean = rho * decay * fit.array("log_volatility", "time")[:, [future.origin]] - centre
+        return np.exp(mean + 0.5 * omega**2 * np.cumsum(decay**2, axis=1))[:, :, None]
+
+
+class CommonStudentT(Volatility):
+    """What `shocks="t"` means in `bvar`: the errors are multivariate t (Chan 2020).
+
+    A latent variance `IG2(nu, nu)` scales all the shocks of a date, and `tail = 1/(nu − 1)` is
+    uniform. So `covariance` is the scale matrix, and the prior is about typical errors.
+    """
+
+    def declare(self, design: Design) -> Any:
+        nu = degrees_of(pm.Uniform("tail", 0.0, 1.0))
+        pm.Deterministic("nu", nu)
+        return latent_factor(InvertedGamma2("latent_variance", nu, nu, dims="time"))
+
+    @classmethod
+    def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
+        nu = fit.array("nu")[:, None].repeat(future.horizon, axis=1)
+        return np.sqrt(nu / future.rng.chisquare(nu))[:, :, None]
+
+    @classmethod
+    def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
+        nu = fit.array("nu")[:, None, None]
+        return nu / (nu - 2)
