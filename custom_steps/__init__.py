@@ -16,7 +16,7 @@ from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.generic.step import GenericStep
 from custom_steps.numerics.random import chi_square, gamma, normal, uniform
 from custom_steps.var.coefficients.by_row import CoefficientRows
-from custom_steps.var.coefficients.horseshoe import TightnessStep
+from custom_steps.var.coefficients.collapsed_scales import TightnessStep
 from custom_steps.var.coefficients.joint import JointCoefficients
 from custom_steps.var.coefficients.restricted import RestrictedCoefficients
 from custom_steps.var.coefficients.steady_state import SteadyStateStep

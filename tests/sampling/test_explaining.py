@@ -90,6 +90,7 @@ EXPECTED = {
             for group in ("own", "cross")
             for row in (f"draws {group}_tightness", f"helps {group}_tightness, A_centred")
         ),
+        "TightnessStep helps cross_tightness, A_centred",
         "JointCoefficients refused A_centred",
         "CoefficientRows draws A_centred",
         SHRINKAGE[1],
@@ -107,6 +108,7 @@ EXPECTED = {
                 f"helps {name}, A_centred",
             )
         ),
+        "TightnessStep helps cross_tightness, A_centred",
         "JointCoefficients refused A_centred",
         SHRINKAGE[1],
     ],

@@ -65,8 +65,8 @@ def _in_group(n: int, k: int, size: int, is_own: int) -> bool:
 
 
 @inner_loop
-def _log_prior(x: float, scale: float) -> float:
-    """Of the log of a half-Cauchy variable."""
+def log_half_cauchy(x: float, scale: float) -> float:
+    """The log density of the log of a half-Cauchy variable, up to a constant."""
     return x - math.log1p(math.exp(2.0 * x) / scale**2)
 
 
@@ -92,19 +92,23 @@ class _Fit(NamedTuple):
 
 @inner_loop
 def _given_coefficients(x: float, given: _Coefficients) -> float:
-    return _log_prior(x, given.scale) - given.number * x - 0.5 * given.squares * math.exp(-2.0 * x)
+    return (
+        log_half_cauchy(x, given.scale)
+        - given.number * x
+        - 0.5 * given.squares * math.exp(-2.0 * x)
+    )
 
 
 @inner_loop
 def _given_products(x: float, given: _Products) -> float:
     local_priors = len(given.squares) * x + sum_of_log1p(math.exp(-2.0 * x), given.squares)
-    return _log_prior(x, given.scale) - local_priors
+    return log_half_cauchy(x, given.scale) - local_priors
 
 
 @inner_loop
 def _given_standardised(x: float, given: _Fit) -> float:
     growth = math.expm1(x - given.origin)
-    return _log_prior(x, given.scale) + growth * (given.pull - 0.5 * growth * given.curvature)
+    return log_half_cauchy(x, given.scale) + growth * (given.pull - 0.5 * growth * given.curvature)
 
 
 _draw_centred = slice_sampler(_given_coefficients)
@@ -204,7 +208,7 @@ def draw_with_coefficients(
     return new, A
 
 
-def _cauchy_scale(graph: ModelGraph, variable: Tensor) -> Tensor | None:
+def cauchy_scale(graph: ModelGraph, variable: Tensor) -> Tensor | None:
     """The scale of a free half-Cauchy variable."""
     is_one = graph.is_free(variable, HalfCauchyRV)
     return parameters(variable)[-1] if is_one else None
@@ -241,7 +245,7 @@ class Tightness:
     @property
     def has_local_scales(self) -> bool:
         """Whether they are free and standard half-Cauchy."""
-        scale = _cauchy_scale(self.graph, self.local)
+        scale = cauchy_scale(self.graph, self.local)
         return scale is not None and is_constant(scale, 1.0)
 
     @property
@@ -259,10 +263,13 @@ class Tightness:
     def tightness_blocks(self) -> Iterator[Block]:
         """The moves of each tightness that is half-Cauchy."""
         for is_own, tightness in ((1, self.own), (0, self.cross)):
-            if (scale := _cauchy_scale(self.graph, tightness)) is None:
+            if (scale := cauchy_scale(self.graph, tightness)) is None:
                 continue
             covers, shared = [self.rows.variable], [scale, np.int64(is_own)]
-            given, label = [self.local, self.gaps, self.base, *shared], "given the coefficients"
+            given, label = (
+                [self.local, self.gaps, self.base, *shared],
+                "a tightness, given the rest",
+            )
             yield Block([tightness], covers, given, drawing(draw_tightness), label=label)
             if self.has_local_scales:
                 update, moved = drawing(draw_against_local), [tightness, self.local]

@@ -69,8 +69,11 @@ def _unrestricted(
     values: dict[Tensor, Tensor] = {}
     factor = chain.read(conjugate.factor)
     if collapsed is not None:
-        values, factor, _ = collapsed.run(chain, lambda steps, _: ([], steps >= 1))
-    A, B0 = chain.draw(draw_recursive, factor, conjugate.degrees, conjugate.free.shape[0])
+        wanted = 3 if conjugate.latent else 1  # latent scales make the rest of a sweep dear
+        values, factor, _ = collapsed.run(chain, lambda steps, _: ([], steps >= wanted))
+    A, B0 = chain.draw(
+        draw_recursive, factor, chain.read(conjugate.degrees), conjugate.free.shape[0]
+    )
     return values.values(), A, B0
 
 
@@ -79,18 +82,16 @@ def _restricted(
 ) -> tuple[Any, Tensor, Tensor]:
     inputs = RestrictionInputs(*conjugate.restrictions[0].owner.inputs)
     old = RestrictionInputs(*map(chain.read, inputs))
-    given, budget = old.fixed, _PATIENCE * old.attempts
+    given, budget, degrees = old.fixed, _PATIENCE * old.attempts, chain.read(conjugate.degrees)
     values: dict[Tensor, Tensor] = {}
     if collapsed is None:
         A, B0, attempts, _ = chain.draw(
-            search, chain.read(conjugate.factor), conjugate.degrees, *given, budget
+            search, chain.read(conjugate.factor), degrees, *given, budget
         )
     else:
 
         def attempt(steps: Tensor, factor: Tensor, *_: Tensor) -> tuple[list[Tensor], Tensor]:
-            A, B0, found, _ = chain.draw(
-                search, factor, conjugate.degrees, *given, pt.minimum(steps, 1)
-            )
+            A, B0, found, _ = chain.draw(search, factor, degrees, *given, pt.minimum(steps, 1))
             return [A, B0, found * steps], (found > 0) | (steps >= budget)
 
         values, _, (A, B0, attempts) = collapsed.run(chain, attempt, [old.A, old.B0, np.int64(0)])

@@ -33,7 +33,7 @@ from custom_steps.var.system import System
 from custom_steps.var.volatility.common_path import WORK_ROWS, Shocks, misfit, update_path
 from custom_steps.var.volatility.factor import Factor, squared_shocks
 
-_ROUNDS = 4
+_ROUNDS = 8  # they cost little beside the draw of A, and omega needs them
 _PATH, _LEVEL, _PERSISTENCE, _CENTRED, _NON_CENTRED, _TAIL, _MOVES = range(7)
 _LOGIT_LIMIT = 16.0  # beyond it, the tail cannot be told from 0 or 1
 
