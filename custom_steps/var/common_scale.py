@@ -28,9 +28,10 @@ class CommonPathLaw(Law):
 
     @staticmethod
     def density(path: Tensor, rho: Tensor, omega: Tensor, dates: Tensor) -> Tensor:
-        squares = (1 - rho**2) * path[0] ** 2 + ((path[1:] - rho * path[:-1]) ** 2).sum()
-        volume = dates.shape[0] * pt.log(2 * np.pi * omega**2) - pt.log1p(-(rho**2))
-        return -0.5 * (squares / omega**2 + volume)
+        # In vectors, since PyMC's NUTS raises where a compiled scalar is divided by zero.
+        variance = omega**2 / (1 - rho**2 * pt.eq(pt.arange(dates.shape[0]), 0))
+        innovations = path - rho * pt.concatenate([np.zeros(1), path[:-1]])
+        return -0.5 * (innovations**2 / variance + pt.log(2 * np.pi * variance)).sum()
 
     @staticmethod
     def start(rho: Tensor, omega: Tensor, dates: Tensor) -> Tensor:
@@ -44,8 +45,8 @@ class CommonPath(LawDistribution):
 
 
 def degrees_of(tail: Tensor) -> Tensor:
-    """The degrees of freedom, from 2 up."""
-    return 1 + 1 / tail
+    """The degrees of freedom, from 2 up. They stay finite where NUTS rounds the tail to 0."""
+    return 1 + 1 / (tail + 1e-50)
 
 
 def path_factor(path: Tensor) -> Tensor:

@@ -91,7 +91,7 @@ def bvar(
         identification = Recursive(resolve_shock_names(shock_names, design.variables))
     else:
         identification = Rotation(table, max_attempts, sampler)
-        table.warn_if_long_run_unstable(prior.centre(design, stationary))
+        table.warn_if_long_run_unstable(prior.centre(design, stationary), design.lags)
 
     with new_model(design, identification.shocks) as model:
         conjugate = prior.declare(design, stationary)

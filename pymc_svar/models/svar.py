@@ -133,7 +133,7 @@ def svar(
         B0 = identification.declare(structure_prior, coefficients)
         shock_sd = declare_shock_sd(processes, design)
         if isinstance(identification, Signs):
-            identification.restrictions.warn_if_long_run_unstable(coefficients.mean)
+            identification.restrictions.warn_if_long_run_unstable(coefficients.mean, design.lags)
             identification.restrict(coefficients, processes, A, B0, beliefs)
         parts = Parts("svar", coefficient_prior, identification, processes)
         fixed_data = coefficient_prior.scaled or isinstance(volatility, KnownBreaks)

@@ -32,7 +32,8 @@ def test_it_agrees_with_nuts():
         path = other["omega"] * (np.tri(15) * rho ** np.abs(lags)) @ noise
     with pm.do(other, {"log_volatility": path}):
         step = pm.NUTS(target_accept=0.9)
-        nuts = pm.sample(1200, tune=600, chains=2, cores=1, step=step, random_seed=0, quiet=True)
+        start = {"initvals": {"rho": 0.3}, "quiet": True}  # the power has no gradient at 0
+        nuts = pm.sample(1200, tune=600, chains=2, cores=1, step=step, random_seed=0, **start)
     for fit in (ours, nuts):
         fit.posterior["log_sd"] = np.log(fit.posterior["shock_sd"])
     assert_same_posterior(ours, nuts, ["A", "B0", "rho", "omega", "tail", "tightness", "log_sd"])
@@ -43,7 +44,8 @@ def test_units_change_only_the_units():
         model = ps.bvar(zoo_data() * factors, 2, prior=FIXED, **BOTH)
         idata = ps.sample(model, 2000, **OPTIONS | {"random_seed": seed})
         responses = ps.impulse_responses(idata, 4, size="unit") / np.array(factors)[:, None, None]
-        return idata.assign(posterior=idata.posterior.to_dataset().assign(responses=responses))
+        idata.posterior["responses"] = responses
+        return idata
 
     assert_same_posterior(results([1, 1], 0), results([1e6, 1e-4], 1), ["responses", "tail"])
 

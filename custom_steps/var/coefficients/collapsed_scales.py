@@ -22,7 +22,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import GibbsStep, register_step
-from custom_steps.numerics.linalg import checked_root, product
+from custom_steps.numerics.linalg import absorb_rows, checked_root, product
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot, set_combination, subtract_rows_above
 from custom_steps.var.coefficients.by_row import shock_precisions, weighted_moments
@@ -30,6 +30,7 @@ from custom_steps.var.coefficients.tightness import Tightness, cauchy_scale, log
 
 _PROPOSALS = 2
 _ACCEPTANCE = 0.4
+_LARGEST_MOMENT = 1e9  # in standard units. Beyond it, sums of squares would lose too many digits
 
 
 @inner_loop
@@ -68,7 +69,7 @@ class _Equation(NamedTuple):
     sds: Vector
     pivots: Vector  # the factor's squared diagonal, without the coefficient's own prior
     gaps: Vector  # from the prior mean
-    change: Vector
+    change: Vector  # of the row; before it is drawn, its old gaps in the regressors' order
 
 
 @routine
@@ -118,25 +119,61 @@ def _set_up(
 
 
 @inner_loop
+def _from_moments(equation: _Equation, count: int) -> float:
+    """Write the Cholesky factor, and return the sum of squares that it explains."""
+    factor, order, explained = equation.factor, equation.order, 0.0
+    for a in range(count):
+        row = equation.moments[order[a]]
+        for b in range(a, count):
+            factor[a, b] = row[order[b]]
+        factor[a, count] = row[-1]
+        subtract_rows_above(factor, a, count + 1)
+        equation.pivots[a] = max(factor[a, a], 0.0)
+        root = checked_root(equation.pivots[a] + 1.0 / equation.sds[a] ** 2)
+        for b in range(a + 1, count + 1):
+            factor[a, b] /= root
+        factor[a, a] = root
+        explained += factor[a, count] ** 2
+    return explained
+
+
+@routine
+def _from_rows(equation: _Equation, count: int) -> float:
+    """The same up to a constant, from the weighted sample itself, which is slower and safer."""
+    _, factor, work, order, _, sds, pivots, _, gaps = equation  # the old gaps
+    upper, rows = np.zeros((count, count + 1)), np.empty((work.shape[1], count + 1))
+    for t in range(len(rows)):
+        rows[t, count] = work[len(gaps), t]
+        for a in range(count):
+            rows[t, a], upper[a, a] = work[order[a], t], 1.0 / sds[a]
+            rows[t, count] += gaps[order[a]] * rows[t, a]
+    absorb_rows(upper, rows, False, np.empty(count + 1))
+    for a in range(count):
+        pivots[a] = max(upper[a, a] ** 2 - 1.0 / sds[a] ** 2, 0.0)
+        for b in range(a, count + 1):
+            factor[a, b] = upper[a, b]
+    unexplained = 0.0
+    for t in range(len(rows)):
+        unexplained += rows[t, count] ** 2
+    return -unexplained
+
+
+@routine
 def _factorise(
     equation: _Equation, count: int, n: int, base: Matrix, local: Matrix, own: float, cross: float
 ) -> float:
     """Write the factor, with the right-hand side last, and return the log marginal likelihood."""
-    factor, order, evidence, volume = equation.factor, equation.order, 0.0, 1.0
+    largest, volume = 0.0, 1.0
     for a in range(count):
-        k, row = order[a], equation.moments[order[a]]
-        for b in range(a, count):
-            factor[a, b] = row[order[b]]
-        factor[a, count], sd = row[-1], 1.0 / base[n, k]
+        k, sd = equation.order[a], 1.0 / base[n, equation.order[a]]
+        largest = max(largest, equation.moments[k, k] * sd * sd)
         if k < local.shape[1]:
             sd *= (own if k % len(base) == n else cross) * local[n, k]
-        subtract_rows_above(factor, a, count + 1)
-        equation.sds[a], equation.pivots[a] = sd, max(factor[a, a], 0.0)
-        root = checked_root(equation.pivots[a] + 1.0 / (sd * sd))
-        for b in range(a + 1, count + 1):
-            factor[a, b] /= root
-        factor[a, a], volume = root, volume * root * sd
-        evidence += 0.5 * factor[a, count] ** 2
+        equation.sds[a] = sd
+    is_tame = largest < _LARGEST_MOMENT
+    evidence = 0.5 * (_from_moments(equation, count) if is_tame else _from_rows(equation, count))
+    for a in range(count):
+        volume *= equation.factor[a, a] * equation.sds[a]
         if volume > 1e100 or a == count - 1:
             evidence, volume = evidence - math.log(volume), 1.0
     return evidence

@@ -41,12 +41,11 @@ class RestrictionTable:
         rows = (" ".join([codes.KINDS[row.kind], *map(str, row[1:])]) for row in self.rows)
         return {"restrictions": sorted(rows), "restrictions_read_A": self.reads_A}
 
-    def warn_if_long_run_unstable(self, prior_mean: np.ndarray) -> None:
-        """Warn of a restriction in the long run where the prior expects a unit root."""
-        if (
-            any(row.when == codes.LONG_RUN for row in self.rows)
-            and prior_mean.diagonal().max() >= 1
-        ):
+    def warn_if_long_run_unstable(self, centre: np.ndarray, lags: int) -> None:
+        """Warn of a restriction in the long run where `A` is centred on a unit root."""
+        size = len(centre)
+        persistence = sum(centre.diagonal(size * lag) for lag in range(lags))
+        if any(row.when == codes.LONG_RUN for row in self.rows) and np.max(persistence) >= 1:
             warnings.warn(
                 "Long-run responses exist only for a stable VAR, but the model centres on a unit "
                 "root, where their sign flips. Use stationary series, with `stationary=True`.",

@@ -155,3 +155,11 @@ def test_pm_sample_takes_it_as_a_step():
             3000, chains=2, cores=1, step=cs.GenericStep([x]), random_seed=0, quiet=True
         )
     assert_quantiles(idata.posterior["x"], stats.gamma(3, scale=0.5))
+
+
+@pytest.mark.filterwarnings("ignore:NUTS had")
+def test_a_division_by_zero_is_only_a_point_without_density():
+    with pm.Model() as model:
+        x = pm.Normal("x")
+        pm.Potential("wall", -1 / pm.math.switch(x > 1, 0 * x, 1 + 0 * x))
+    assert_quantiles(ps.sample(model, 6000, **OPTIONS).posterior["x"], stats.truncnorm(-np.inf, 1))

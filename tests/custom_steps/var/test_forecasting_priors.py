@@ -26,8 +26,8 @@ def tamed(kind):
 
 
 def model(prior, **options):
-    """Series far from zero, and of very different sizes."""
-    data = noise(8, 2) * [50, 0.02] + [-300, 1]
+    """Series far from zero and of very different sizes, and so short that none overflows."""
+    data = noise(6, 2) * [50, 0.02] + [-300, 1]
     return ps.svar(data, 2, stationary=True, prior=prior, **options)
 
 

@@ -68,7 +68,7 @@ def test_data_that_leave_the_posterior_improper_are_refused():
     with pytest.raises(ValueError, match=r"at least 9 observations.*there are 8"):
         ps.bvar(y.iloc[:10], 2, prior=ps.Flat())
     lagged = y.assign(before=y["inflation"].shift()).dropna()
-    with pytest.raises(ValueError, match=r"collinear: 'inflation.L\d', 'before"):
+    with pytest.raises(ValueError, match=r"collinear: 'before', 'inflation\.L1'"):
         ps.bvar(lagged, 1, prior=ps.Flat())
 
 
@@ -88,6 +88,7 @@ def test_stock_and_watson(shared):
     assert not outside(shares, np.array([[82, 16, 2], [16, 66, 18], [16, 59, 25]]))
 
 
+@pytest.mark.filterwarnings("error")
 def test_blanchard_and_quah(shared):
     zero = ps.Zero("demand", "dy", "long_run")
     model = ps.bvar(read(shared, "blanchard_quah_1989"), 8, prior=ps.Flat(), restrictions=zero)

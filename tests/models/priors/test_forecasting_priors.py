@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from arviz_stats.base import array_stats
 from pymc.model.fgraph import clone_model
 
@@ -37,7 +38,7 @@ def test_units_change_only_the_units(kind):
         idata = ps.sample(model, 4000, **OPTIONS | {"random_seed": seed})
         responses = ps.impulse_responses(idata, 4) / np.array(factors)[:, None, None]
         paths = (ps.forecast(idata, 4, predictive=False) - shifts) / np.array(factors)
-        return idata.assign(posterior=idata.posterior.to_dataset().assign(r=responses, f=paths))
+        return xr.DataTree.from_dict({"posterior": xr.Dataset({"r": responses, "f": paths})})
 
     assert_same_posterior(results([1, 1], [0, 0], 0), results([1e6, 1e-4], [1e8, 5], 1), "rf")
 
@@ -107,6 +108,7 @@ def test_long_forecasts_tend_to_the_steady_state_which_follows_the_belief():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:NUTS had")
 def test_other_beliefs_go_to_nuts_and_a_number_fixes_one():
     def fit(belief):
         beliefs = {"inflation": 2.0, "tbill_rate": belief}
