@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.settings import require_double_precision
@@ -148,6 +149,7 @@ def observe(
     tag = record("specification", np.ones(len(labels)), ["setting"]).tag
     tag.declared = frozenset(model.named_vars)
     tag.estimated = frozenset(rv.name for rv in model.free_RVs)
+    tag.derived = frozenset(variable.name for variable in model.deterministics)
     data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
     tag.promises = {
         name: Promise(value.shape, value if fixed_data else None)
@@ -171,6 +173,18 @@ def replacements(model: pm.Model) -> list[Tensor]:
     """The random expressions that `pm.do` has put in the place of the factory's variables."""
     estimated = _names(model, "estimated")
     return [variable for variable in model.deterministics if variable.name in estimated]
+
+
+def check_interventions(model: pm.Model) -> None:
+    """Raise if `pm.do` has fixed a quantity that only reports on others, which nothing reads."""
+    if fixed := [data for data in model.data_vars if data.name in _names(model, "derived")]:
+        read = set(ancestors([*model.basic_RVs, *model.potentials]))
+        if ignored := [data.name for data in fixed if data not in read]:
+            raise ValueError(
+                f"`pm.do` has fixed {ignored[0]}, which is only computed from the model's free "
+                "variables, so sampling would ignore it. Fix those in its place; "
+                "`model.free_RVs` lists them."
+            )
 
 
 def _names(model: pm.Model, kind: str) -> frozenset[str]:

@@ -86,8 +86,9 @@ def svar(
     steady_state : mapping, optional
         Beliefs on the long-run means of stationary series, by name, such as
         `{"inflation": pm.Normal.dist(2, 0.25)}`. A number fixes one, and the other series get vague
-        beliefs. They replace the prior of the constants, and hold with exogenous variables at zero.
-        The default `prior` is then the scaled one.
+        beliefs. They replace the prior of the constants, and hold with each exogenous variable at
+        its sample mean, or at the number that you give for it. The default `prior` is then the
+        scaled one.
 
     Returns
     -------

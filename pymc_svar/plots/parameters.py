@@ -49,10 +49,11 @@ def plot_steady_state(
     2
     """
     fit = read_fit(idata, group)
-    if "steady_state" not in fit.draws:
+    if "steady_state" not in {*fit.draws, *fit.constants}:
         raise ValueError("This fit has no steady state. Pass `steady_state=` to `ps.svar`.")
     ends = fit.time[[0, -1]]
-    level = fit.draws["steady_state"].expand_dims(time=ends, axis=-1)
+    level = fit.label(fit.parameter("steady_state"), ["variable"], "steady_state")
+    level = level.expand_dims(time=ends, axis=-1)
     overlay = {"Steady state": level.assign_attrs(frequency=fit.frequency)}
     data = {"": pd.DataFrame(fit.y, fit.time, fit.variables)}
     return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods
 
 from custom_steps.engine.model_graph import check_data
 from custom_steps.engine.sweep import RANDOM_STATE
-from custom_steps.generic.hamiltonian import DEFAULT_TARGET
+from custom_steps.generic.hamiltonian import DEFAULT_TARGET, TARGET_ACCEPT
 from pymc_svar.inputs.numbers import check_count, check_positive
-from pymc_svar.models.declaring import additions, settings_of_model
+from pymc_svar.models.declaring import additions, check_interventions, settings_of_model
 from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.convergence.diagnostics import (
     parameter_names,
@@ -119,7 +120,12 @@ def sample(
             raise ValueError(
                 f"The run to resume has chains={stored} and thin={start.thin}, which cannot change."
             )
-        chains = stored
+        chains, tuned_for = stored, start.states[0].get(TARGET_ACCEPT, target_accept)
+        if target_accept not in (None, tuned_for):
+            raise ValueError(
+                f"The run to resume was tuned for target_accept={tuned_for}, which cannot change. "
+                "Begin a new run."
+            )
 
     with compile_notice(progressbar):
         plan = plan_for(model)
@@ -140,7 +146,7 @@ def sample(
                 "cores": min(cores, chains),
                 "quiet": not progressbar,
             }
-            if target_accept is not None:
+            if target_accept is not None and pm.NUTS in assign_step_methods(model)[1]:
                 options["target_accept"] = target_accept
             idata = sample_with_nuts(
                 model, draws, start.thin, resume, random_seed=random_seed, **options
@@ -181,6 +187,7 @@ def check_model(model: Any) -> None:
     if not model.free_RVs:
         raise ValueError("The model has no free variables.")
     check_data(model.data_vars)
+    check_interventions(model)
 
 
 def _available_cores() -> int:

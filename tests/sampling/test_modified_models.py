@@ -1,5 +1,7 @@
 """What users change after a factory has built a model must never be silently ignored."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -79,3 +81,18 @@ def test_doubtful_hyperparameters_and_long_runs_are_pointed_out():
         ps.bvar(macro(), 1, volatility=ps.PandemicScaling("2008Q4", decay=pm.Gamma.dist(2, 1)))
     with pytest.raises(ValueError, match="positive, finite"):
         ps.log_marginal_likelihood(ps.bvar(macro(), 1, stationary=True), {"tightness": 0})
+
+
+def test_fixing_a_quantity_that_nothing_reads_is_refused():
+    with pytest.raises(ValueError, match="has fixed nu, which is only computed"):
+        ps.sample(pm.do(ps.svar(macro(), 1, shocks="t"), {"nu": np.full(3, 30.0)}))
+
+
+@pytest.mark.slow
+def test_the_common_tails_and_persistence_can_be_fixed():
+    model = ps.bvar(macro().iloc[:40], 1, prior=FIXED, volatility=ps.CommonVolatility(), shocks="t")
+    fixed = pm.do(model, {"nu": 400.0, "rho": 0.5})
+    with warnings.catch_warnings(action="ignore"):
+        idata = ps.sample(fixed, 200, **OPTIONS | {"tune": 300})
+    assert np.log(idata.posterior["latent_variance"]).std() < 2 * np.sqrt(2 / 400)
+    assert np.isfinite(ps.forecast(idata, 2)).all()

@@ -25,6 +25,8 @@ def test_threads_and_checkpoints_change_no_draw(tune, tmp_path):
     whole = ps.sample(model, 50, cores=1, **options)
     for group in ("posterior", "sample_stats"):
         xr.testing.assert_equal(resumed[group].to_dataset(), whole[group].to_dataset())
+    with pytest.raises(ValueError, match=r"tuned for target_accept=0\.9,"):
+        ps.sample(model, resume=whole, target_accept=0.99)
     assert set(whole.sample_stats) == {"diverging", "n_steps", "step_size"}
 
 

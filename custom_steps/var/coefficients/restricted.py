@@ -171,7 +171,7 @@ def _block(graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) ->
     given += [prior.free, prior.mean, prior.root, prior.shrinkage]
     centres = 0 * prior.free if rows.centres is None else rows.centres
     if rows.steady_state is not None:
-        centres += centres_of(rows.steady_state, rows.constant, prior.free.shape[1])
+        centres += centres_of(rows.steady_state, rows.constant, rows.exogenous)
     given += [centres, np.int64(0) if rows.constant is None else rows.constant]
     given += [system.B0, inputs.table, inputs.lags, inputs.X, inputs.y]
     return Block(

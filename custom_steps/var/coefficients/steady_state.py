@@ -65,12 +65,13 @@ def draw_steady_state(
     return change
 
 
-def _update(
-    chain: Chain, now: Tensor, X: Tensor, y: Tensor, slopes: Tensor, constant: Tensor, *rest: Tensor
-) -> Tensor:
-    errors = residual_rows(mean_adjusted(slopes, now, constant), X.T, y.T)
-    given = X[:, constant], chain.step_size, slopes, constant, *rest
-    return chain.draw(draw_steady_state, now, errors, *given)
+def _update(chain: Chain, now: Tensor, *given: Tensor) -> Tensor:
+    X, y, slopes, constant, exogenous, *rest = given
+    errors = residual_rows(mean_adjusted(slopes, now, constant, exogenous), X.T, y.T)
+    ones = X[:, constant]
+    return chain.draw(
+        draw_steady_state, now, errors, ones, chain.step_size, slopes, constant, *rest
+    )
 
 
 def _mean_adjusted_systems(graph: ModelGraph) -> Iterator[tuple[System, list[Tensor]]]:
@@ -88,18 +89,18 @@ class SteadyStateStep(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for system, (slopes, steady_state, constant) in _mean_adjusted_systems(graph):
+        for system, (slopes, steady_state, *layout) in _mean_adjusted_systems(graph):
             if graph.is_free(steady_state, NormalRV):
                 X, y = (part[:0] if graph.prior_only else part for part in system.sample())
                 prior = [p * pt.ones((y.shape[1],)) for p in parameters(steady_state)]
-                given = [X, y, slopes, constant, system.B0, system.shock_sd, *prior]
+                given = [X, y, slopes, *layout, system.B0, system.shock_sd, *prior]
                 yield Block(
                     [steady_state], [system.y], given, _update, reversible=True, label=_LABEL
                 )
 
     @classmethod
     def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
-        for _, (_, steady_state, _) in _mean_adjusted_systems(graph):
+        for _, (_, steady_state, *_) in _mean_adjusted_systems(graph):
             read = [rv for rv in graph.free if rv in graph.inputs_of([steady_state])]
             if read and not graph.is_free(steady_state, NormalRV):
                 yield Refusal(read, "Not every belief is a normal distribution.", label=_LABEL)

@@ -29,16 +29,17 @@ class NormalRows:
     centres: Tensor | None = None
     constant: Tensor | None = None
     steady_state: Tensor | None = None
+    exogenous: Tensor | None = None  # their values in the steady state
 
     @classmethod
     def behind_coefficients(cls, graph: ModelGraph, A: Tensor) -> "NormalRows | None":
         """As :meth:`behind`, where `A` may also be given by its centred form."""
         if A.owner is not None and isinstance(A.owner.op, MeanAdjustment):
-            slopes, steady_state, constant = map(unwrap, A.owner.inputs)
+            slopes, steady_state, constant, exogenous = map(unwrap, A.owner.inputs)
             rows = cls.behind(graph, slopes)
-            if rows is None or rows.variable in graph.inputs_of([steady_state]):
+            if rows is None or rows.variable in graph.inputs_of([steady_state, exogenous]):
                 return None
-            return replace(rows, constant=constant, steady_state=steady_state)
+            return replace(rows, constant=constant, steady_state=steady_state, exogenous=exogenous)
         if A.owner is None or not isinstance(A.owner.op, Uncentring):
             return cls.behind(graph, A)
         centred, centres, constant = map(unwrap, A.owner.inputs)
@@ -94,14 +95,14 @@ class NormalRows:
     def regressors(self, X: Tensor) -> Tensor:
         """Those that the first row multiplies, from a sample that may be compressed."""
         if self.steady_state is not None:
-            centre = centres_of(self.steady_state, self.constant, X.shape[1])
+            centre = centres_of(self.steady_state, self.constant, self.exogenous)
             return X - X[:, self.constant][:, None] * centre
         return X if self.centres is None else X - X[:, self.constant][:, None] * self.centres[0]
 
     def errors(self, matrix: Tensor, X: Tensor, y: Tensor) -> Tensor:
         """The errors for a value of the matrix, a row for each variable."""
         if self.steady_state is not None:
-            matrix = mean_adjusted(matrix, self.steady_state, self.constant)
+            matrix = mean_adjusted(matrix, self.steady_state, self.constant, self.exogenous)
         elif self.centres is not None:
             matrix = uncentred(matrix, self.centres, self.constant)
         return residual_rows(matrix, X.T, y.T)

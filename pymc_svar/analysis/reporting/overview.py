@@ -53,7 +53,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     first, last = (format_date(fit.time[end], fit.frequency) for end in (0, -1))
     # Whatever comes from the user's `structure` function can be a constant.
     structure = identification_of(fit.settings).structural_quantities(fit)
-    may_rest = [*structure, "B0"] if structure else []
+    may_rest = [*structure, "B0"] if structure else ["steady_state"]  # numbers can fix it
     worst = worst_diagnostics(fit.draws, parameter_names(fit.draws, fit.settings), may_rest)
     sizes = fit.draws.sizes
     sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"

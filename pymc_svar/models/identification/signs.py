@@ -213,7 +213,7 @@ def _start_coefficients(model: pm.Model, A: Tensor, start: Tensor) -> None:
     assert rows is not None
     if rows.centres is not None:
         start = uncentred(start, -rows.centres, rows.constant)
-    start = rows.from_matrix(start, model["A_free"].data)
+    start = rows.from_matrix(start, rows.prior.free)
     if isinstance(rows.variable.owner.op, Law):
         start_at(rows.variable, start)
     else:

@@ -7,8 +7,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.distribution import DiracDeltaRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
+from pymc.pytensorf import rvs_in_graph
+from pytensor.graph.traversal import ancestors
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.interpreter import Interpreted
@@ -46,6 +50,19 @@ def check_hyperparameter(name: str, value: Any, *, or_zero: bool = False) -> Non
     elif value.dtype != "float64" or value.ndim > (name == "psi"):
         require_double_precision([value])
         raise TypeError(f"The prior of `{name}` must be a continuous, scalar distribution.")
+    else:
+        check_density(f"The prior of `{name}`", value)
+
+
+def check_density(subject: str, distribution: Tensor) -> None:
+    """Raise for a `.dist()` that has point masses, or whose density would hold a random draw."""
+    if isinstance(distribution.owner.op, CensoredRV | DiracDeltaRV):
+        raise TypeError(f"{subject} has a point mass. Truncate it, or fix it with a number.")
+    # The parts of a mixture or a truncation are distributions too, so only the density can tell.
+    if any(map(is_distribution, ancestors(distribution.owner.inputs))):
+        density = pm.logp(distribution, distribution.type(), warn_rvs=False)
+        if rvs_in_graph(density):
+            raise TypeError(f"{subject} must have numbers as its parameters, not distributions.")
 
 
 def declare_hyperparameter(

@@ -1,5 +1,6 @@
 """Beliefs on the long-run means of an `svar` (Villani 2009)."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +13,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor
@@ -20,7 +20,8 @@ from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.engine.model_graph import parameters
 from custom_steps.var.rows.mean_adjusted import mean_adjusted
 from pymc_svar.inputs.design import Design
-from pymc_svar.models.priors.hyperparameters import is_distribution
+from pymc_svar.models.declaring import record
+from pymc_svar.models.priors.hyperparameters import check_density, is_distribution
 from pymc_svar.models.priors.normal_coefficients import DIMS, Coefficients, NormalCoefficients
 
 _VAGUE = 3.0  # sample standard deviations, for a variable without a belief
@@ -37,10 +38,11 @@ class SteadyState:
                 f'{{"inflation": pm.Normal.dist(2, 0.25)}}, and is no {type(beliefs).__name__}.'
             )
         given = {str(name): belief for name, belief in beliefs.items()}
-        if unknown := [name for name in given if name not in design.variables]:
-            raise ValueError(
-                f"`steady_state` names {unknown[0]!r}, which is not among {list(design.variables)}."
-            )
+        names = [*design.variables, *design.exogenous_names]
+        if unknown := [name for name in given if name not in names]:
+            raise ValueError(f"`steady_state` names {unknown[0]!r}, which is not among {names}.")
+        columns = zip(design.exogenous_names, design.exogenous.T, strict=True)
+        self.exogenous = np.array([_long_run_value(*column, given) for column in columns], float)
         means, sds = design.y.mean(axis=0), design.y.std(axis=0)
         self.design, self.beliefs = (
             design,
@@ -94,7 +96,7 @@ class SteadyState:
     def at_start(self, A: np.ndarray) -> np.ndarray:
         """These slopes, with the constants that the steady state's starting value gives them."""
         slopes = A * (np.arange(A.shape[1]) != self.constant)
-        return mean_adjusted.function(slopes, self.start, self.constant)
+        return mean_adjusted.function(slopes, self.start, self.constant, self.exogenous)
 
     def declare(self, prior: NormalCoefficients, slopes: Coefficients) -> Tensor:
         """Add the steady state, the slopes and `A` to the current model."""
@@ -110,22 +112,40 @@ class SteadyState:
                 for n, belief in enumerate(beliefs)
             ]
             steady_state = pm.Deterministic("steady_state", pt.stack(parts), dims="variable")
-        A = mean_adjusted(prior.declare_centred(slopes), steady_state, self.constant)
+        exogenous = self.exogenous
+        if len(exogenous):
+            exogenous = record("steady_exogenous", exogenous, ["exogenous_variable"])
+        A = mean_adjusted(prior.declare_centred(slopes), steady_state, self.constant, exogenous)
         return pm.Deterministic("A", A, dims=DIMS)
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _long_run_value(name: str, column: np.ndarray, given: dict[str, Any]) -> float:
+    """Of an exogenous variable: the user's, or else its mean, which no shift of it can upset."""
+    if name in given and not _is_number(given[name]):
+        raise TypeError(f"{name!r} is exogenous, so its `steady_state` must be a finite number.")
+    if name not in given and np.mean(column == 0) >= 0.5:
+        warnings.warn(
+            f"The steady state holds with {name!r} at its sample mean of {column.mean():.3g}, "
+            "which suits a seasonal dummy. If it marks an event that will not recur, "
+            f"add {name!r}: 0 to `steady_state`. Any number there ends this warning.",
+            stacklevel=4,
+        )
+    return float(given.get(name, column.mean()))
+
+
 def _checked(name: str, belief: Any) -> Tensor:
-    if isinstance(belief, Real) and not isinstance(belief, bool) and np.isfinite(float(belief)):
+    if _is_number(belief):
         return pt.constant(np.float64(float(belief)))
     if not is_distribution(belief) or belief.ndim or belief.dtype != "float64":
         raise TypeError(
             f"The steady state of {name!r} must be a finite number, or a continuous scalar "
             f"distribution such as `pm.Normal.dist(2, 0.25)`, not {belief!r}."
         )
-    if any(map(is_distribution, ancestors(parameters(belief)))) and isinstance(
-        belief.owner.op, NormalRV
-    ):
-        raise TypeError(f"The belief on {name!r} must have numbers as its parameters.")
+    check_density(f"The belief on {name!r}", belief)
     if isinstance(belief.owner.op, NormalRV) and not Interpreted([], parameters(belief))()[1] > 0:
         raise ValueError(f"The belief on {name!r} needs a positive standard deviation.")
     return belief

@@ -53,7 +53,7 @@ class CommonVolatility(Specification, Volatility):
 
     @classmethod
     def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
-        rho, omega = fit.array("rho"), fit.array("omega")
+        rho, omega = fit.parameter("rho"), fit.parameter("omega")
         level = fit.array("log_volatility", "time")[:, future.origin]
         paths = np.empty((len(rho), future.horizon))
         for step in range(future.horizon):
@@ -63,7 +63,7 @@ class CommonVolatility(Specification, Volatility):
     @classmethod
     def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
         rho, omega, centre = (
-            fit.array(n)[:, None] for n in ("rho", "omega", "log_volatility_mean")
+            fit.parameter(n)[:, None] for n in ("rho", "omega", "log_volatility_mean")
         )
         decay = rho ** np.arange(future.horizon)
         mean = rho * decay * fit.array("log_volatility", "time")[:, [future.origin]] - centre
@@ -78,16 +78,15 @@ class CommonStudentT(Volatility):
     """
 
     def declare(self, design: Design) -> Any:
-        nu = degrees_of(pm.Uniform("tail", 0.0, 1.0))
-        pm.Deterministic("nu", nu)
+        nu = pm.Deterministic("nu", degrees_of(pm.Uniform("tail", 0.0, 1.0)))
         return latent_factor(InvertedGamma2("latent_variance", nu, nu, dims="time"))
 
     @classmethod
     def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
-        nu = fit.array("nu")[:, None].repeat(future.horizon, axis=1)
+        nu = fit.parameter("nu")[:, None].repeat(future.horizon, axis=1)
         return np.sqrt(nu / future.rng.chisquare(nu))[:, :, None]
 
     @classmethod
     def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
-        nu = fit.array("nu")[:, None, None]
+        nu = fit.parameter("nu")[:, None, None]
         return nu / (nu - 2)

@@ -32,6 +32,7 @@ def model(prior, **options):
 
 
 SIGNS = [ps.Sign("s", "a", 1, range(2)), ps.ShockSign("s", "2001Q1", 1)]
+EXOGENOUS = 10 * noise(6, 3, seed=1)[["c"]] + 400
 SCALED = ps.Hierarchical(scaled=True, **TAME)
 MODELS = {
     "own and cross": lambda: model(tamed(ps.OwnCross)),
@@ -39,11 +40,13 @@ MODELS = {
     "horseshoe": lambda: model(tamed(ps.Horseshoe)),
     "horseshoe, zeros and t": lambda: model(tamed(ps.Horseshoe), A_free=ZEROS, shocks="t"),
     "horseshoe and signs": lambda: model(tamed(ps.Horseshoe), restrictions=SIGNS[0]),
-    "steady state": lambda: model(SCALED, steady_state=BELIEFS),
+    "steady state": lambda: model(SCALED, steady_state=BELIEFS, exogenous=EXOGENOUS),
     "steady state, horseshoe and t": lambda: model(
         tamed(ps.Horseshoe), steady_state=BELIEFS, shocks="t"
     ),
-    "steady state and signs": lambda: model(SCALED, steady_state=BELIEFS, restrictions=SIGNS),
+    "steady state and signs": lambda: model(
+        SCALED, steady_state=BELIEFS, exogenous=EXOGENOUS, restrictions=SIGNS
+    ),
 }
 
 

@@ -11,9 +11,10 @@ from pymc.model.fgraph import clone_model
 import pymc_svar as ps
 from custom_steps.engine.model_graph import parameters
 from custom_steps.var.rows.prior import RowPrior
+from pymc_svar.models.priors.normal_coefficients import NormalCoefficients
 from tests.reference import assert_same_posterior
 from tests.small import macro
-from tests.zoo import zoo_data, zoo_exogenous, zoo_fit
+from tests.zoo import SIGNS, zoo_data, zoo_exogenous, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 OPTIONS = {"chains": 2, "random_seed": 0, "progressbar": False}
@@ -67,6 +68,17 @@ def test_it_agrees_with_nuts(kind):
     assert_same_posterior(ours, nuts, ["A", "B0", *own])
 
 
+def test_a_prior_of_ones_own_takes_restrictions_that_read_it():
+    class Ridge(NormalCoefficients):
+        kind = "ridge"
+
+        def declare_rows(self, name, coefficients):
+            return pm.Normal(name, 0, 1, dims=("variable", "regressor"))
+
+    model = ps.svar(zoo_data(), 1, prior=Ridge(), restrictions=SIGNS)
+    assert np.isfinite(model.initial_point()["A_centred"]).all()
+
+
 def test_the_prior_of_own_and_cross_is_as_stated():
     y = macro() * [1, 100, 0.01]
     model = ps.svar(y, 2, prior=ps.OwnCross(0.3, 0.05, deterministic_variance=4))
@@ -107,6 +119,31 @@ def test_long_forecasts_tend_to_the_steady_state_which_follows_the_belief():
         ps.plot_steady_state(zoo_fit("horseshoe")[1])
 
 
+def test_the_level_of_an_exogenous_variable_changes_nothing():
+    def results(shift, seed):
+        model = ps.svar(zoo_data(), 2, exogenous=np.sin(20 * zoo_exogenous()) + shift, **target())
+        idata = ps.sample(model, 3000, **OPTIONS | {"random_seed": seed})
+        idata.posterior["effect"] = idata.posterior["A"].isel(regressor=-1, drop=True)
+        return idata
+
+    shifted = results(100, 1)
+    assert_same_posterior(results(0, 0), shifted, ["effect", "steady_state"])
+    stable = ps.stable_draws(shifted.isel(draw=slice(50), missing_dims="ignore"))
+    ahead = np.full(900, shifted.constant_data["steady_exogenous"].item())
+    distant = ps.forecast(stable, 900, exogenous=ahead, predictive=False).isel(time=-1)
+    gaps = abs(distant - stable.posterior["steady_state"])
+    assert gaps.where(ps.largest_root(stable) < 0.98).max() < 1e-5
+
+
+def test_a_dummy_needs_its_long_run_value():
+    crisis, beliefs = 1.0 * (zoo_exogenous() > 0.8), target()["steady_state"]
+    options = {"stationary": True, "exogenous": crisis}
+    with pytest.warns(UserWarning, match="add 'trend': 0 to `steady_state`"):
+        ps.svar(zoo_data(), 1, steady_state=beliefs, **options)
+    model = ps.svar(zoo_data(), 1, steady_state=beliefs | {"trend": 0}, **options)
+    assert model["steady_exogenous"].data.tolist() == [0]
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:NUTS had")
 def test_other_beliefs_go_to_nuts_and_a_number_fixes_one():
@@ -136,6 +173,8 @@ def test_other_beliefs_go_to_nuts_and_a_number_fixes_one():
         ({"steady_state": {"inflation": pm.Normal.dist(2, -1)}}, "positive standard"),
         ({"steady_state": {"inflation": pm.Poisson.dist(2)}}, "continuous"),
         ({"steady_state": pd.Series({"inflation": 2}), "A_free": np.eye(2, 3) > 0}, "constants"),
+        ({"steady_state": {"inflation": pm.Laplace.dist(pm.Normal.dist(2), 1)}}, "numbers as its"),
+        ({"steady_state": {"inflation": pm.Censored.dist(pm.Normal.dist(2), 0, 4)}}, "point mass"),
         ({"prior": ps.Flat()}, "are for `bvar`"),
         ({"volatility": ps.CommonVolatility()}, "is for `bvar`"),
     ],
@@ -154,3 +193,6 @@ def test_doubtful_beliefs_are_pointed_out():
         ps.verify_granger_noncausality(zoo_fit("horseshoe")[1], "inflation", "tbill_rate")
     with pytest.raises(ValueError, match="cross"):
         ps.OwnCross(cross=0)
+    with pytest.raises(TypeError, match="numbers as its parameters"):
+        ps.OwnCross(cross=pm.HalfNormal.dist(pm.HalfNormal.dist()))
+    ps.OwnCross(cross=pm.Truncated.dist(pm.Laplace.dist(0, 1), lower=0))
