@@ -2,7 +2,7 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from custom_steps import Block, GibbsStep, RandomState, kernel, normal
+from custom_steps import Block, GibbsStep, RandomState, WaggonerZha, kernel, normal
 from custom_steps.testing import check_step
 
 
@@ -46,7 +46,7 @@ def test_wrong_steps_fail(update, message):
 
 def test_what_cannot_be_tested_is_explained():
     with pytest.raises(ValueError, match="no variable to sample"):
-        check_step(normal_mean())
+        check_step(normal_mean(), WaggonerZha)
     with normal_mean() as model:
         pm.Potential("bonus", 1 + model["mean"] ** 2)
         step = pm.Slice()

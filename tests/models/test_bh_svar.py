@@ -73,6 +73,7 @@ def test_logp_matches_scipy(full):
     assert logp({"shock_variance_log__": np.log(D), "A": A}) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_shared_parameter_and_an_impact_prior_agree_with_nuts():
     def structure():
         shared, slope = pm.Normal("shared", 0.3, 0.3), pm.Gamma("slope", 4, 8)

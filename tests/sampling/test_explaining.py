@@ -194,6 +194,11 @@ def test_a_faster_step_says_what_stands_in_its_way(options, step, reason):
     assert reason in details(ps.explain(ps.svar(zoo_data(), 2, **options)), step)
 
 
+def test_estimated_scales_are_not_taken_for_an_estimated_mean():
+    table = ps.explain(ZOO["own prior"](zoo_data()))
+    assert "standard deviations are expressions" in details(table, "JointCoefficients")
+
+
 def test_a_fixed_B0_leaves_no_ridge_to_move_along():
     table = ps.explain(pm.do(ZOO["sv and t"](zoo_data()), {"B0": np.eye(2)}))
     for step in ("StochasticVolatilityStep", "StudentTStep"):

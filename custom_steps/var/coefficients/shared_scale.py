@@ -43,10 +43,10 @@ def _obstacle(graph: ModelGraph, rows: NormalRows) -> str | None:
         return "The equations centre their regressors differently."
     if not is_constant(prior.power, 0.0):
         return "The prior of A is not normal."
+    if not isinstance(prior.root, Constant):  # before the mean, which may be broadcast against it
+        return "The prior's standard deviations are expressions, not one fixed scale matrix."
     if graph.inputs_of([prior.mean]):
         return "The prior mean of A is estimated."
-    if not isinstance(prior.root, Constant):
-        return "The prior's standard deviations are expressions, not one fixed scale matrix."
     shapes = prior.root.data / prior.root.data[:, :1, :1]
     if not np.allclose(shapes, shapes[0], rtol=1e-12, atol=0):
         return "The equations' prior variances are not proportional to each other."

@@ -127,6 +127,7 @@ def markov_variances(rng):
     ],
     ids=["sv", "t", "markov", "sparse mixture", "breaks"],
 )
+@pytest.mark.slow
 def test_identification_ratio(options, variances):
     rng = np.random.default_rng(0)
     _, A, B0_shrinkage = prior_draws(rng, 1, np.eye(2))

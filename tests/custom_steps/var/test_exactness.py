@@ -94,6 +94,7 @@ def test_step_is_exact(model, step):
 
 
 @pytest.mark.parametrize("step", [WaggonerZha, CoefficientRows])
+@pytest.mark.slow
 def test_extra_terms_are_corrected_for(step):
     with small_svar() as model:
         pm.Normal("survey", model["A"][0, 0] + model["B0"][1, 0], 0.1, observed=0.0)

@@ -373,6 +373,7 @@ def joint_features(B, impact, tightness, scales):
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
+@pytest.mark.slow
 def test_a_narrative_with_estimated_hyperparameters_matches_importance_sampling():
     rng, narrative, (X, y) = (
         np.random.default_rng(7),

@@ -84,6 +84,7 @@ def later_reference(count):
     return restrictions, A[kept], B0[kept]
 
 
+@pytest.mark.slow
 def test_the_posterior_agrees_with_importance_sampling():
     restrictions, A, B0 = later_reference(1_500_000)
     data = noise(5, 2).to_numpy()

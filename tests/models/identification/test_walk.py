@@ -59,7 +59,9 @@ def both(restrictions, prior):
     ]
 
 
-@pytest.mark.parametrize("prior", [FIXED, ESTIMATED], ids=["fixed", "estimated"])
+@pytest.mark.parametrize(
+    "prior", [FIXED, pytest.param(ESTIMATED, marks=pytest.mark.slow)], ids=["fixed", "estimated"]
+)
 def test_the_samplers_agree(prior):
     walked, accepted = both(OF_EVERY_KIND, prior)
     assert "walk" in walked.sample_stats

@@ -41,14 +41,18 @@ CASES = {
         restrictions=[ps.ShockSign("demand", "2000Q3", -1), SIGNS[0]]
     ),
 }
+VARIANTS = {"all estimated, pandemic", "signs that move the tightness"}  # each compiles anew
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell", "ignore:Long-run responses")
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=pytest.mark.slow if c in VARIANTS else []) for c in CASES]
+)
 def test_step_is_exact(case):
     assert abs(check_step(CASES[case](), ConjugateStep, rounds=3, sweeps=3).worst[1]) < 4.75
 
 
+@pytest.mark.slow
 def test_an_extra_term_is_corrected_for():
     with small_bvar(prior=ESTIMATED) as model:
         pm.Normal("survey", model["A"][0, 0] * model["tightness"], 0.1, observed=np.zeros(1))
