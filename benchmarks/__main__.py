@@ -23,14 +23,19 @@ def row(label: str, run: Measurement) -> str:
 def compare(case: Case, ours: Measurement, peer: Measurement) -> tuple[str, bool]:
     """Format the ratios, and say whether the product of the two targets is met."""
     speedup = peer.microseconds / ours.microseconds
-    target_ess = case.target_ess or peer.ess_per_thousand
-    share = speedup * ours.ess_per_thousand / (case.target_speedup * target_ess)
+    times = ours.ess_per_second / peer.ess_per_second
+    if case.target_ess is None:
+        share = times / case.target_speedup
+        reached, target = f"{times:.1f} times the ESS a second", f"{case.target_speedup:g}"
+    else:
+        share = speedup * ours.ess_per_thousand / (case.target_speedup * case.target_ess)
+        reached = f"{speedup:.1f} times faster x {ours.ess_per_thousand:.0f} ESS per 1,000"
+        target = f"{case.target_speedup:g} x {case.target_ess:.3g}"
     text = (
         f"{'times better':22}{speedup:14,.1f}{ours.ess_per_thousand / peer.ess_per_thousand:12.2f}"
-        f"{ours.ess_per_second / peer.ess_per_second:12,.1f}\n"
-        f"target {'met' if share >= 1 else 'MISSED'}: {speedup:.1f} times faster x "
-        f"{ours.ess_per_thousand:.0f} ESS per 1,000 is {share:.2f} times the target of "
-        f"{case.target_speedup:g} x {target_ess:.3g}"
+        f"{times:12,.1f}\n"
+        f"target {'met' if share >= 1 else 'MISSED'}: {reached} is {share:.2f} times the target of "
+        f"{target}"
     )
     if case.target_in_median is None:
         return text, share >= 1

@@ -38,6 +38,8 @@ class Case:
         Whether the peer can so much as state this one.
     target_in_median
         Times the peer's ESS a second, in the median over the entries.
+    least_draws
+        Our fewest. The smallest ESS of many slow entries needs a chain as long as the peer's.
     """
 
     build: Callable[[Path], pm.Model]
@@ -49,6 +51,7 @@ class Case:
     peer_case: str | None = None
     peer_can_try: bool = True
     target_in_median: float | None = None
+    least_draws: int = 1000
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -233,6 +236,8 @@ CASES = {
     "five_shocks": many_shocks("five_shocks", 12),
     "eight_shocks": many_shocks("eight_shocks", 4),
     "oil": Case(oil, ("impact",), 2000, 0, 20, None, peer_case="uhlig", peer_can_try=False),
-    "horseshoe": Case(horseshoe, ("A",), 5000, 1000, 20, None, target_in_median=2),
+    "horseshoe": Case(
+        horseshoe, ("A",), 5000, 1000, 20, None, target_in_median=2, least_draws=5000
+    ),
     "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

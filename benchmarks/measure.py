@@ -73,8 +73,8 @@ def measure_ours(case: Case, shared: Path) -> list[Measurement]:
             )
             return time.perf_counter() - start, idata
 
-    draws, runs = 1000, []
-    smallest_ess(case, run(draws, 0)[1])  # compiles, and imports ArviZ
+    draws, runs = case.least_draws, []
+    smallest_ess(case, run(1000, 0)[1])  # compiles, and imports ArviZ
     for seed in SEEDS:
         seconds, idata = run(draws, seed)
         while seconds < MIN_SECONDS:

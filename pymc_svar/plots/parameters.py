@@ -108,5 +108,5 @@ def plot_coefficients(
     panel.set_yticks(range(size), fit.variables, fontsize=8, parse_math=False)
     panel.set(xlabel="Regressor (a dot: the 90% interval leaves out zero)", ylabel="Equation")
     ticks = [t for t in (-10, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 10) if abs(t) <= reach]
-    figure.colorbar(image, label="Median, in standard units", ticks=ticks, format="%g")
+    figure.colorbar(image, label="Median, in\nstandard units", ticks=ticks, format="%g")
     return figure

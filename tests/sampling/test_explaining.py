@@ -108,7 +108,7 @@ EXPECTED = {
                 f"helps {name}, A_centred",
             )
         ),
-        "TightnessStep helps cross_tightness, A_centred",
+        "TightnessStep helps cross_tightness, A_centred, local_tightness",
         "JointCoefficients refused A_centred",
         SHRINKAGE[1],
     ],

@@ -1,0 +1,202 @@
+"""A horseshoe's coefficients with their local scales, in three kinds of group.
+
+Rows cross between collinear regressors, and columns between equations whose errors are correlated.
+Neither crosses quickly where both hold at once, as between two price indices. So the coefficients
+that moved least while the sampler tuned form a third group, which is drawn several times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from custom_steps.compiling.jit import IntVector, Matrix, RandomState, inner_loop, routine
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import product
+from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.var.coefficients.by_row import shock_precisions
+from custom_steps.var.coefficients.collapsed_equation import (
+    LARGEST_MOMENT,
+    Equation,
+    draw_row,
+    factorise,
+    from_moments,
+    insert_at_random,
+    new_equation,
+    set_up_row,
+    substitute_back,
+)
+
+_MOST_SLOW = 32
+# The memory's rows, with an entry for each coefficient.
+_COUNT, _MEAN, _VARIANCE, _SQUARED_JUMP = range(4)
+
+
+class _Horseshoe(NamedTuple):
+    """What the draws change, up to the `shocks`, and what they are given."""
+
+    A: Matrix
+    local: Matrix
+    shocks: Matrix
+    precision: Matrix
+    regressors: Matrix
+    mean: Matrix
+    base: Matrix
+    own: float
+    cross: float
+    B0: Matrix
+
+
+@inner_loop
+def _set_up_group(group: Equation, state: _Horseshoe, rows: IntVector, columns: IntVector) -> bool:
+    """Write the normal equations of some coefficients' gaps, and return whether they are safe."""
+    moments, weighted, regressors, B0 = group.moments, group.work[0], state.regressors, state.B0
+    moments[:] = 0.0
+    for i in range(len(B0)):
+        known, weighed, crossed, pull = -1, -1, 0.0, 0.0  # a column needs its products only once
+        for a in range(len(rows)):
+            if B0[i, rows[a]] == 0.0:
+                continue
+            if columns[a] != weighed:
+                known, weighed = -1, columns[a]
+                for t in range(len(weighted)):
+                    weighted[t] = state.precision[i, t] * regressors[weighed, t]
+                pull = dot(weighted, state.shocks[i])
+            moments[a, -1] += B0[i, rows[a]] * pull
+            for b in range(a, len(rows)):
+                if B0[i, rows[b]] != 0.0 and columns[b] != known:
+                    known, crossed = columns[b], dot(weighted, regressors[columns[b]])
+                moments[a, b] += B0[i, rows[a]] * B0[i, rows[b]] * crossed
+    largest = 0.0
+    for a in range(len(rows)):
+        largest = max(largest, moments[a, a] / state.base[rows[a], columns[a]] ** 2)
+        for b in range(len(rows)):
+            moments[a, b] = moments[min(a, b), max(a, b)]
+            gap = state.A[rows[b], columns[b]] - state.mean[rows[b], columns[b]]
+            moments[a, -1] += moments[a, b] * gap
+    return largest < LARGEST_MOMENT
+
+
+@routine
+def _draw_group(
+    rng: RandomState,
+    group: Equation,
+    state: _Horseshoe,
+    rows: IntVector,
+    columns: IntVector,
+    repeats: int,
+) -> None:
+    """Overwrite some free coefficients, among which those of lags come first."""
+    A, local, count, lagged = state.A, state.local, len(rows), 0
+    if not _set_up_group(group, state, rows, columns):
+        return  # the rows alone reach the posterior too
+    values, means, scales, units = np.ones((4, count))
+    for a in range(count):
+        n, k = rows[a], columns[a]
+        values[a], means[a], units[a] = A[n, k], state.mean[n, k], 1.0 / state.base[n, k]
+        if k < local.shape[1]:
+            units[a] *= state.own if k % len(A) == n else state.cross
+            scales[a], lagged = local[n, k], lagged + 1
+    for _ in range(repeats):
+        for a in range(count):
+            insert_at_random(rng, group.order, a, a)
+        for a in range(count):
+            group.sds[a] = units[group.order[a]] * scales[group.order[a]]
+        from_moments(group, count)
+        substitute_back(rng, group, count, values, means, scales[:lagged])
+    group.loading[:] = 0.0
+    for a in range(count):
+        n, k = rows[a], columns[a]
+        for i in range(len(A)):
+            group.loading[i] += state.B0[i, n] * (values[a] - A[n, k])
+            if a == count - 1 or columns[a + 1] != k:
+                add_scaled(state.shocks[i], -group.loading[i], state.regressors[k])
+                group.loading[i] = 0.0
+        A[n, k] = values[a]
+        if a < lagged:
+            local[n, k] = scales[a]
+
+
+@inner_loop
+def _learn(memory: Matrix, before: Matrix, after: Matrix) -> None:
+    """Update running moments that forget the start."""
+    memory[_COUNT, 0] += 1.0
+    weight = 4.0 / (memory[_COUNT, 0] + 3.0)
+    for entry in range(after.size):
+        n, k = divmod(entry, after.shape[1])
+        gap, jump = after[n, k] - memory[_MEAN, entry], after[n, k] - before[n, k]
+        memory[_MEAN, entry] += weight * gap
+        memory[_VARIANCE, entry] = (1.0 - weight) * (memory[_VARIANCE, entry] + weight * gap * gap)
+        memory[_SQUARED_JUMP, entry] += weight * (jump * jump - memory[_SQUARED_JUMP, entry])
+
+
+@routine
+def _mark_slowest(marks: Matrix, memory: Matrix, base: Matrix, count: int) -> None:
+    """Set to 1 the free coefficients whose jumps are the smallest beside their spread."""
+    slowness = np.empty(base.size)
+    for entry in range(base.size):
+        ratio = memory[_VARIANCE, entry] / (memory[_SQUARED_JUMP, entry] + 1e-300)
+        slowness[entry] = ratio if base[divmod(entry, base.shape[1])] != 0.0 else -1.0
+    for _ in range(count):
+        slowest = 0
+        for entry in range(base.size):
+            slowest = entry if slowness[entry] > slowness[slowest] else slowest
+        if slowness[slowest] >= 0.0:
+            marks[divmod(slowest, base.shape[1])], slowness[slowest] = 1.0, -1.0
+
+
+@inner_loop
+def _gather(rows: IntVector, columns: IntVector, marks: Matrix, first: int, last: int) -> int:
+    """List the marked entries of some columns, and return how many they are."""
+    count = 0
+    for k in range(first, last):
+        for n in range(len(marks)):
+            if marks[n, k] != 0.0:
+                rows[count], columns[count], count = n, k, count + 1
+    return count
+
+
+@kernel
+def draw_horseshoe(
+    rng: RandomState,
+    A: Matrix,
+    errors: Matrix,
+    regressors: Matrix,
+    local: Matrix,
+    cross: float,
+    mean: Matrix,
+    base: Matrix,
+    own: float,
+    B0: Matrix,
+    shock_sd: Matrix,
+    memory: Matrix,
+    tuning: int,
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Return `A`, the local scales and the memory. Time is last in `errors` and `regressors`."""
+    (size, width), periods, before = A.shape, errors.shape[1], A
+    A, local, memory = (
+        A.copy(),
+        local.copy(),
+        memory.copy() if memory.size else np.zeros((4, A.size)),
+    )
+    shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
+    state = _Horseshoe(A, local, shocks, precision, regressors, mean, base, own, cross, B0)
+    room = new_equation(size, width, periods)
+    for n in range(size):
+        count = set_up_row(rng, room, n, A, mean, base, B0, shocks, precision, regressors)
+        factorise(room, count, n, base, local, own, cross)
+        draw_row(rng, room, count, A[n], mean[n], local[n], shocks, regressors)
+    slow, most = np.zeros(A.shape), min(width, _MOST_SLOW)
+    room, (rows, columns) = (
+        new_equation(size, max(size, most), periods),
+        np.empty((2, width), np.int64),
+    )
+    for k in range(width + 1):
+        if k < width:
+            count, repeats = _gather(rows, columns, base, k, k + 1), 1
+        else:
+            if tuning:  # before the slow ones move, or they would no longer look slow
+                _learn(memory, before, A)
+            _mark_slowest(slow, memory, base, most)
+            count, repeats = _gather(rows, columns, slow, 0, width), size
+        _draw_group(rng, room, state, rows[:count], columns[:count], repeats)
+    return A, local, memory
