@@ -1,6 +1,5 @@
 """A model's compiled sampler, built once and kept for as long as the model lives unchanged."""
 
-import weakref
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,10 +20,15 @@ from pymc_svar.models.declaring import additions
 from pymc_svar.sampling.description import Description
 from pymc_svar.sampling.starting import StartCheck
 
-# For the posterior and the prior of each model: the parts that it was built from, and the plan.
-_PLANS: "weakref.WeakKeyDictionary[pm.Model, dict[bool, tuple[list[Any], Any]]]" = (
-    weakref.WeakKeyDictionary()
-)
+
+class _Plans(dict[bool, tuple[list[Any], Any]]):
+    """For a model's posterior and prior: the parts that it was built from, and the plan.
+
+    They hang on the model, since a plan refers to it and a registry would keep both alive.
+    """
+
+    def __reduce__(self) -> Any:
+        return _Plans, ()  # a copy of the model makes its own
 
 
 class Plan:
@@ -82,11 +86,12 @@ def plan_for(model: pm.Model, *, prior_only: bool = False) -> Plan | NoPlan:
     """The plan of the posterior or the prior, if there is one."""
     steps = registered_steps()
     parts = [*model.named_vars.values(), *model.rvs_to_initial_values.values(), *steps]
-    known, plan = _PLANS.setdefault(model, {}).get(prior_only, ([], NoPlan("")))
+    plans = vars(model).setdefault("_svar_plans", _Plans())
+    known, plan = plans.get(prior_only, ([], NoPlan("")))
     if list(map(id, known)) != list(map(id, parts)):
         graph = ModelGraph(model, prior_only=prior_only)
         plan = _prior_plan(graph) if prior_only else _posterior_plan(graph)
-        _PLANS[model][prior_only] = parts, plan
+        plans[prior_only] = parts, plan
     return plan
 
 

@@ -1,6 +1,8 @@
 """A copy of a model is sampled, and refused, as the original is."""
 
 import copy
+import gc
+import weakref
 
 import cloudpickle
 import numpy as np
@@ -93,3 +95,14 @@ def test_a_prior_that_an_intervention_changed_has_no_savage_dickey_ratio():
     tied = pm.do(model, {"single_unit_root": 2 * model["tightness"]})
     with pytest.raises(ValueError, match="without added terms"):
         ps.log_marginal_likelihood(tied)
+
+
+def test_a_sampled_model_can_be_pickled_and_is_freed():
+    model = ps.svar(zoo_data(), 1)
+    first = ps.sample(model, 5, **OPTIONS)
+    again = ps.sample(cloudpickle.loads(cloudpickle.dumps(model)), 5, **OPTIONS)
+    np.testing.assert_array_equal(first.posterior["A"], again.posterior["A"])
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
