@@ -24,6 +24,7 @@ from pymc_svar.models.priors.tightness import Horseshoe, OwnCross
 from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.common import CommonVolatility
+from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.student_t import StudentT, has_t_shocks
 from pymc_svar.results.components.volatility import Volatility
 from pymc_svar.results.zero_patterns import impact_pattern
@@ -114,6 +115,10 @@ def svar(
     names, identification = _identification(design, B0_free, restrictions, shock_names)
     if not (processes or isinstance(identification, Signs)):
         check_identified(identification.free)
+    elif all(isinstance(p, PandemicScaling) for p in processes) and not isinstance(
+        identification, Signs
+    ):
+        _warn_unless_identified(identification.free)
 
     labels = design.variables, design.regressors
     free = np.ones(tuple(map(len, labels)), bool)
@@ -141,6 +146,19 @@ def svar(
         fixed_data |= isinstance(identification, Signs) or beliefs is not None
         observe(design, A, B0, shock_sd, parts, fixed_data=fixed_data)
     return model
+
+
+def _warn_unless_identified(free: np.ndarray) -> None:
+    """Only a warning, since the forecasts of such a model are sound."""
+    try:
+        check_identified(free)
+    except ValueError:
+        warnings.warn(
+            "`PandemicScaling` scales all shocks alike, so it cannot tell them apart, and neither "
+            'do the zeros of `B0_free`. The responses mean nothing. Use `B0_free="lower"`, '
+            "`restrictions`, or another volatility.",
+            stacklevel=3,
+        )
 
 
 def _identification(

@@ -134,3 +134,12 @@ def test_a_bad_specification_is_refused_before_sampling(options, message):
 def test_the_prior_validates_itself(value):
     with pytest.raises((ValueError, TypeError), match="A_local_shape"):
         ps.Hierarchical(A_local_shape=value)
+
+
+def test_one_scale_for_all_shocks_identifies_none():
+    pandemic = {"volatility": ps.PandemicScaling("2008Q4")}
+    with pytest.warns(UserWarning, match="cannot tell them apart"):
+        ps.svar(macro(), 1, B0_free="all", **pandemic)
+    signs = [ps.Sign("policy", "tbill_rate", 1)]
+    model = ps.svar(macro(), 1, restrictions=signs, shock_names=["policy", "other"], **pandemic)
+    assert model["identified"].data.tolist() == [1, 0, 0]
