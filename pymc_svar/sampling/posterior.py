@@ -120,7 +120,8 @@ def sample(
             raise ValueError(
                 f"The run to resume has chains={stored} and thin={start.thin}, which cannot change."
             )
-        chains, tuned_for = stored, start.states[0].get(TARGET_ACCEPT, target_accept)
+        first = start.states[0] if start.states else {}  # a format 1 run through NUTS kept none
+        chains, tuned_for = stored, first.get(TARGET_ACCEPT, target_accept)
         if target_accept not in (None, tuned_for):
             raise ValueError(
                 f"The run to resume was tuned for target_accept={tuned_for}, which cannot change. "
