@@ -205,6 +205,7 @@ def marginal_with_curve(h):
 
 
 @pytest.mark.filterwarnings("ignore:A few draws dominate")
+@pytest.mark.slow
 def test_rows_that_are_functions_give_the_textbook_posterior(tmp_path):
     fixed = both_dummies(prior={"dummies": curved(0.8)})
     expected = pytest.approx(marginal_with_curve(0.8))
@@ -275,6 +276,7 @@ def test_gamma_by_mode():
     assert ((shape - 1) * scale, np.sqrt(shape) * scale) == pytest.approx((0.2, 0.4))
 
 
+@pytest.mark.slow
 def test_plain_pymc_assigns_the_step_and_agrees():
     model = ps.bvar(
         macro(),

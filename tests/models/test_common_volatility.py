@@ -39,6 +39,7 @@ def test_it_agrees_with_nuts():
     assert_same_posterior(ours, nuts, ["A", "B0", "rho", "omega", "tail", "tightness", "log_sd"])
 
 
+@pytest.mark.slow
 def test_units_change_only_the_units():
     def results(factors, seed):
         model = ps.bvar(zoo_data() * factors, 2, prior=FIXED, **BOTH)

@@ -91,6 +91,7 @@ def test_simulation_is_recursive_from_the_presample():
     np.testing.assert_allclose(pm.draw(fixed["y"], mode="FAST_COMPILE"), path[2:], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_pymc_simulates_the_prior_with_labels():
     with small_svar(shock_names=["demand", "supply"]):
         idata = pm.sample_prior_predictive(20, random_seed=0)

@@ -137,6 +137,7 @@ def test_identification_ratio(options, variances):
 
 
 @pytest.mark.parametrize("breaks", [False, True])
+@pytest.mark.slow
 def test_autoregression_ratio_across_equations(breaks):
     rng, scale = np.random.default_rng(0), correlated(3, 0.4)
     gamma, A, B0_shrinkage = prior_draws(rng, 2, scale)

@@ -62,32 +62,33 @@ MODELS = {
 }
 
 
+QUICK = [
+    ("plain", WaggonerZha),
+    ("plain", JointCoefficients),
+    ("plain", CoefficientRows),
+    ("plain", ShrinkageHierarchy),
+    ("weighted", WeightedCoefficients),
+    ("scaled", None),
+]
+# Each compiles anew.
+VARIANTS = [
+    ("fewer dates than regressors", JointCoefficients),
+    ("fewer dates than regressors", CoefficientRows),
+    ("restricted", WaggonerZha),
+    ("restricted", CoefficientRows),
+    ("restricted", ShrinkageHierarchy),
+    ("weighted", CoefficientRows),
+    ("weighted, fewer dates than regressors", WeightedCoefficients),
+    ("scaled and weighted", WeightedCoefficients),
+    ("scaled, one equation without a constant", CoefficientRows),
+    ("scaled, with standard deviations of one's own", CoefficientRows),
+    ("full scales", None),
+    ("full scales and zeros", None),
+]
+
+
 @pytest.mark.parametrize(
-    ("model", "step"),
-    [
-        ("plain", WaggonerZha),
-        ("plain", JointCoefficients),
-        ("plain", CoefficientRows),
-        ("plain", ShrinkageHierarchy),
-        ("fewer dates than regressors", JointCoefficients),
-        ("fewer dates than regressors", CoefficientRows),
-        ("restricted", WaggonerZha),
-        ("restricted", CoefficientRows),
-        ("restricted", ShrinkageHierarchy),
-        ("weighted", WeightedCoefficients),
-        ("weighted", CoefficientRows),
-        ("weighted, fewer dates than regressors", WeightedCoefficients),
-        ("scaled", None),
-        pytest.param("scaled and weighted", WeightedCoefficients, marks=pytest.mark.slow),
-        pytest.param(
-            "scaled, one equation without a constant", CoefficientRows, marks=pytest.mark.slow
-        ),
-        pytest.param(
-            "scaled, with standard deviations of one's own", CoefficientRows, marks=pytest.mark.slow
-        ),
-        ("full scales", None),
-        ("full scales and zeros", None),
-    ],
+    ("model", "step"), [*QUICK, *(pytest.param(*pair, marks=pytest.mark.slow) for pair in VARIANTS)]
 )
 def test_step_is_exact(model, step):
     assert abs(check_step(MODELS[model](), step).worst[1]) < 4.75

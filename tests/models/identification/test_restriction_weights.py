@@ -308,6 +308,7 @@ def zero_oracles():
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
 @pytest.mark.parametrize("direction", [1, -1], ids=["zeros named first", "zeros named last"])
+@pytest.mark.slow
 def test_posterior_with_zeros_on_two_shocks_matches_importance_sampling(zero_oracles, direction):
     weighted, unweighted = zero_oracles
     found = library_estimate(WITH_ZEROS[::direction], seed=4)
@@ -332,6 +333,7 @@ NARRATIVES = {
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell")
 @pytest.mark.parametrize("name", NARRATIVES)
+@pytest.mark.slow
 def test_posterior_with_a_narrative_matches_importance_sampling(name):
     rng, narrative = np.random.default_rng(5), NARRATIVES[name]
     B, impact = accepted_draws(rng, SIGNS + narrative, [[], [], []], 1500)

@@ -158,6 +158,7 @@ def test_under_volatility_it_is_the_unrestricted_posterior_cut(impact, lower, or
     assert_agrees(features(A, B0, variance[..., 0, :]), *reference)
 
 
+@pytest.mark.slow
 def test_each_chain_crosses_between_the_signs_of_a_pinned_shock():
     """One sign only normalises the shock, so its own variable may move either way."""
     data = noise(60, 2)

@@ -41,12 +41,12 @@ CASES = {
         restrictions=[ps.ShockSign("demand", "2000Q3", -1), SIGNS[0]]
     ),
 }
-VARIANTS = {"all estimated, pandemic", "signs that move the tightness"}  # each compiles anew
+QUICK = ("fixed", "shock signs")  # each other compiles anew
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell", "ignore:Long-run responses")
 @pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=pytest.mark.slow if c in VARIANTS else []) for c in CASES]
+    "case", [pytest.param(c, marks=[] if c in QUICK else pytest.mark.slow) for c in CASES]
 )
 def test_step_is_exact(case):
     assert abs(check_step(CASES[case](), ConjugateStep, rounds=3, sweeps=3).worst[1]) < 4.75

@@ -52,7 +52,7 @@ CASES = {
 
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(c, marks=pytest.mark.slow if "prior" in CASES[c] else []) for c in CASES],
+    [pytest.param(c, marks=[] if c == "impact" else pytest.mark.slow) for c in CASES],
 )
 def test_the_walk_is_exact(case):
     model = small_bvar(sampler="walk", **CASES[case])
