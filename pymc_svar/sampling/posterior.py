@@ -114,14 +114,14 @@ def sample(
             message = f"Going on from the {reached.draws} draws a chain in {checkpoint}."
             warnings.warn(message, stacklevel=2)
             resume, start, draws = saved, reached, max(start.draws + draws - reached.draws, 0)
+    state = start.states[0] if start.states else {}  # a format 1 run through NUTS kept none
     if resume is not None:
         stored = resume["posterior"].sizes["chain"]
         if thin not in (1, start.thin) or chains not in (_CHAINS, stored):
             raise ValueError(
                 f"The run to resume has chains={stored} and thin={start.thin}, which cannot change."
             )
-        first = start.states[0] if start.states else {}  # a format 1 run through NUTS kept none
-        chains, tuned_for = stored, first.get(TARGET_ACCEPT, target_accept)
+        chains, tuned_for = stored, state.get(TARGET_ACCEPT, target_accept)
         if target_accept not in (None, tuned_for):
             raise ValueError(
                 f"The run to resume was tuned for target_accept={tuned_for}, which cannot change. "
@@ -130,7 +130,7 @@ def sample(
 
     with compile_notice(progressbar):
         plan = plan_for(model)
-        if isinstance(plan, Plan) and start.states and RANDOM_STATE not in start.states[0]:
+        if isinstance(plan, Plan) and resume is not None and RANDOM_STATE not in state:
             plan = NoPlan("The fit to resume was made there.")
         if isinstance(plan, NoPlan):
             if file is not None:
