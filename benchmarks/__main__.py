@@ -21,7 +21,7 @@ def row(label: str, run: Measurement) -> str:
 
 
 def compare(case: Case, ours: Measurement, peer: Measurement) -> tuple[str, bool]:
-    """Format the ratios, and say whether the product of the two targets is met."""
+    """Format the ratios, and say whether the case's targets are met."""
     speedup = peer.microseconds / ours.microseconds
     times = ours.ess_per_second / peer.ess_per_second
     if case.target_ess is None:

@@ -24,7 +24,7 @@ from pymc_svar.models.priors.tightness import Horseshoe, OwnCross
 from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.common import CommonVolatility
-from pymc_svar.models.volatility.pandemic import PandemicScaling
+from pymc_svar.models.volatility.pandemic import tell_shocks_apart
 from pymc_svar.models.volatility.student_t import StudentT, has_t_shocks
 from pymc_svar.results.components.volatility import Volatility
 from pymc_svar.results.zero_patterns import impact_pattern
@@ -113,12 +113,9 @@ def svar(
     design = prepare(data, lags, exogenous)
     processes = _processes(volatility, shocks)
     names, identification = _identification(design, B0_free, restrictions, shock_names)
-    if not (processes or isinstance(identification, Signs)):
-        check_identified(identification.free)
-    elif all(isinstance(p, PandemicScaling) for p in processes) and not isinstance(
-        identification, Signs
-    ):
-        _warn_unless_identified(identification.free)
+    if not (tell_shocks_apart(processes) or isinstance(identification, Signs)):
+        check = _warn_unless_identified if processes else check_identified
+        check(identification.free)
 
     labels = design.variables, design.regressors
     free = np.ones(tuple(map(len, labels)), bool)

@@ -5,7 +5,7 @@ Neither crosses quickly where both hold at once, as between two price indices. S
 that moved least while the sampler tuned form a third group, which is drawn several times.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from custom_steps.var.coefficients.collapsed_equation import (
 )
 
 _MOST_SLOW = 32
+_ONCE: Any = np.int64(1)  # Numba would compile the draw anew for a literal
 # The memory's rows, with an entry for each coefficient.
 _COUNT, _MEAN, _VARIANCE, _SQUARED_JUMP = range(4)
 
@@ -185,18 +186,18 @@ def draw_horseshoe(
         count = set_up_row(rng, room, n, A, mean, base, B0, shocks, precision, regressors)
         factorise(room, count, n, base, local, own, cross)
         draw_row(rng, room, count, A[n], mean[n], local[n], shocks, regressors)
-    slow, most = np.zeros(A.shape), min(width, _MOST_SLOW)
-    room, (rows, columns) = (
-        new_equation(size, max(size, most), periods),
-        np.empty((2, width), np.int64),
-    )
-    for k in range(width + 1):
-        if k < width:
-            count, repeats = _gather(rows, columns, base, k, k + 1), 1
-        else:
-            if tuning:  # before the slow ones move, or they would no longer look slow
-                _learn(memory, before, A)
-            _mark_slowest(slow, memory, base, most)
-            count, repeats = _gather(rows, columns, slow, 0, width), size
-        _draw_group(rng, room, state, rows[:count], columns[:count], repeats)
+
+    most = min(width, _MOST_SLOW)
+    group = new_equation(size, max(size, most), periods)
+    rows, columns = np.empty((2, width), np.int64)
+    for k in range(width):
+        count = _gather(rows, columns, base, k, k + 1)
+        _draw_group(rng, group, state, rows[:count], columns[:count], _ONCE)
+
+    if tuning:  # before the slow ones move, or they would no longer look slow
+        _learn(memory, before, A)
+    slow = np.zeros(A.shape)
+    _mark_slowest(slow, memory, base, most)
+    count = _gather(rows, columns, slow, 0, width)
+    _draw_group(rng, group, state, rows[:count], columns[:count], size)
     return A, local, memory

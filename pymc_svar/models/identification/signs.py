@@ -28,7 +28,7 @@ from pymc_svar.models.identification.zeros import Zeros
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
 from pymc_svar.models.priors.normal_coefficients import Coefficients
 from pymc_svar.models.priors.steady_state import SteadyState
-from pymc_svar.models.volatility.pandemic import PandemicScaling
+from pymc_svar.models.volatility.pandemic import tell_shocks_apart
 from pymc_svar.results.components.volatility import Volatility, is_ours
 from pymc_svar.results.convergence.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
 from pymc_svar.results.convergence.rank_statistics import rank_rhat
@@ -138,8 +138,7 @@ class Signs(Zeros):
                 "shocks only its direction is well defined. Use a `Ratio` of two responses."
             )
         restricted = np.isin(range(len(self.free)), [row.shock for row in restrictions.rows])
-        tells_apart = not all(isinstance(process, PandemicScaling) for process in processes)
-        by_volatility = np.array(restrictions.is_named) & tells_apart
+        by_volatility = np.array(restrictions.is_named) & tell_shocks_apart(processes)
         identified = restricted | pinned_rows(self.free) | by_volatility
         record("restricted", restricted.astype("int64"), ["shock"])
         record("identified", identified.astype("int64"), ["shock"])

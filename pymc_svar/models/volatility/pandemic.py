@@ -1,5 +1,6 @@
 """A common scale on all shocks from a date on."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -87,3 +88,8 @@ class PandemicScaling(Specification, Volatility):
     @classmethod
     def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
         return cls.future_sd(fit, future) ** 2
+
+
+def tell_shocks_apart(processes: Sequence[Volatility]) -> bool:
+    """Whether any process of an `svar` gives the shocks variances of their own."""
+    return not all(isinstance(process, PandemicScaling) for process in processes)
