@@ -40,6 +40,8 @@ class Case:
         Times the peer's ESS a second, in the median over the entries.
     least_draws
         Our fewest. The smallest ESS of many slow entries needs a chain as long as the peer's.
+    own_baseline
+        Another of these cases, which stands in for a peer.
     """
 
     build: Callable[[Path], pm.Model]
@@ -52,6 +54,7 @@ class Case:
     peer_can_try: bool = True
     target_in_median: float | None = None
     least_draws: int = 1000
+    own_baseline: str | None = None
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -184,6 +187,14 @@ def horseshoe(shared: Path) -> pm.Model:
     return ps.svar((y - y.mean()) / y.std(), 4, stationary=True, **options)
 
 
+def surprises(shared: Path) -> pm.Model:
+    """A monetary shock, with high-frequency surprises as its instrument."""
+    data = pd.read_csv(shared / "data" / "jarocinski_karadi_2020.csv", index_col=0).loc["1988-01":]
+    y, prior = data[["gs1", "us_rgdp", "us_gdpdef", "ebpnew"]], reference(shared, "surprises")
+    instrument = ps.Instrument("policy", data["ff4_hf"])
+    return ps.bvar(y, 3, prior=_fixed_prior(prior), restrictions=[instrument])
+
+
 def labour(shared: Path) -> pm.Model:
     """Labour demand and supply, as in Baumeister and Hamilton (2015)."""
 
@@ -239,5 +250,6 @@ CASES = {
     "horseshoe": Case(
         horseshoe, ("A",), 5000, 1000, 20, None, target_in_median=2, least_draws=5000
     ),
+    "surprises": Case(surprises, ("impact", "reliability"), 0, 0, 0.2, None, own_baseline="glp"),
     "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

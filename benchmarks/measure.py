@@ -18,7 +18,7 @@ from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
-from benchmarks.cases import Case
+from benchmarks.cases import CASES, Case
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 
 TUNE = 1000
@@ -94,7 +94,8 @@ def ess_of(case: Case, idata: xr.DataTree) -> tuple[float, float]:
     draws = idata["posterior"].to_dataset()
     if "impact" in case.columns:
         impact = ps.impulse_responses(idata, 0)
-        draws = xr.Dataset({"impact": impact.isel(shock=impact["identified"].to_numpy())})
+        named = impact.isel(shock=impact["identified"].to_numpy())
+        draws = draws.drop_dims("shock").assign(impact=named)
     return bulk_ess(
         np.concatenate(
             [draws[name][0].values.reshape(draws.sizes["draw"], -1) for name in case.columns],
@@ -140,7 +141,9 @@ def peer_ceiling(name: str, shared: Path, draws: int = 100, seconds: float = 60)
 
 
 def measure_peer(name: str, case: Case, shared: Path) -> Measurement:
-    """Run the case's R package."""
+    """Run the case's R package, or the case of ours that stands in for it."""
+    if case.own_baseline:
+        return measure_ours(CASES[case.own_baseline], shared)[len(SEEDS) // 2]
     name = case.peer_case or name
     with tempfile.TemporaryDirectory() as folder:
         output = run_r(shared / "run_peer.R", name, case.peer_draws, folder)

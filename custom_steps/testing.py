@@ -128,12 +128,14 @@ class _Joint(Forward):
         self.names = [rv.name for rv in graph.model.basic_RVs] + [
             f"logp({t.name})" for t in graph.terms
         ]
+        # NaN marks the values that an observed variable does not have.
+        self._present = [~np.isnan(value) for value in graph.observed_values()]
         self._densities = graph.evaluator([graph.log_density([term]) for term in graph.terms])
 
     def draw(self) -> tuple[Values, Values]:
         for _ in range(_TRIES):
             data = self.data(point := self.point())
-            if not all(np.isfinite(value).all() for value in (*point, *data)):
+            if not all(np.isfinite(value).all() for value in (*point, *self._held(data))):
                 raise ValueError("Forward sampling overflowed. Use tighter priors or fewer dates.")
             if (log_weight := self.log_weight(point, data)) > 0:
                 raise ValueError(
@@ -143,6 +145,9 @@ class _Joint(Forward):
                 return point, data
         raise ValueError(f"The Potentials rejected {_TRIES} forward draws in a row.")
 
+    def _held(self, data: Values) -> Values:
+        return [x if mask.all() else x[mask] for x, mask in zip(data, self._present, strict=True)]
+
     def redraw_data(self, point: Values, data: Values) -> Values:
         """A Metropolis step, which always moves unless a Potential reads the data."""
         proposal = self.data(point)
@@ -150,7 +155,7 @@ class _Joint(Forward):
         return proposal if np.log(self.rng.random()) < change else data
 
     def describe(self, point: Values, data: Values) -> dict[str, float]:
-        values = [*point, *data, *self._densities(*point, *data)]
+        values = [*point, *self._held(data), *self._densities(*point, *data)]
         described = {}
         for name, value in zip(self.names, values, strict=True):
             count = min(np.size(value), _ENTRIES_PER_VARIABLE)

@@ -11,6 +11,8 @@ from pymc_svar.analysis.hypotheses.autoregression import (
 from pymc_svar.analysis.hypotheses.identification import verify_identification
 from pymc_svar.analysis.hypotheses.marginal_likelihood import marginal_likelihood_trace
 from pymc_svar.analysis.hypotheses.pointwise_likelihood import log_likelihood
+from pymc_svar.analysis.identifying.by_instrument import identify_by_instrument, instrument_strength
+from pymc_svar.analysis.identifying.by_max_share import identify_by_max_share
 from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
 from pymc_svar.analysis.regimes import regime_probabilities
 from pymc_svar.analysis.reporting.overview import overview
@@ -22,6 +24,7 @@ from pymc_svar.backtesting.study import backtest
 from pymc_svar.inputs.tables.reader import read_table
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
+from pymc_svar.models.identification.instruments import Instrument
 from pymc_svar.models.identification.restrictions import (
     Bound,
     Contribution,
@@ -54,6 +57,7 @@ from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,
     plot_variance_decomposition,
 )
+from pymc_svar.plots.instruments import plot_instrument
 from pymc_svar.plots.parameters import plot_coefficients, plot_steady_state
 from pymc_svar.plots.predictive import plot_predictive
 from pymc_svar.plots.regimes import plot_regime_probabilities
@@ -88,6 +92,7 @@ __all__ = [
     "Flat",
     "Hierarchical",
     "Horseshoe",
+    "Instrument",
     "KnownBreaks",
     "LongRunBelief",
     "MarkovSwitching",
@@ -124,7 +129,10 @@ __all__ = [
     "fred",
     "gamma_by_mode",
     "historical_decomposition",
+    "identify_by_instrument",
+    "identify_by_max_share",
     "impulse_responses",
+    "instrument_strength",
     "largest_root",
     "load",
     "log_likelihood",
@@ -140,6 +148,7 @@ __all__ = [
     "plot_forecast",
     "plot_historical_decomposition",
     "plot_impulse_responses",
+    "plot_instrument",
     "plot_predictive",
     "plot_prior_posterior",
     "plot_regime_probabilities",

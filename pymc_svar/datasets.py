@@ -15,6 +15,9 @@ _BSVARSIGNS = "bsvars/bsvarSIGNs/b48e145e33f37fc7bb2421bfbf4ae3e0fbda9767"
 _BVAR = "nk027/bvar/6919c2fbea6625c8c870a71a35f7b376a0a95474"
 _BVAR_PAPER = "nk027/bvar/10a4eee2d41a28e39b87a3b84439bbae01be0562"
 _BHSBVAR = "cran/BHSBVAR/3b616e3cf02d4602620073c326f86affe8f192e6"
+_TOOLBOX = "ambropo/VAR-Toolbox/7695feb9c72812e6f6f08c1288ccc8b927af0aa7"
+_KILIAN = "richryan/kilianr/05f76bae963e5fd2b76a509d440aaea7e5c31b67"
+_KAENZIG = "dkaenzig/replicationOilSupplyNews/b57b85bd3134bee7c0b880138aba03adcb648519"
 _TIMEOUT_SECONDS = 30
 
 
@@ -29,6 +32,7 @@ class _Source:
     upstream_file: str | None = None  # where it differs from the name in the cache
     columns: tuple[str, ...] | None = None  # all of them by default
     folder: str = "data"
+    names: tuple[str, ...] | None = None  # in place of the file's own
 
     @property
     def url(self) -> str:
@@ -98,7 +102,53 @@ _SOURCES = {
         upstream_file="fred_qd.rda",
         columns=("GDPC1", "PCECC96", "GPDIC1", "HOANBS", "GDPCTPI", "FEDFUNDS"),
     ),
+    "stock_watson_2001": _Source(
+        _TOOLBOX,
+        "SW2001_Data.xlsx",
+        "1960Q1",
+        "f0de20f83cc1b434e1c5adbef64e525161b6477113cef6bbb2b4d7dde8f7c5bc",
+        columns=("infl", "unemp", "ff"),
+        folder="v3dot0/Replic/SW2001",
+    ),
+    "blanchard_quah_1989": _Source(
+        _TOOLBOX,
+        "BQ1989_Data.xlsx",
+        "1948Q2",
+        "81b5df8cd1c378be05e51c931bd3b2c3697442b15e00bf9d3ea565f3844a3530",
+        folder="v3dot0/Replic/BQ1989",
+        names=("dy", "u"),
+    ),
+    "kilian_2009": _Source(
+        _KILIAN,
+        "kilian_2009.txt",
+        "1973-02",
+        "ad0a6cf61ee4483bf0e4f1db8dc0ba8b53fc369227bda5a5fc15ae5e7aff2015",
+        upstream_file="data.txt",
+        folder="inst/extdata",
+        names=("dprod", "rea", "rpo"),
+    ),
+    "gertler_karadi_2015": _Source(
+        _TOOLBOX,
+        "GK2015_Data.xlsx",
+        "1979-07",
+        "7eaf61c64ec14c05897ac0265c9a4ce27a1fb5892ff6c502c34ed32e64d0a177",
+        columns=("gs1", "logcpi", "logip", "ebp", "ff4_tc"),
+        folder="v3dot0/Replic/GK2015",
+    ),
+    "kaenzig_2021": _Source(
+        _KAENZIG,
+        "OilDataM.mat",
+        "1960-01",
+        "7a6acbc4ecacb5de6db27bb7756f9b744e4d9f72bf62d4cc28c32b1881e653a7",
+        columns=("poil", "oilprod", "oilstocks", "worldip", "ip", "cpi"),
+    ),
 }
+_OIL_SURPRISES = _Source(
+    _KAENZIG,
+    "OilSurprisesMLog.mat",
+    "1974-01",
+    "2c6be0c966bb3b5e540c1e579a184a87193090b64d472208fa1a92356f045668",
+)
 _FRED_CODES = _Source(
     _BVAR,
     "fred_trans.csv",
@@ -152,8 +202,14 @@ def load(name: str) -> pd.DataFrame:
     if name not in _SOURCES:
         raise ValueError(f"There is no data set {name!r}. Choose from {available()}.")
     source = _SOURCES[name]
-    frame = _read_r_table(_fetch(source), source.start)
-    return frame[list(source.columns)] if source.columns else frame
+    path = _fetch(source)
+    frame = _dated(_READERS[path.suffix](path), source)
+    frame = frame[list(source.columns)] if source.columns else frame
+    if name == "gertler_karadi_2015":
+        frame[["logcpi", "logip"]] *= 100  # as in the paper
+    if name == "kaenzig_2021":
+        frame["surprise"] = _oil_surprises()
+    return frame
 
 
 def _bundled(file: str) -> Path:
@@ -196,7 +252,7 @@ def _fetch(source: _Source) -> Path:
     return path
 
 
-def _read_r_table(path: Path, start: str) -> pd.DataFrame:
+def _read_r_table(path: Path) -> pd.DataFrame:
     import rdata
 
     # rdata's own reader of R's `ts` class takes only a single series.
@@ -207,9 +263,43 @@ def _read_r_table(path: Path, start: str) -> pd.DataFrame:
     (table,) = rdata.read_rda(
         path, constructor_dict=constructors, default_encoding="utf-8"
     ).values()
-    table = table.drop(columns="Date", errors="ignore")
+    return pd.DataFrame(table.drop(columns="Date", errors="ignore"))
+
+
+def _read_workbook(path: Path) -> pd.DataFrame:
+    return pd.read_excel(path, header=1, index_col=0, na_values=[123456789])
+
+
+def _read_text(path: Path) -> pd.DataFrame:
+    return pd.DataFrame(np.loadtxt(path))
+
+
+def _read_matlab(path: Path) -> pd.DataFrame:
+    from scipy.io import loadmat
+
+    arrays = loadmat(path).items()
+    return pd.DataFrame({name.lower(): values[:, 0] for name, values in arrays if name.isupper()})
+
+
+_READERS = {
+    ".rda": _read_r_table,
+    ".xlsx": _read_workbook,
+    ".txt": _read_text,
+    ".mat": _read_matlab,
+}
+
+
+def _oil_surprises() -> pd.Series:
+    """The 15th of the file's series, which the paper uses."""
+    import h5py
+
+    with h5py.File(_fetch(_OIL_SURPRISES)) as file:
+        return _dated(pd.DataFrame(file["oilProxiesWTIM"][14]), _OIL_SURPRISES).iloc[:, 0]
+
+
+def _dated(table: pd.DataFrame, source: _Source) -> pd.DataFrame:
     return pd.DataFrame(
         table.to_numpy(dtype=np.float64, na_value=np.nan),
-        index=pd.period_range(pd.Period(start), periods=len(table), name="date"),
-        columns=[str(column) for column in table.columns],
+        index=pd.period_range(pd.Period(source.start), periods=len(table), name="date"),
+        columns=[str(column) for column in source.names or table.columns],
     )

@@ -93,6 +93,16 @@ def test_walked_case_agrees_with_the_defaults(shared, case):
         assert_agrees(impact.transpose(..., "shock", "variable"), expected["impact"])
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_surprises_agrees(shared):
+    idata = ps.sample(CASES["surprises"].build(shared), 2000, random_seed=0, progressbar=False)
+    expected = reference(shared, "surprises")
+    responses = ps.impulse_responses(idata, 24).isel(shock=0).sel(horizon=expected["horizons"])
+    assert_agrees(responses, expected["irf"])
+    assert_agrees(idata.posterior["reliability"].isel(instrument=0), expected["reliability"])
+
+
 def test_labour_agrees_in_the_tails_too(shared):
     posterior = ps.sample(
         CASES["labour"].build(shared), 20_000, random_seed=0, progressbar=False

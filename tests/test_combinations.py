@@ -26,6 +26,7 @@ ROWS = {
     "Structural signs and shock signs": {
         "restrictions": [ps.StructuralSign("s", "a", 1), ps.ShockSign("s", "2003Q1", 1)]
     },
+    "Instruments": {"restrictions": [ps.Instrument("s", noise(30, 3, seed=1)["c"])]},
     "Bounds": {"restrictions": [ps.Bound("s", "a", 0.1)]},
     "Zero responses": {"restrictions": [ps.Zero("s", "b", 1)]},
     "Contributions": {"restrictions": [ps.Contribution("s", "a", "2003Q1", "most")]},

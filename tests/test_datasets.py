@@ -65,8 +65,13 @@ def test_the_papers_data_equal_the_reference_copies(shared, name):
     data = datasets.load(name)
     assert isinstance(data.index, pd.PeriodIndex)
     assert list(data.index.astype(str)) == list(expected.index)
+    if name == "gertler_karadi_2015":  # the copy has more series than the file with a source
+        expected = expected[["gs1", "logcpi", "logip", "ebp", "ff4_tc"]]
     assert list(data.columns) == list(expected.columns)
-    np.testing.assert_allclose(data, expected.astype(float), rtol=1e-13)
+    if datasets._SOURCES[name].file.endswith(".rda"):
+        np.testing.assert_allclose(data, expected.astype(float), rtol=1e-13)
+    else:  # these copies are rounded to ten digits, or to seven decimals
+        np.testing.assert_allclose(data, expected.astype(float), rtol=1e-9, atol=1e-7)
 
 
 def test_a_file_is_downloaded_once(upstream, cache):

@@ -12,7 +12,7 @@ from pymc.sampling.mcmc import assign_step_methods
 import pymc_svar as ps
 from custom_steps import GibbsStep
 from tests.small import macro
-from tests.zoo import ZOO, every_analysis, zoo_data, zoo_fit
+from tests.zoo import ZOO, ZOO_CASES, every_analysis, zoo_data, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -23,7 +23,7 @@ def close_figures():
     plt.close("all")
 
 
-@pytest.mark.parametrize("name", ZOO)
+@pytest.mark.parametrize("name", ZOO_CASES)
 def test_every_analysis_and_plot(name):
     model, idata = zoo_fit(name)
     assert {values.sizes["draw"] for values in idata.posterior.data_vars.values()} == {50}

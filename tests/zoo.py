@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytest
 
 import pymc_svar as ps
 
@@ -75,14 +76,31 @@ ZOO = {
         ],
     ),
     "bvar walk": _bvar(restrictions=BOUNDS, sampler="walk"),
+    "bvar instrument": lambda y: ps.bvar(y, 2, restrictions=[zoo_instrument()]),
+    "instrument, signs and sv": lambda y: ps.svar(
+        y, 2, restrictions=[zoo_instrument(), SIGNS[0]], volatility=ps.StochasticVolatility()
+    ),
     "bh_svar": lambda y: ps.bh_svar(
         y, 2, structure=market, long_run=[ps.LongRunBelief("inflation", "tbill_rate", 1)]
     ),
 }
+# These compile for too long to be in the fast suite.
+_SLOW = ("instrument",)
+ZOO_CASES = [
+    pytest.param(name, marks=[pytest.mark.slow] * any(word in name for word in _SLOW))
+    for name in ZOO
+]
 
 
 def zoo_data():
     return ps.datasets.load("us_macro").loc["1975Q1":, ["inflation", "tbill_rate"]]
+
+
+def zoo_instrument():
+    """The change in the rate, with noise, a late start and a gap."""
+    change = zoo_data()["tbill_rate"].diff()
+    series = change + 0.5 * np.random.default_rng(0).standard_normal(len(change))
+    return ps.Instrument("policy", series.loc["1976Q3":].drop(pd.Period("1990Q1")))
 
 
 def zoo_exogenous():
@@ -139,9 +157,12 @@ def every_analysis(idata, group="posterior"):
             stable = ps.stable_draws(idata, group=group)
             results["largest_root of stable_draws"] = ps.largest_root(stable, group=group)
         if group == "posterior":
+            if "reliability" in idata.posterior:
+                results["instrument_strength"] = ps.instrument_strength(idata)["robust_F"]
             results["log_likelihood"] = ps.log_likelihood(idata).log_likelihood["y"]
             if (
                 "B0_shrinkage" in idata.posterior
+                and "reliability" not in idata.posterior
                 and "shock_sd" in idata.posterior
                 and "omega_squared" not in idata.posterior
             ):

@@ -82,6 +82,23 @@ def normal(rng: RandomState) -> float:
             return x
 
 
+@inner_loop
+def positive_normal(rng: RandomState, mean: float, sd: float) -> float:
+    """A normal draw cut to positive numbers; in the tail, from an exponential (Robert 1995)."""
+    start = -mean / sd
+    if not math.isfinite(start):
+        raise NumericalError("A truncated normal distribution got parameters that are not finite.")
+    while start < 0.0:
+        excess = normal(rng) - start
+        if excess > 0.0:
+            return sd * excess
+    rate = 0.5 * (start + math.hypot(start, 2.0))
+    while True:
+        excess = -math.log(uniform(rng)) / rate
+        if math.log(uniform(rng)) < -0.5 * (excess - 1.0 / rate) ** 2:
+            return sd * excess
+
+
 @inlined
 def _gamma_from_one(rng: RandomState, shape: float) -> float:
     """Marsaglia and Tsang's (2000) method, for a shape of at least 1."""

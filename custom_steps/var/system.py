@@ -35,7 +35,7 @@ def compressed(X: Any, y: Any) -> tuple[Any, Any]:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """An observed `StructuralVAR` and its parameters."""
+    """An observed `StructuralVAR` and its parameters. `terms` make up its likelihood."""
 
     y: Tensor
     A: Tensor
@@ -43,12 +43,13 @@ class System:
     sd_parameter: Tensor
     presample: Tensor
     exogenous: Tensor
+    terms: tuple[Tensor, ...]
 
     @classmethod
     def all_in(cls, graph: ModelGraph) -> Iterator["System"]:
         """Each system of the model whose regressors are data."""
         for y in graph.variables_of(AutoregressionLaw):
-            system = cls(y, *parameters(y))
+            system = cls(y, *parameters(y), terms=(y,))
             if not graph.inputs_of([y, system.presample, system.exogenous]):
                 yield system
 

@@ -148,11 +148,6 @@ def residuals(
     ('chain', 'draw', 'time', 'variable')
     """
     fit = read_fit(idata, group)
-
-    def compute(dates: slice) -> np.ndarray:
-        means = fit.means_at(dates)
-        return np.subtract(fit.y[dates], means, out=means)
-
     return assemble(
-        fit, "residual", {"time": fit.time, "variable": fit.variables}, compute, quantiles
+        fit, "residual", {"time": fit.time, "variable": fit.variables}, fit.errors_at, quantiles
     )

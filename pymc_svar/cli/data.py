@@ -12,25 +12,33 @@ from pymc_svar.inputs.dates.periods import locate, read_label
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
-_READING = ("columns", "date_column", "header", "sheet", "encoding", "decimal", "dayfirst")
+_READING = ("date_column", "header", "sheet", "encoding", "decimal", "dayfirst")
 
 
-def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The data for the model, and the transformation of each column."""
+def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str], dict[str, pd.Series]]:
+    """The data for the model, the transformation of each column, and each shock's instrument."""
+    columns = list(dict.fromkeys(options.instrument.values()))
+    if both := [name for name in options.columns or () if name in columns]:
+        raise ValueError(f"{both[0]!r} cannot be both one of --columns and an --instrument.")
     table = ps.read_table(
         options.file,
         separator=_SEPARATORS.get(options.separator, options.separator),
         frequency=options.frequency,
         missing=options.missing,
+        columns=options.columns and [*options.columns, *columns],
         **{name: getattr(options, name) for name in _READING},
     )
+    if unknown := [name for name in columns if name not in table]:
+        raise ValueError(f"--instrument names {unknown[0]!r}, but the columns are {list(table)}.")
+    instruments = {shock: table[name] for shock, name in options.instrument.items()}
+    table = table.drop(columns=columns)
     codes = _codes(options.transform or [], list(table.columns), table.attrs.get("codes"))
     first = 0 if options.start is None else _rows(table.index, options.start)[0]
     last = len(table) if options.end is None else _rows(table.index, options.end)[-1]
     if first > last:
         raise ValueError(f"--start {options.start} is after --end {options.end}.")
     data = ps.fred.transform(table.iloc[first : last + 1], codes, scale=100)
-    return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}
+    return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}, instruments
 
 
 def _rows(index: pd.Index, label: str) -> list[int]:

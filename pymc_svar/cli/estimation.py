@@ -15,19 +15,32 @@ from pymc_svar.cli import output
 from pymc_svar.cli.data import read_data
 from pymc_svar.cli.options import UsageError
 from pymc_svar.cli.restrictions import restrictions_in
+from pymc_svar.inputs.design import prepare
+from pymc_svar.models.identification.instruments import instruments_among
 
 
 def estimate(options: Namespace) -> None:
     """Fit the user's file and write the results."""
     restrictions = restrictions_in(options)
-    data, transformations = read_data(options)
-    output.check_folder(options.output, output.FILES, options.overwrite, source=options.file)
+    data, transformations, instruments = read_data(options)
+    if options.instrument_method == "joint":
+        restrictions += [ps.Instrument(*pair) for pair in instruments.items()]
+    output.check_folder(
+        options.output,
+        output.files(instrument=bool(instruments)),
+        options.overwrite,
+        source=options.file,
+    )
     stationary = options.stationary
     if stationary is None and options.steady_state:
         stationary = list(data.columns)
     elif stationary is None:
         stationary = [name for name, how in transformations.items() if "diff" in how]
     model, remark = _model(data, stationary, restrictions, options)
+    if options.instrument_method == "two-step":  # so that a faulty one costs no run
+        instruments_among(
+            [ps.Instrument(*pair) for pair in instruments.items()], prepare(data, options.lags)
+        )
     idata = ps.sample(
         model,
         draws=options.draws,
@@ -36,6 +49,8 @@ def estimate(options: Namespace) -> None:
         random_seed=options.seed,
         progressbar=sys.stdout.isatty(),
     )
+    if options.instrument_method == "two-step":
+        idata = ps.identify_by_instrument(idata, instruments, options.seed)
     # Files come first, so that a closed pipe costs no results.
     output.write_results(idata, options.horizon, options.output, options.overwrite)
     print(output.printable(ps.overview(idata)), end="\n\n")

@@ -29,6 +29,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if options.file is None and (unused := [n for n in given if n not in _EXAMPLE_OPTIONS]):
         raise UsageError(f"--{unused[0].replace('_', '-')} needs a FILE, before the options")
     restricted = any(name in given for name in _RESTRICTIONS)
+    _settle_instruments(options, restricted)
+    restricted |= options.instrument_method == "joint"
     only_bvar = [name for name in given if getattr(options, name) in _BVAR_CHOICES.get(name, ())]
     only_svar = [name for name in given if name in _SVAR_OPTIONS and name not in only_bvar]
     # Both models take t shocks, and svar's are the default.
@@ -55,6 +57,26 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             "--b0 all is identified only by --volatility, --breaks, --shocks t or --sign"
         )
     return options
+
+
+def _settle_instruments(options: argparse.Namespace, restricted: bool) -> None:
+    """Turn `instrument` into a column for each shock, and choose the method."""
+    pairs = [
+        word.partition("=")[::2] if "=" in word else (word, word)
+        for word in options.instrument or ()
+    ]
+    options.instrument = dict(pairs)
+    if len(options.instrument) < len(pairs) or not all(map(all, pairs)):
+        raise UsageError("--instrument takes [SHOCK=]COLUMN, once for each shock")
+    if options.instrument_method and not pairs:
+        raise UsageError("--instrument-method needs --instrument")
+    is_bvar = options.model == "bvar" or options.prior in _BVAR_CHOICES["prior"]
+    varies = options.volatility or options.breaks or options.shocks == "t"
+    needs_joint = restricted or (varies and not is_bvar and options.volatility != "common")
+    if needs_joint and options.instrument_method == "two-step":
+        raise UsageError("restrictions, and the volatility of svar, need --instrument-method joint")
+    if pairs and not options.instrument_method:
+        options.instrument_method = "joint" if needs_joint else "two-step"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,6 +140,19 @@ def _parser() -> argparse.ArgumentParser:
     }.items():
         usage = f"SHOCK {words} [HORIZON ...]"
         add(f"--{name}", nargs="+", action="append", metavar="WORD", help=usage)
+    add(
+        "--instrument",
+        nargs="+",
+        action="extend",
+        metavar="[SHOCK=]COLUMN",
+        help="a column that rises with a shock; it is no variable, is not transformed, and may have "
+        "gaps",
+    )
+    add(
+        "--instrument-method",
+        choices=["two-step", "joint"],
+        help="default: two-step, or joint with restrictions or the volatility of svar",
+    )
     add(
         "--sampler",
         choices=["auto", "walk", "accept-reject"],

@@ -13,6 +13,7 @@ import xarray as xr
 
 import pymc_svar as ps
 from pymc_svar.analysis.dominance import DominatedMeanWarning
+from pymc_svar.results.fit import INSTRUMENTS
 
 FILES = (
     "fit.nc",
@@ -29,6 +30,11 @@ FILES = (
     ),
 )
 _NOTE = "a few draws decide the mean and sd: use the quantiles"
+
+
+def files(*, instrument: bool) -> list[str]:
+    """Those that a run writes."""
+    return [*FILES, *["instrument.png"] * instrument]
 
 
 class IncompleteError(ValueError):
@@ -54,9 +60,12 @@ def check_folder(
 
 
 def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: bool) -> None:
-    """Write all of `FILES` that can be made, then raise `IncompleteError` if any could not."""
+    """Write all the `files` that can be made, then raise `IncompleteError` if any could not."""
+    names = files(instrument=INSTRUMENTS in idata["observed_data"])
     # The fit is in place before anything else is tried, so even a killed process keeps it.
-    with staged(folder, overwrite, replaces=FILES) as stage:
+    with staged(
+        folder, overwrite, replaces=files(instrument=True) if overwrite else names
+    ) as stage:
         ps.save(idata, stage / "fit.nc")
     failures: dict[str, str] = {}
 
@@ -83,6 +92,9 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
     write("variance_decomposition", horizon)
     write("structural_shocks")
     write("conditional_sd")
+    if "instrument.png" in names:
+        with attempt("instrument.png") as path:
+            write_figure(ps.plot_instrument(idata), path)
     if failures:
         causes = "; ".join(dict.fromkeys(failures.values()))
         raise IncompleteError(

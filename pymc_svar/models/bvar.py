@@ -43,7 +43,7 @@ def bvar(
     data, lags, exogenous, stationary
         As in `svar`.
     prior : Minnesota or Flat
-    restrictions : sequence of restrictions, such as Sign, Ratio, Zero or a table of signs
+    restrictions : sequence of restrictions, such as Sign, Zero, Instrument or a table of signs
         Without any, identification is recursive in the order of the columns.
     volatility : CommonVolatility or PandemicScaling, optional
         One scale for all shocks, which drifts by itself or jumps at a date that you give.

@@ -114,6 +114,14 @@ def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor 
     return pm.Deterministic("shock_sd", product, dims=("time", "shock"))
 
 
+class Sample(NamedTuple):
+    """The data as the likelihood has them."""
+
+    y: Tensor
+    presample: Tensor
+    exogenous: Tensor
+
+
 class Parts(NamedTuple):
     """What a factory put together."""
 
@@ -142,7 +150,8 @@ def observe(
     Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
     """
     model, (y, *known) = pm.modelcontext(None), data_of(design)
-    StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
+    path = StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
+    parts.identification.observe(Sample(path, *known), A, B0, shock_sd)
     labels = encode({"frequency": design.frequency, **parts.describe()})
     model.add_coord("setting", labels)
     # A constant's tag is what lasts when PyMC copies a model, and results do not carry it.

@@ -81,7 +81,7 @@ def svar(
     shock_names : sequence of str, optional
         The variables' names by default. With `restrictions` the first few are enough, and by
         default they are ordered by first mention.
-    restrictions : sequence of Sign, Ratio, Ranking, StructuralSign, ShockSign or tables of signs
+    restrictions : sequence of Sign, Ratio, Ranking, StructuralSign, ShockSign, Instrument or tables
         The posterior is cut to them, and `B0_free` then need not identify the model. `Bound` is
         allowed under constant variances.
     steady_state : mapping, optional

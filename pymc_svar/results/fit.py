@@ -14,6 +14,8 @@ from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import Extent
 from pymc_svar.results.zero_patterns import impact_pattern
 
+INSTRUMENTS = "instrument_series"  # in `observed_data`
+
 
 class Fit:
     """The draws, data and settings of a result, as plain arrays.
@@ -127,6 +129,15 @@ class Fit:
         """The regressors, (time, regressor)."""
         return regressor_matrix(self.presample, self.y, self.exogenous)
 
+    @cached_property
+    def instruments(self) -> pd.DataFrame:
+        """The standardised instruments by shock, NaN where unobserved; no columns without any."""
+        observed = read_group(self._idata, "observed_data")
+        if INSTRUMENTS not in observed:
+            return pd.DataFrame(index=self.time)
+        values = _matrix(observed[INSTRUMENTS], "time", "instrument")
+        return pd.DataFrame(values, self.time, observed["instrument"].to_numpy().tolist())
+
     def array(self, name: str, *dims: str) -> np.ndarray:
         """Return a variable's draws, C-contiguous, with its own dimensions in the order `dims`."""
         if name not in self.draws:
@@ -179,9 +190,14 @@ class Fit:
         """`A x_t`, (draws, time, variable)."""
         return self.X[dates] @ self.A[draws].mT
 
+    def errors_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
+        """`e_t`, (draws, time, variable)."""
+        means = self.means_at(dates, draws)
+        return np.subtract(self.y[dates], means, out=means)
+
     def shocks_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
         """`u_t`, (draws, time, shock)."""
-        return (self.y[dates] - self.means_at(dates, draws)) @ self.B0[draws].mT
+        return self.errors_at(dates, draws) @ self.B0[draws].mT
 
     def structure_prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The prior of a factor c on a row of `B0` is `c^count exp(−c² squares / 2) dc/c`.

@@ -25,7 +25,7 @@ _ATTRIBUTE = "as_fitted"
 # What every analysis needs whole. Volatility processes add theirs; a user's other ones are free.
 _STRUCTURAL = (
     *("variable", "shock", "regressor", "exogenous_variable", "presample_time", "setting"),
-    *("variable_column", "regressor_column", "level", "dummy", "dummy_column"),
+    *("variable_column", "regressor_column", "level", "dummy", "dummy_column", "instrument"),
 )
 _PAIRS = {"variable_column": "variable", "regressor_column": "regressor"}
 _ADVICE = (

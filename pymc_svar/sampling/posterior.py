@@ -20,6 +20,9 @@ from pymc_svar.results.convergence.diagnostics import (
     warn_if_diverged,
     warn_if_poor,
 )
+from pymc_svar.results.fit import INSTRUMENTS
+from pymc_svar.results.instruments import warn_of_instruments
+from pymc_svar.results.reading import read_fit
 from pymc_svar.results.settings import recorded_settings
 from pymc_svar.results.storage import PathLike, check_writable, load, save
 from pymc_svar.sampling import resuming
@@ -176,6 +179,8 @@ def sample(
     warn_if_diverged(idata)
     warn_if_poor(posterior, names, may_rest=derived)
     identification_of(settings_of_model(model)).check_chains(model, posterior)
+    if INSTRUMENTS in model.named_vars and {"A", "B0", "reliability"} <= set(posterior):
+        warn_of_instruments(read_fit(idata))
     return idata
 
 

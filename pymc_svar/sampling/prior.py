@@ -12,6 +12,7 @@ import xarray as xr
 from custom_steps.engine.forward_sampling import Forward, Values
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.var.conjugate.flat import NO_DRAWS, FlatRootLaw
+from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.models.declaring import settings_of_model
 from pymc_svar.results.components.identification import identification_of
@@ -53,7 +54,10 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
         raise ValueError(NO_DRAWS)
     forward, observed = Forward(graph, rng), graph.observed_values()
     check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
-    if model.potentials and isinstance(plan := plan_for(model, prior_only=True), Plan):
+    # A model with instruments alone has an empty table of restrictions.
+    tables = map(RestrictionInputs.of, model.potentials)
+    is_cut = any(inputs is None or len(inputs.table.data) for inputs in tables)
+    if is_cut and isinstance(plan := plan_for(model, prior_only=True), Plan):
         state = plan.start(rng)
         slowness = _HIERARCHY_SLOWNESS if "B0_shrinkage" in model.named_vars else 1
         start = Position([state], 0, slowness * _TUNE, slowness * _THIN)

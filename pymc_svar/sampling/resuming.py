@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.components.volatility import ORIGINS
 from pymc_svar.results.groups import EXPLOSIVE_SHARE, SAMPLE_DIMS, read_group
-from pymc_svar.results.settings import decode
+from pymc_svar.results.settings import decode, recorded_settings
 from pymc_svar.sampling.chains import Position
 from pymc_svar.sampling.description import Description
 from pymc_svar.sampling.format_1 import has_same_graph
@@ -45,6 +46,11 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
         raise ValueError(
             "Cannot resume a result of `ps.stable_draws`: its chains have lost their explosive "
             "draws, and new ones would not. Resume the whole fit, then select its stable draws."
+        )
+    if not identification_of(recorded_settings(idata)).is_sampled:
+        raise ValueError(
+            "Cannot resume a result whose shocks were identified after sampling. Resume the fit "
+            "that it came from, then identify the shocks again."
         )
     if GROUP not in idata.children:
         raise ValueError(
@@ -95,7 +101,7 @@ def _first_difference(old: xr.DataTree, new: xr.DataTree, group: str) -> str | N
             return name
         a, b = first[name].to_numpy(), second[name].to_numpy()
         same = (
-            np.allclose(a, b, rtol=1e-10, atol=0)
+            np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True)
             if a.shape == b.shape and a.dtype.kind == "f"
             else np.array_equal(a, b)
         )

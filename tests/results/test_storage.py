@@ -9,13 +9,13 @@ import xarray as xr
 
 import pymc_svar as ps
 from tests.small import macro
-from tests.zoo import ZOO, every_analysis, zoo_fit
+from tests.zoo import ZOO_CASES, every_analysis, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.mark.parametrize("name", ZOO)
+@pytest.mark.parametrize("name", ZOO_CASES)
 def test_analyses_are_identical_after_a_load(name, tmp_path):
     _, idata = zoo_fit(name)
     ps.save(idata, tmp_path / "fit.nc")

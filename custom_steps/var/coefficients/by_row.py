@@ -36,8 +36,8 @@ from custom_steps.numerics.linalg import (
 )
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import set_combination
+from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.rows.normal_rows import NormalRows
-from custom_steps.var.system import System
 
 
 @precomputed(2, 2)
@@ -247,7 +247,7 @@ class CoefficientRows(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             rows = NormalRows.behind_coefficients(graph, system.A)
             if rows is not None and is_constant(rows.prior.power, 0.0):
                 X, y = system.sample()
@@ -258,5 +258,5 @@ class CoefficientRows(GibbsStep):
                 update = partial(_update, rows)
                 label = "the coefficients, one equation at a time"
                 yield Block(
-                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                    [rows.variable], system.terms, given, update, reversible=True, label=label
                 )

@@ -115,7 +115,13 @@ def _horseshoe_block(prior: Tightness) -> Block:
 
     given, label = [system.B0, system.shock_sd], "the coefficients, each with its local scale"
     return Block(
-        [rows.variable], [system.y], given, update, also_moves=[prior.local], tune=tune, label=label
+        [rows.variable],
+        system.terms,
+        given,
+        update,
+        also_moves=[prior.local],
+        tune=tune,
+        label=label,
     )
 
 
@@ -135,7 +141,7 @@ def _cross_block(prior: Tightness, scale: Tensor) -> Block:
     given, moved = [system.B0, system.shock_sd, scale], [prior.cross, rows.variable]
     moved += [prior.local] if prior.has_local_scales else []
     label = "a tightness, with each equation integrated out in turn"
-    return Block([], [system.y], given, update, also_moves=moved, tune=tune, label=label)
+    return Block([], system.terms, given, update, also_moves=moved, tune=tune, label=label)
 
 
 @register_step

@@ -28,8 +28,8 @@ from custom_steps.var.coefficients.shared_scale import (
     rows_of_shared_scale,
     shared_scale_refusals,
 )
+from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.rows.normal_rows import NormalRows
-from custom_steps.var.system import System
 
 _LABEL = "all coefficients at once"
 
@@ -117,20 +117,22 @@ class JointCoefficients(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             if system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
                 (X, y), prior = system.sample(), rows.prior
                 X = rows.regressors(X)
                 left, singular, basis, _ = diagonalised(X, prior.root)
                 data = (y - X @ prior.mean.T).T @ left
                 given = [system.B0, row_variances(prior), prior.mean, singular, data, basis]
-                yield Block([rows.variable], [system.y], given, _update, label=_LABEL)
+                yield Block([rows.variable], system.terms, given, _update, label=_LABEL)
 
     @classmethod
     def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             if system.homoskedastic:
                 yield from shared_scale_refusals(graph, system, _LABEL)
             elif rows := NormalRows.behind_coefficients(graph, system.A):
-                reason = "The shocks' variances are not constant."
+                reason = (
+                    "The shocks' variances are not constant, or are not so given an instrument."
+                )
                 yield Refusal([rows.variable], reason, label=_LABEL)

@@ -1,11 +1,9 @@
 """`A` in `svar`, under restrictions that read it: those after the impact, and shocks' signs.
 
 The directions and their normal conditionals are those of `by_row`. Each is cut to the restrictions,
-and sampled by elliptical slices (Murray, Adams and MacKay 2010). A slice costs far less than the
-factorisation, so several share one.
+and sampled by elliptical slices.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,12 +12,12 @@ import numpy as np
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vector, routine
+from custom_steps.compiling.jit import Cube, IntMatrix, Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_constant, unwrap
 from custom_steps.engine.step import GibbsStep, register_step
-from custom_steps.numerics.linalg import absorb_rows, inverse, product, set_scaled, solve_upper
+from custom_steps.numerics.linalg import absorb_rows, inverse, product, solve_upper
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot, set_combination
 from custom_steps.var.coefficients.by_row import (
@@ -32,60 +30,13 @@ from custom_steps.var.coefficients.by_row import (
     set_direction,
     shock_precisions,
 )
-from custom_steps.var.restrictions.margins import all_hold, can_walk, new_responses, set_impulses
+from custom_steps.var.instruments.system import systems_given_instruments
+from custom_steps.var.restrictions.margins import can_walk
+from custom_steps.var.restrictions.slices import SLICES, slice_change
 from custom_steps.var.restrictions.term import RestrictionInputs, restrictions_on
 from custom_steps.var.rows.mean_adjusted import centres_of
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
-
-_SLICES = 4
-_MOST_SHRINKS = 60
-
-
-@routine
-def _slice_change(
-    rng: RandomState,
-    factor: Matrix,
-    free: Vector,
-    direction: Vector,
-    rows: Matrix,
-    centres: Matrix,
-    constant: int,
-    B0: Matrix,
-    table: IntMatrix,
-    lags: int,
-    X: Matrix,
-    y: Matrix,
-) -> Vector:
-    """Move `δ` from zero. Its normal density is the least-squares problem `factor`."""
-    (size, count), A = rows.shape, np.empty(rows.shape)
-    responses, impulses = new_responses(A, lags, table), inverse(B0.T.copy())
-    centre, noise, shocks = np.empty(count), np.empty(count), np.empty(y.shape)
-    change, trial = np.zeros(count), np.empty(count)
-    for k in range(count):
-        centre[k] = free[k] * factor[k, count]
-    solve_upper(factor, centre)
-    for _ in range(_SLICES):
-        for k in range(count):
-            noise[k] = free[k] * normal(rng)
-        solve_upper(factor, noise)
-        upper = 2.0 * math.pi * uniform(rng)
-        angle, lower = upper, upper - 2.0 * math.pi
-        for _ in range(_MOST_SHRINKS):
-            fall, sin = math.cos(angle) - 1.0, math.sin(angle)
-            for k in range(count):
-                trial[k] = change[k] + fall * (change[k] - centre[k]) + sin * noise[k]
-            for i in range(size):
-                set_scaled(A[i], 1.0, rows[i])
-                add_scaled(A[i], direction[i], trial)
-                A[i, constant] -= dot(centres[i], A[i])
-            set_impulses(responses, impulses)
-            if all_hold(table, responses, B0, X, y, shocks):
-                set_scaled(change, 1.0, trial)
-                break
-            lower, upper = (angle, upper) if angle < 0.0 else (lower, angle)
-            angle = lower + (upper - lower) * uniform(rng)
-    return change
 
 
 @kernel
@@ -115,7 +66,7 @@ def draw_restricted_rows(
     triangular = is_one_triangle(triangles)
     impact, backward = inverse(B0), uniform(rng) < 0.5
     direction, loading = np.empty(size), np.empty(size)
-    work, fitted = np.empty(count + 1), np.empty(periods)
+    work, fitted, axes = np.empty(count + 1), np.empty(periods), np.empty((1 + SLICES, count))
     for position in range(size):
         n = size - 1 - position if backward else position
         set_direction(direction, loading, n, structural, B0, impact)
@@ -127,9 +78,11 @@ def draw_restricted_rows(
                 for k in range(count):
                     rows[i, k] *= free[n, k]
             absorb_rows(factor, rows, triangular, work)
-        change = _slice_change(
-            rng, factor, free[n], direction, A, centres, constant, B0, table, lags, X, y
-        )
+        for axis in range(len(axes)):
+            for k in range(count):
+                axes[axis, k] = free[n, k] * (normal(rng) if axis else factor[k, count])
+            solve_upper(factor, axes[axis])
+        change = slice_change(rng, axes, direction, A, centres, constant, B0, table, lags, X, y)
         if periods:
             for i in range(len(basis)):
                 work[i] = dot(triangle[i], change)
@@ -176,7 +129,7 @@ def _block(graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) ->
     given += [system.B0, inputs.table, inputs.lags, inputs.X, inputs.y]
     return Block(
         [rows.variable],
-        [system.y, term],
+        [*system.terms, term],
         given,
         partial(_update, rows),
         reversible=True,
@@ -194,7 +147,7 @@ class RestrictedCoefficients(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             rows = NormalRows.behind_coefficients(graph, system.A)
             term, inputs = next(restrictions_on(graph, system.B0), (None, None))
             if rows is None or inputs is None or not is_constant(rows.prior.power, 0.0):

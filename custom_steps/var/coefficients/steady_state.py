@@ -19,6 +19,7 @@ from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import absorb_rows, product, solve_upper
 from custom_steps.numerics.random import normal
 from custom_steps.var.coefficients.by_row import shock_precisions
+from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.rows.mean_adjusted import MeanAdjustment, mean_adjusted
 from custom_steps.var.system import System, residual_rows
 
@@ -75,7 +76,7 @@ def _update(chain: Chain, now: Tensor, *given: Tensor) -> Tensor:
 
 
 def _mean_adjusted_systems(graph: ModelGraph) -> Iterator[tuple[System, list[Tensor]]]:
-    for system in System.all_in(graph):
+    for system in systems_given_instruments(graph):
         if isinstance(getattr(system.A.owner, "op", None), MeanAdjustment):
             yield system, list(map(unwrap, system.A.owner.inputs))
 
@@ -95,7 +96,7 @@ class SteadyStateStep(GibbsStep):
                 prior = [p * pt.ones((y.shape[1],)) for p in parameters(steady_state)]
                 given = [X, y, slopes, *layout, system.B0, system.shock_sd, *prior]
                 yield Block(
-                    [steady_state], [system.y], given, _update, reversible=True, label=_LABEL
+                    [steady_state], system.terms, given, _update, reversible=True, label=_LABEL
                 )
 
     @classmethod

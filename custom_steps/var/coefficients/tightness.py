@@ -26,6 +26,7 @@ from custom_steps.numerics.simd import add_scaled
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import sum_of_log1p
 from custom_steps.var.coefficients.by_row import shock_precisions
+from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.system import System
 
@@ -229,7 +230,7 @@ class Tightness:
     @classmethod
     def all_in(cls, graph: ModelGraph) -> Iterator["Tightness"]:
         """One for each system that has it."""
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             rows = NormalRows.behind_coefficients(graph, system.A)
             if rows is None or getattr(rows.prior.root.owner, "inputs", None) is None:
                 continue
@@ -292,7 +293,9 @@ class Tightness:
 
         given = [X, y, prior.free, prior.mean, self.lagged, system.B0, system.shock_sd, *shared]
         moved, label = [tightness, rows.variable], "a tightness, together with its coefficients"
-        return Block([], [system.y], given, update, also_moves=moved, reversible=True, label=label)
+        return Block(
+            [], system.terms, given, update, also_moves=moved, reversible=True, label=label
+        )
 
     @property
     def lagged(self) -> Tensor:

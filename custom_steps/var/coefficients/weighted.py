@@ -28,7 +28,8 @@ from custom_steps.var.coefficients.shared_scale import (
     rows_of_shared_scale,
     shared_scale_refusals,
 )
-from custom_steps.var.system import System, residual_rows
+from custom_steps.var.instruments.system import systems_given_instruments
+from custom_steps.var.system import residual_rows
 
 # A stronger one would slow the mixing of squares, and so of standard deviations and bands.
 _AUTOCORRELATION = -0.5
@@ -106,17 +107,17 @@ class WeightedCoefficients(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             if not system.homoskedastic and (rows := rows_of_shared_scale(graph, system)):
                 (X, y), prior = system.sample(), rows.prior
                 X = rows.regressors(X)
                 left, singular, *bases = diagonalised(X, prior.root)
                 given = [X, y, system.B0, system.shock_sd, row_variances(prior), prior.mean]
                 given += [(left * singular).T, *bases]
-                yield Block([rows.variable], [system.y], given, _update, label=_LABEL)
+                yield Block([rows.variable], system.terms, given, _update, label=_LABEL)
 
     @classmethod
     def refusals(cls, graph: ModelGraph) -> Iterator[Refusal]:
-        for system in System.all_in(graph):
+        for system in systems_given_instruments(graph):
             if not system.homoskedastic:
                 yield from shared_scale_refusals(graph, system, _LABEL)

@@ -66,7 +66,8 @@ def _hyperparameter_block(conjugate: Conjugate, covers: list[Tensor]) -> Block:
 
 def _has_added_terms(conjugate: Conjugate) -> bool:
     matrices = [conjugate.system.A, conjugate.entries]
-    own = {*matrices, conjugate.system.y, *conjugate.restrictions}
+    own = {*matrices, *conjugate.system.terms, *conjugate.restrictions}
+    own |= {conjugate.instruments.term} if conjugate.instruments else set()
     return not own.issuperset(conjugate.graph.children(matrices))
 
 
@@ -82,9 +83,11 @@ def added_term_blocks(conjugate: Conjugate) -> Iterator[Block]:
     if _has_added_terms(conjugate) and _is_solid(conjugate):
         system = conjugate.system
         matrices = [system.A, conjugate.entries]
-        yield local_block(conjugate.graph, matrices, [system.y], partial(_whiten, conjugate))
+        yield local_block(conjugate.graph, matrices, system.terms, partial(_whiten, conjugate))
         if conjugate.hyperparameters:
-            yield _hyperparameter_block(conjugate, [*matrices, system.y, *conjugate.restrictions])
+            yield _hyperparameter_block(
+                conjugate, [*matrices, *system.terms, *conjugate.restrictions]
+            )
 
 
 def added_term_refusals(conjugate: Conjugate) -> Iterator[Refusal]:

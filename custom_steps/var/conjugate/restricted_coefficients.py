@@ -12,7 +12,15 @@ import math
 
 import numpy as np
 
-from custom_steps.compiling.jit import IntMatrix, Matrix, RandomState, Vector, inner_loop, routine
+from custom_steps.compiling.jit import (
+    IntMatrix,
+    IntVector,
+    Matrix,
+    RandomState,
+    Vector,
+    inner_loop,
+    routine,
+)
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import cholesky, inverse, solve_transposed, solve_upper
 from custom_steps.numerics.random import normal, uniform
@@ -167,6 +175,24 @@ def deviations(A: Matrix, factor: Matrix, read: int) -> Matrix:
             at = width - read + k
             rows[k, n] = dot(backward[k:], factor[at, at:width]) - factor[at, width + n]
     return rows
+
+
+@kernel
+def log_density_of_unread(
+    factor: Matrix, A: Matrix, B0: Matrix, directions: Matrix, shocks: IntVector
+) -> float:
+    """Of some rows of `B0 A` given their products with the `directions`, up to a constant."""
+    width = A.shape[1]
+    (basis, _, log_volume), white = _whitened(factor, directions), deviations(A, factor, width)
+    density, noise = 0.0, np.empty(width)
+    for j in shocks:
+        for k in range(width):
+            noise[k] = dot(white[k], B0[j])
+            density += math.log(factor[k, k])
+        density += log_volume - 0.5 * dot(noise, noise)
+        for m in range(len(basis)):
+            density += 0.5 * dot(basis[m], noise) ** 2
+    return density
 
 
 @routine

@@ -21,12 +21,13 @@ from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
 from custom_steps.var.conjugate.accept_reject import search
 from custom_steps.var.conjugate.added_terms import added_term_blocks, added_term_refusals
+from custom_steps.var.conjugate.instrumented import instrumented_block
 from custom_steps.var.conjugate.posterior import draw_recursive
 from custom_steps.var.conjugate.prior import (
     is_rotated,
 )
 from custom_steps.var.conjugate.system import Conjugate
-from custom_steps.var.conjugate.walk_blocks import walk_blocks
+from custom_steps.var.conjugate.walk_blocks import hyperparameter_block, walk_blocks
 from custom_steps.var.restrictions.margins import KIND, MOST, ZERO
 from custom_steps.var.restrictions.term import RestrictionInputs
 from custom_steps.var.restrictions.weights import accept_on_weights
@@ -55,7 +56,7 @@ def _direct_block(conjugate: Conjugate, reason: str) -> Block:
 
     variables = [*conjugate.hyperparameters, conjugate.entries, conjugate.system.A]
     tune = None if collapsed is None else lambda chain: collapsed().tune(chain)
-    covers = [conjugate.system.y, *conjugate.restrictions]
+    covers = [*conjugate.system.terms, *conjugate.restrictions]
     label = "A and B0 directly from their conjugate posterior"
     label += ", until they meet the restrictions (accept-reject)" if conjugate.restrictions else ""
     note = "The hyperparameters move by Metropolis on the marginal likelihood." if tune else ""
@@ -115,7 +116,7 @@ def keep_if(condition: int, new: Matrix, old: Matrix) -> Matrix:
 
 @register_step
 class ConjugateStep(GibbsStep):
-    """Draws a normal-inverse-Wishart VAR, with any hyperpriors and restrictions."""
+    """Draws a normal-inverse-Wishart VAR, with any hyperpriors, restrictions and instruments."""
 
     samples_prior = True
     sweep_position = 400
@@ -124,7 +125,10 @@ class ConjugateStep(GibbsStep):
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
         for conjugate in Conjugate.all_in(graph):
             continuous = all(rv.dtype == "float64" for rv in conjugate.hyperparameters)
-            if continuous and conjugate.restrictions:
+            if continuous and conjugate.restrictions and conjugate.instruments:
+                yield from [hyperparameter_block(conjugate)] if conjugate.hyperparameters else []
+                yield instrumented_block(conjugate, conjugate.instruments)
+            elif continuous and conjugate.restrictions:
                 (term,) = conjugate.restrictions
                 walks, reason = RestrictionInputs(*term.owner.inputs).hints.choose()
                 yield from (

@@ -18,6 +18,7 @@ from custom_steps.var.conjugate.prior import (
     MatrixNormalLaw,
     WishartRootLaw,
 )
+from custom_steps.var.instruments.system import Instruments
 from custom_steps.var.restrictions.term import restrictions_on
 from custom_steps.var.rows.entries import Placement
 from custom_steps.var.scale_priors import InvertedGamma2Law
@@ -92,6 +93,7 @@ class Conjugate:
             for term, inputs in restrictions_on(graph, system.B0)
             if unwrap(inputs.A) is system.A
         ][:1]
+        self.instruments = Instruments.of(graph, system)
         self._collapsed: Collapsed | None = None
 
     @classmethod

@@ -1,6 +1,6 @@
 """The blocks of a restricted conjugate VAR whose chain stays inside the restricted set."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,11 +11,13 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import is_constant
 from custom_steps.metropolis.collapsed import Collapsed
-from custom_steps.numerics.linalg import absorb_rows
+from custom_steps.numerics.linalg import absorb_rows, inverse
 from custom_steps.numerics.random import uniform
+from custom_steps.numerics.simd import add_scaled, set_combination
 from custom_steps.var.conjugate.restricted_coefficients import (
     deviations,
     log_density_of_read,
+    log_density_of_unread,
     read_directions,
     redraw_unread,
     slice_read,
@@ -79,6 +81,19 @@ def _redraw(rng: RandomState, A: Matrix, B0: Matrix, factor: Matrix, directions:
     return redraw_unread(rng, A, B0, factor, directions) if len(directions) < len(A.T) else A.copy()
 
 
+@kernel
+def _with_old_rows(A: Matrix, old: Matrix, B0: Matrix, shocks: IntVector) -> Matrix:
+    """`A` with some rows of `B0 A` as they were. Given `B0` the rows are independent."""
+    A, impact, change = A.copy(), inverse(B0), np.empty(A.shape[1])
+    for j in shocks:
+        set_combination(change, B0[j], old)
+        for n in range(len(A)):
+            add_scaled(change, -B0[j, n], A[n])
+        for n in range(len(A)):
+            add_scaled(A[n], impact[n, j], change)
+    return A
+
+
 def _norms(X: Tensor) -> Tensor:
     return pt.sqrt((X**2).sum(axis=0)) + 1e-300
 
@@ -98,7 +113,7 @@ def walk_blocks(conjugate: Conjugate, note: str) -> list[Block]:
         chain.statistics["walk"] = pt.constant(1.0, dtype="float64")
         return [free_entries(B0, conjugate.free), A]
 
-    covers = [system.y, term]
+    covers = [*system.terms, term]
     label = "A and B0, by a walk inside the restricted set"
     blocks = [
         Block(
@@ -112,13 +127,16 @@ def walk_blocks(conjugate: Conjugate, note: str) -> list[Block]:
         )
     ]
     if conjugate.hyperparameters:
-        blocks.insert(0, _hyperparameter_block(conjugate, inputs, [*covers, conjugate.entries]))
+        blocks.insert(0, hyperparameter_block(conjugate))
     return blocks
 
 
-def _hyperparameter_block(
-    conjugate: Conjugate, inputs: RestrictionInputs, covers: Sequence[Tensor]
-) -> Block:
+def hyperparameter_block(conjugate: Conjugate) -> Block:
+    """Given `B0`, and the part of `A` that restrictions or instruments read. The rest follows."""
+    (term,), instruments = conjugate.restrictions, conjugate.instruments
+    inputs = RestrictionInputs(*term.owner.inputs)
+    covers = [*conjugate.system.terms, term, conjugate.entries]
+    covers += [instruments.term] if instruments else []
     moved = [*conjugate.hyperparameters, conjugate.system.A]
     collapsed: Callable[[], Collapsed] = conjugate.collapsed
 
@@ -127,12 +145,21 @@ def _hyperparameter_block(
             now = RestrictionInputs(*map(chain.read, inputs))
             directions = _directions(now.A, now.B0, now.table, now.lags, now.X, _norms(now.X))
             degrees = chain.read(conjugate.degrees)
+
+            def tilt(factor: Tensor) -> Tensor:
+                density = log_density_of_read(factor, degrees, now.A, now.B0, directions)
+                if instruments is None:
+                    return density
+                given = now.A, now.B0, directions, instruments.shocks
+                return density + log_density_of_unread(factor, *given)
+
             drawn, factor, _ = collapsed().run(
-                chain,
-                lambda steps, _: ([], steps >= _METROPOLIS_STEPS),
-                tilt=lambda factor: log_density_of_read(factor, degrees, now.A, now.B0, directions),
+                chain, lambda steps, _: ([], steps >= _METROPOLIS_STEPS), tilt=tilt
             )
-        return [*drawn.values(), chain.draw(_redraw, now.A, now.B0, factor, directions)]
+        A = chain.draw(_redraw, now.A, now.B0, factor, directions)
+        if instruments is not None:
+            A = _with_old_rows(A, now.A, now.B0, instruments.shocks)
+        return [*drawn.values(), A]
 
     return Block(
         conjugate.hyperparameters,
@@ -142,5 +169,6 @@ def _hyperparameter_block(
         also_moves=[conjugate.system.A],
         reversible=True,
         tune=lambda chain: collapsed().tune(chain),
-        label="the hyperparameters, by Metropolis, given only what the restrictions read",
+        label="the hyperparameters, by Metropolis, given only what the restrictions read"
+        + " and the instruments' equations" * bool(instruments),
     )

@@ -123,7 +123,7 @@ def _restriction_term(
     responses, shocks = responses_of(A, B0, lags, table), np.empty(y.shape)
     if not all_hold(table, responses, B0, X, y, shocks):
         return -np.inf
-    if table[-1, KIND] < MOST:
+    if len(table) == 0 or table[-1, KIND] < MOST:
         return 0.0
     rng = np.full(4, 0x2545F4914F6CDD1D, np.uint64)
     return math.log(narrative_trials(rng, responses, table, scales, shocks, 2500) / 2500)

@@ -178,7 +178,7 @@ def _blocks(
     label = "the structure by Metropolis, then " if ordered else ""
     label += "the variances and A directly"
     note = f"The structure's prior includes {names_of(terms)}." if terms else ""
-    covers = [system.y, *terms]
+    covers = [*system.terms, *terms]
     block = Block(
         variables, covers, given, update, reversible=True, tune=tune, label=label, note=note
     )
@@ -186,7 +186,7 @@ def _blocks(
     if block.extra_terms(graph):
         whiten = partial(_whiten, system=system, variances=variances, given=given)
         moved, walk = [system.A, variances, *ordered], collapsed() if ordered else None
-        yield local_block(graph, moved, [system.y], partial(whiten, walk=walk))
+        yield local_block(graph, moved, system.terms, partial(whiten, walk=walk))
 
 
 @register_step

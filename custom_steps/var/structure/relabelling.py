@@ -4,6 +4,8 @@ Without restrictions, a shock can change sign, or swap with one of its *group*, 
 Where zeros or volatility pin the shocks down, no rotation leads from one such labelling to another.
 A *swap* crosses where both labellings meet the restrictions at once. A *leap* also crosses where
 they do not: it moves as if there were no restrictions, and is kept if a new labelling fits.
+
+A shock with a pull, from an instrument, keeps its sign here, and must be alone in its group.
 """
 
 import numpy as np
@@ -19,7 +21,7 @@ from custom_steps.compiling.jit import (
 )
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.random import uniform
-from custom_steps.numerics.simd import add_scaled
+from custom_steps.numerics.simd import add_scaled, dot
 from custom_steps.var.restrictions.forms import (
     Forms,
     forms_of,
@@ -33,7 +35,13 @@ from custom_steps.var.structure.walk import walked
 
 @routine
 def _swap(
-    rng: RandomState, B0: Matrix, order: IntVector, forms: Forms, groups: IntVector, backward: bool
+    rng: RandomState,
+    B0: Matrix,
+    order: IntVector,
+    forms: Forms,
+    groups: IntVector,
+    pulls: Matrix,
+    backward: bool,
 ) -> None:
     """Offer each restricted shock's place to the others of its group, with either sign."""
     size, pair, work = len(B0), np.empty(2, np.int64), np.empty((3, 2))
@@ -43,6 +51,7 @@ def _swap(
         members = pair[: 1 + (i != j)]
         # Swaps that were always made would undo each other, or alternate in step with `thin`.
         is_offered = groups[i] == groups[j] and is_restricted(forms, j) and uniform(rng) < 0.5
+        is_offered = is_offered and dot(pulls[j], pulls[j]) == 0.0
         if is_offered and propose_jump(rng, forms, members, i != j, work):
             mix_rows(B0, members, work, work[2])
             mix_rows(forms.values, members, work, work[2])
@@ -63,13 +72,15 @@ def _draw_pair(rng: RandomState, forms: Forms, groups: IntVector) -> tuple[int, 
 
 
 @routine
-def _sign_anew(rng: RandomState, B0: Matrix, forms: Forms, partner: int) -> bool:
+def _sign_anew(rng: RandomState, B0: Matrix, forms: Forms, pulls: Matrix, partner: int) -> bool:
     """Give the restricted shocks and `partner` random signs that fit, if there are any."""
     member, sign = np.empty(1, np.int64), np.empty((1, 1))
     for k in range(len(B0)):
         member[0] = k
         if k == partner or is_restricted(forms, k):
             if not propose_jump(rng, forms, member, k < 0, sign):
+                return False
+            if sign[0, 0] < 0.0 < dot(pulls[k], pulls[k]):
                 return False
             add_scaled(B0[k], -2.0 * (sign[0, 0] < 0.0), B0[k])
     return True
@@ -88,6 +99,7 @@ def draw_relabelling(
     rng: RandomState,
     B0: Matrix,
     precisions: Cube,
+    pulls: Matrix,
     free: Matrix,
     power: float,
     groups: IntVector,
@@ -101,7 +113,7 @@ def draw_relabelling(
     size, B0, order = len(B0), B0.copy(), np.arange(len(B0))
     forms, backward = forms_of(table, A, B0, lags, X, y), uniform(rng) < 0.5
     if not backward:
-        _swap(rng, B0, order, forms, groups, backward)
+        _swap(rng, B0, order, forms, groups, pulls, backward)
 
     # One row is more often kept, but only all of them together can turn two shocks.
     (j, i), first, last = _draw_pair(rng, forms, groups), 0, size
@@ -118,11 +130,11 @@ def draw_relabelling(
     _exchange(proposal.ravel(), early, j, size)
     _exchange(own.ravel(), early, j, size)
     no_forms = forms_of(table[:0], A, proposal, lags, X, y)
-    proposal = walked(rng, proposal, no_forms, own, free, power, first, last, np.int64(0))
+    proposal = walked(rng, proposal, no_forms, own, pulls, free, power, first, last, np.int64(0))
     _exchange(proposal.ravel(), i + j - early, j, size)
-    if _sign_anew(rng, proposal, forms_of(table, A, proposal, lags, X, y), i):
+    if _sign_anew(rng, proposal, forms_of(table, A, proposal, lags, X, y), pulls, i):
         B0, order[j], order[i] = proposal, order[i], order[j]
 
     if backward:
-        _swap(rng, B0, order, forms_of(table, A, B0, lags, X, y), groups, backward)
+        _swap(rng, B0, order, forms_of(table, A, B0, lags, X, y), groups, pulls, backward)
     return B0, order

@@ -1,7 +1,8 @@
-"""The step for a `B0` with generalised-normal rows that must meet sign restrictions."""
+"""The step for a `B0` with generalised-normal rows that has sign restrictions or instruments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,9 +12,11 @@ from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.var.instruments.system import Instruments, with_instruments
 from custom_steps.var.restrictions.margins import can_walk
 from custom_steps.var.restrictions.term import Hints, RestrictionInputs, restrictions_on
 from custom_steps.var.rows.normal_rows import NormalRows
+from custom_steps.var.structure.instrumented import draw_instrumented_shock
 from custom_steps.var.structure.relabelling import draw_relabelling
 from custom_steps.var.structure.waggoner_zha import WaggonerZha, structural_rows
 from custom_steps.var.structure.walk import row_precisions, walk_structure
@@ -25,32 +28,45 @@ def _read(term: Tensor) -> list[Tensor]:
     return [inputs.A, inputs.table, inputs.lags, inputs.X, inputs.y]
 
 
-def _density(graph: ModelGraph, system: System, rows: NormalRows) -> list[Tensor]:
-    """The rows' precisions, their free entries, and the power of the determinant."""
+def _density(
+    graph: ModelGraph, system: System, rows: NormalRows, instruments: Instruments | None
+) -> list[Tensor]:
+    """The rows' precisions and pulls, their free entries, and the power of the determinant."""
     prior = rows.prior
     errors, shock_sd, periods = system.errors(), system.shock_sd, system.y.shape[0]
     if graph.prior_only:
         size = prior.free.shape[0]
         errors, shock_sd, periods = pt.zeros((size, 0)), pt.ones((1, size)), 0
     precisions = row_precisions(errors, shock_sd, prior.root, prior.shrinkage)
-    return [precisions, prior.free, periods + prior.power]
+    pulls = 0 * prior.free
+    if instruments is not None:
+        precisions, pulls = with_instruments(precisions, system.A, *instruments.given)
+    return [precisions, pulls, prior.free, periods + prior.power]
 
 
-def _walk(system: System, rows: NormalRows, term: Tensor, density: list[Tensor]) -> Block:
+def _walk(
+    graph: ModelGraph,
+    system: System,
+    rows: NormalRows,
+    term: Tensor,
+    instruments: Instruments | None,
+) -> Block:
     def update(
-        chain: Chain, value: Tensor, precisions: Tensor, free: Tensor, *given: Tensor
+        chain: Chain, value: Tensor, precisions: Tensor, pulls: Tensor, free: Tensor, *given: Tensor
     ) -> Tensor:
-        B0 = chain.draw(walk_structure, rows.to_matrix(value, free), precisions, free, *given)
+        B0 = chain.draw(
+            walk_structure, rows.to_matrix(value, free), precisions, pulls, free, *given
+        )
         return rows.from_matrix(B0, free)
 
     return Block(
         [rows.variable],
-        [system.y, term],
-        [*density, *_read(term)],
+        [*system.terms, term, *([instruments.term] if instruments else [])],
+        [*_density(graph, system, rows, instruments), *_read(term)],
         update,
         reversible=True,
         label="B0, by a walk inside the restricted set",
-        note="Accept-reject needs the conjugate prior of `bvar`.",
+        note="" if instruments else "Accept-reject needs the conjugate prior of `bvar`.",
     )
 
 
@@ -69,32 +85,80 @@ def _exchangeable(
     return carried if system.homoskedastic or is_own else None
 
 
+class _Alike(NamedTuple):
+    """The `groups` of shocks that can swap, the variables `carried` along, and the terms kept."""
+
+    groups: Tensor
+    carried: list[Tensor]
+    axes: list[int]
+    covers: list[Tensor]
+
+    @classmethod
+    def of(cls, graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) -> "_Alike":
+        hints = RestrictionInputs(*term.owner.inputs).hints
+        carried = None if graph.prior_only else _exchangeable(graph, system, rows, hints)
+        if carried is None:
+            return cls(pt.arange(rows.prior.free.shape[0]), [], [], [])
+        root, dims = rows.prior.root.data, graph.model.named_vars_to_dims
+        groups = np.unique(root.reshape(len(root), -1), axis=0, return_inverse=True)[1].ravel()
+        axes = [list(dims[rv.name]).index("shock") for rv in carried]
+        covers = [other for other in graph.terms if other.name in hints.symmetric]
+        return cls(pt.as_tensor(groups.astype("int64")), carried, axes, covers)
+
+    def reordered(self, values: Sequence[Tensor], order: Tensor) -> list[Tensor]:
+        return [pt.take(x, order, axis) for x, axis in zip(values, self.axes, strict=True)]
+
+
 def _relabelling(
-    graph: ModelGraph, system: System, rows: NormalRows, term: Tensor, density: list[Tensor]
+    rows: NormalRows, walk: Block, alike: _Alike, instruments: Instruments | None
 ) -> Block:
     """Change the shocks' signs and, where they are alike, swap them with all their variables."""
-    hints, (precisions, free, power) = RestrictionInputs(*term.owner.inputs).hints, density
-    found = None if graph.prior_only else _exchangeable(graph, system, rows, hints)
-    covers, carried, groups = [system.y, term], found or [], pt.arange(free.shape[0])
-    label = "changes of sign of the restricted shocks"
-    if found is not None:
-        root = rows.prior.root.data
-        groups = np.unique(root.reshape(len(root), -1), axis=0, return_inverse=True)[1].ravel()
-        covers += [other for other in graph.terms if other.name in hints.symmetric]
+    (precisions, pulls, free, power, *read), carried = walk.given, alike.carried
+    label, groups = "changes of sign of the restricted shocks", alike.groups
+    if alike.covers:
         label += ", and swaps with any other shock that meets their restrictions"
-    axes = [list(graph.model.named_vars_to_dims[rv.name]).index("shock") for rv in carried]
+    if instruments is not None:
+        groups = groups[instruments.shocks].set(-1 - instruments.shocks)
 
     def update(chain: Chain, value: Tensor, *arguments: Tensor) -> list[Tensor]:
         own, (free, *given) = arguments[: len(carried)], arguments[len(carried) :]
         # The precisions swap with the shocks, so they are read here and are not `given`.
-        current = chain.read(precisions, dict(zip(carried, own, strict=True)))
-        B0, order = chain.draw(draw_relabelling, rows.to_matrix(value, free), current, free, *given)
-        moved = [pt.take(x, order, axis) for x, axis in zip(own, axes, strict=True)]
-        return [rows.from_matrix(B0, free), *moved]
+        with chain.at(dict(zip(carried, own, strict=True))):
+            current = chain.read(precisions), chain.read(pulls)
+        B0, order = chain.draw(
+            draw_relabelling, rows.to_matrix(value, free), *current, free, *given
+        )
+        return [rows.from_matrix(B0, free), *alike.reordered(own, order)]
 
-    given = [free, power, groups.astype("int64"), *_read(term)]
+    covers, given = [*walk.covers, *alike.covers], [free, power, groups, *read]
     moved = [rows.variable, *carried]
     return Block([], covers, given, update, also_moves=moved, reversible=True, label=label)
+
+
+def _instrumented_shock(
+    rows: NormalRows, walk: Block, alike: _Alike, instruments: Instruments, prior: list[Tensor]
+) -> Block:
+    moved, (_, _, free, _, *read) = (
+        [rows.variable, *instruments.variables, *alike.carried],
+        walk.given,
+    )
+
+    def update(chain: Chain, value: Tensor, *arguments: Tensor) -> list[Tensor]:
+        own, (free, *given) = arguments[3 : len(moved) - 1], arguments[len(moved) - 1 :]
+        now = rows.to_matrix(value, free), *arguments[:3]
+        B0, *equations, order = chain.draw(draw_instrumented_shock, *now, *given)
+        return [rows.from_matrix(B0, free), *equations, *alike.reordered(own, order)]
+
+    given = [free, instruments.system.A, instruments.triangles, instruments.shocks, *prior]
+    return Block(
+        [],
+        [*walk.covers, *alike.covers],
+        [*given, alike.groups, *read],
+        update,
+        also_moves=moved,
+        reversible=True,
+        label="the sign of an instrument's shock, and which shock it is",
+    )
 
 
 def _small_steps(graph: ModelGraph, rows: NormalRows) -> Iterator[Block]:
@@ -106,7 +170,7 @@ def _small_steps(graph: ModelGraph, rows: NormalRows) -> Iterator[Block]:
 
 @register_step
 class RestrictedStructureStep(GibbsStep):
-    """Draws `B0` under sign restrictions, with any zeros and any volatility."""
+    """Draws `B0` under sign restrictions and instruments, with any zeros and any volatility."""
 
     samples_prior = True
     sweep_position = 90  # before the draw that knows no restrictions
@@ -118,9 +182,13 @@ class RestrictedStructureStep(GibbsStep):
             term, inputs = next(found, (None, None))
             if rows is None or inputs is None or not can_walk(inputs.table.data):
                 continue
-            density = _density(graph, system, rows)
-            yield (walk := _walk(system, rows, term, density))
+            instruments = Instruments.of(graph, system)
+            yield (walk := _walk(graph, system, rows, term, instruments))
             if walk.is_exact(graph):
-                yield _relabelling(graph, system, rows, term, density)
+                alike = _Alike.of(graph, system, rows, term)
+                if len(inputs.table.data):
+                    yield _relabelling(rows, walk, alike, instruments)
+                if instruments and (prior := instruments.variance_prior(graph)):
+                    yield _instrumented_shock(rows, walk, alike, instruments, prior)
                 if walk.extra_terms(graph) and not graph.prior_only:
                     yield from _small_steps(graph, rows)

@@ -191,7 +191,7 @@ class WaggonerZha(GibbsStep):
                 update = partial(_update, rows)
                 label = "B0, one row at a time"
                 yield Block(
-                    [rows.variable], [system.y], given, update, reversible=True, label=label
+                    [rows.variable], system.terms, given, update, reversible=True, label=label
                 )
 
     @classmethod

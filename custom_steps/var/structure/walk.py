@@ -1,7 +1,8 @@
 """A walk of `B0` inside the restricted set, for rows with their own precisions and zeros.
 
-The density is `|det B0|^power exp(−½ Σ b_i H_i b_i')`, cut to the restrictions. Two moves each
-find the interval that the restrictions leave, and slice sample in it:
+The density is `|det B0|^power exp(Σ b_i h_i − ½ b_i H_i b_i')`, cut to the restrictions. Only a row
+with an instrument has a pull `h_i`. Two moves each find the interval that the restrictions leave,
+and slice sample in it:
 
 - Row i moves along one of its whitened free directions v. The determinant is then multiplied by
   `1 + w v l_i`, and so is each restriction, which makes that linear in w.
@@ -61,6 +62,7 @@ class _Walker(NamedTuple):
     impulses: Matrix
     forms: Forms
     precisions: Cube
+    pulls: Matrix
     free: Matrix
     power: float
     work: Matrix  # (N + 4, the larger of N and the number of forms)
@@ -75,9 +77,19 @@ def _quadratic(precision: Matrix, a: Vector, b: Vector) -> float:
 
 
 @inner_loop
+def _descent(walker: _Walker, i: int, direction: Vector) -> float:
+    """The slope of minus row i's exponent."""
+    return _quadratic(walker.precisions[i], direction, walker.B0[i]) - dot(
+        walker.pulls[i], direction
+    )
+
+
+@inner_loop
 def _log_density_along(w: float, given: tuple[float, float, float, float, float]) -> float:
-    power, growth, pull, lower, upper = given
-    return power * math.log1p(growth * w) - w * (pull + 0.5 * w) if lower < w < upper else -np.inf
+    power, growth, descent, lower, upper = given
+    return (
+        power * math.log1p(growth * w) - w * (descent + 0.5 * w) if lower < w < upper else -np.inf
+    )
 
 
 _slice_along = slice_sampler(_log_density_along)
@@ -101,8 +113,8 @@ def _move_row(rng: RandomState, walker: _Walker, i: int, direction: Vector) -> N
         lower, upper = cut(lower, upper, values[i, r] - limits[r], slopes[r])
     if not lower < 0.0 < upper:  # on a bound, by rounding
         return
-    pull = _quadratic(walker.precisions[i], direction, B0[i])
-    w = _slice_along(rng, 0.0, 3.0, (walker.power, reach[i], pull, lower, upper))
+    descent = _descent(walker, i, direction)
+    w = _slice_along(rng, 0.0, 3.0, (walker.power, reach[i], descent, lower, upper))
     add_scaled(B0[i], w, direction)
     add_scaled(values[i, split:], w, slopes[split:])
     set_scaled(impulses[i], 1.0 / (1.0 + w * reach[i]), impulses[i])
@@ -139,13 +151,13 @@ def _rotate(rng: RandomState, walker: _Walker, i: int, weights: Vector) -> None:
     # Minus twice the log density is a quadratic in cos θ − 1 and sin θ.
     cc, cs = _quadratic(precisions[i], own, own), _quadratic(precisions[i], own, mix)
     ss = _quadratic(precisions[i], mix, mix)
-    c, s = cc, cs
+    c, s = cc - dot(walker.pulls[i], own), cs - dot(walker.pulls[i], mix)
     for g in range(len(B0)):
         weight = weights[g]
         if weight == 0.0:
             continue
-        c += weight * _quadratic(precisions[g], B0[g], mix)
-        s -= weight * _quadratic(precisions[g], B0[g], own)
+        c += weight * _descent(walker, g, mix)
+        s -= weight * _descent(walker, g, own)
         cc += weight * weight * _quadratic(precisions[g], mix, mix)
         cs -= weight * weight * _quadratic(precisions[g], mix, own)
         ss += weight * weight * _quadratic(precisions[g], own, own)
@@ -218,6 +230,7 @@ def _jump(rng: RandomState, walker: _Walker) -> None:
         for g in members:
             change += _quadratic(walker.precisions[g], B0[g], B0[g])
             change -= _quadratic(walker.precisions[g], proposal[g], proposal[g])
+            change += 2.0 * (dot(walker.pulls[g], proposal[g]) - dot(walker.pulls[g], B0[g]))
         if math.log(uniform(rng)) < 0.5 * change:
             mix_rows(B0, members, mixing, work)
             mix_rows(walker.impulses, members, mixing, work)
@@ -258,12 +271,6 @@ def _sweep(rng: RandomState, walker: _Walker, jumps: int, first: int, last: int)
 
 
 @routine
-def _walker(B0: Matrix, forms: Forms, precisions: Cube, free: Matrix, power: float) -> _Walker:
-    work = np.empty((len(B0) + 4, max(len(B0), len(forms.limits))))
-    return _Walker(B0, inverse(B0.T.copy()), forms, precisions, free, power, work)
-
-
-@routine
 def _with_exact_zeros(B0: Matrix, free: Matrix) -> Matrix:
     for i in range(len(B0)):
         for j in range(len(B0)):
@@ -277,6 +284,7 @@ def walked(
     B0: Matrix,
     forms: Forms,
     precisions: Cube,
+    pulls: Matrix,
     free: Matrix,
     power: float,
     first: int,
@@ -284,7 +292,8 @@ def walked(
     jumps: int,
 ) -> Matrix:
     """`B0` after a sweep of the rows from `first` to before `last`. The `forms` follow."""
-    walker = _walker(B0.copy(), forms, precisions, free, power)
+    work = np.empty((len(B0) + 4, max(len(B0), len(forms.limits))))
+    walker = _Walker(B0.copy(), inverse(B0.T.copy()), forms, precisions, pulls, free, power, work)
     _sweep(rng, walker, jumps, first, last)
     return _with_exact_zeros(walker.B0, free)
 
@@ -309,11 +318,11 @@ def row_precisions(errors: Matrix, shock_sd: Matrix, root: Cube, shrinkage: Vect
     return precisions
 
 
-@kernel
-def walk_structure(
+def _walk_structure(
     rng: RandomState,
     B0: Matrix,
     precisions: Cube,
+    pulls: Matrix,
     free: Matrix,
     power: float,
     A: Matrix,
@@ -324,8 +333,11 @@ def walk_structure(
 ) -> Matrix:
     """One sweep of all the rows."""
     forms = forms_of(table, A, B0, lags, X, y)
-    moved = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _JUMPS)
+    moved = walked(rng, B0, forms, precisions, pulls, free, power, _ZERO, len(B0), _JUMPS)
     return moved if holds(table, A, moved, lags, X, y) else B0.copy()  # only rounding can fail
+
+
+walk_structure, walk_inside = kernel(_walk_structure), routine(_walk_structure)
 
 
 @kernel
@@ -342,9 +354,10 @@ def walk_into_set(
     y: Matrix,
 ) -> tuple[Matrix, int]:
     """Look for a `B0` that meets the restrictions. Return the last, and the sweeps."""
+    pulls = np.zeros(B0.shape)
     for _ in range(3):  # so that each search begins somewhere else
         forms = forms_of(table[:0], A, B0, lags, X, y)
-        B0 = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _JUMPS)
+        B0 = walked(rng, B0, forms, precisions, pulls, free, power, _ZERO, len(B0), _JUMPS)
     forms = forms_of(table, A, B0, lags, X, y)
     turn_to_fit(forms, B0)
     limits = forms.limits.copy()
@@ -352,5 +365,5 @@ def walk_into_set(
     while fewest > 0 and idle < _PATIENCE:
         broken = ratchet(forms, limits)
         fewest, idle, sweeps = min(broken, fewest), (idle + 1) * (broken >= fewest), sweeps + 1
-        B0 = walked(rng, B0, forms, precisions, free, power, _ZERO, len(B0), _ZERO)
+        B0 = walked(rng, B0, forms, precisions, pulls, free, power, _ZERO, len(B0), _ZERO)
     return B0, sweeps

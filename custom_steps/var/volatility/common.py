@@ -241,10 +241,12 @@ class CommonScaleStep(GibbsStep):
             if not (variables := [rv for rv in found if rv is not None]):
                 continue
             terms = dict(restrictions_on(graph, system.B0))
-            weighted = (t for t, inputs in terms.items() if inputs.table.data[-1, KIND] >= MOST)
+            weighted = (
+                t for t, inputs in terms.items() if (inputs.table.data[:, KIND] >= MOST).any()
+            )
             update = partial(_update, found, system, next(weighted, None))
             scale = np.float64(1) if found.omega is None else parameters(found.omega)[-1]
             parts = {"the common volatility": found.path, "the common t tails": found.latent}
             label = " and ".join(words for words, part in parts.items() if part is not None)
-            covers, given = [system.y, *terms], [system.errors(), scale]
+            covers, given = [*system.terms, *terms], [system.errors(), scale]
             yield Block(variables, covers, given, update, reversible=True, label=label)

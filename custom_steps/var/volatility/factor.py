@@ -5,8 +5,12 @@
 Multiplying row n of `B0` and the standard deviations of shock n by one number c leaves the
 likelihood unchanged, so plain Gibbs crawls along that ridge. Steps therefore move along it. There
 the row's prior and the Jacobian give `c^count · exp(−c² squares / 2)` with respect to `dc/c`.
+
+An instrument reads its shock's size, so that row stays in these moves. It has one of its own, in
+which the loading is divided by c, and which is accepted on the loading's prior and Jacobian.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -18,12 +22,13 @@ import pytensor.tensor as pt
 from pytensor.scalar import Mul
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Matrix, RandomState, Vector
+from custom_steps.compiling.jit import IntVector, Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph, is_same, unwrap
 from custom_steps.numerics.linalg import product
 from custom_steps.numerics.random import uniform
+from custom_steps.var.instruments.system import Instruments
 from custom_steps.var.restrictions.term import restrictions_on
 from custom_steps.var.rows.shrinkage import whitened_squares
 from custom_steps.var.structure.waggoner_zha import structural_rows
@@ -76,6 +81,18 @@ def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
         for j in range(matrix.shape[1]):
             scaled[n, j] = factors[n] * matrix[n, j]
     return scaled
+
+
+@kernel
+def _follow_loadings(
+    rng: RandomState, loading: Vector, factors: Vector, shocks: IntVector, variance: Vector
+) -> tuple[Vector, int]:
+    """The loadings that keep the instruments' fit, and whether to accept them."""
+    moved, gain = np.empty(len(loading)), 0.0
+    for i in range(len(loading)):
+        moved[i] = loading[i] / factors[shocks[i]]
+        gain += 0.5 * (loading[i] ** 2 - moved[i] ** 2) / variance[i] - math.log(factors[shocks[i]])
+    return moved, int(math.log(uniform(rng)) < gain)
 
 
 def _factors(tensor: Tensor) -> list[Tensor]:
@@ -143,7 +160,7 @@ class Factor:
             note = "" if block else NO_RIDGE
             yield Block(
                 variables,
-                [self.system.y],
+                self.system.terms,
                 read,
                 staying,
                 also_moves=also_moves,
@@ -168,6 +185,33 @@ class Factor:
         block = self._rescaling([], moved, given, of_some_rows)
         if block is not None and block.extra_terms(self.graph):
             yield replace(block, reversible=True, label=f"the level of the volatility, {_RIDGE}")
+        instruments = Instruments.of(self.graph, self.system)
+        if block is not None and instruments and instruments.variance_prior(self.graph):
+            yield self._with_loadings(instruments, moved, given, of_some_rows)
+
+    def _with_loadings(
+        self,
+        instruments: Instruments,
+        moved: Sequence[Tensor],
+        given: Sequence[Tensor],
+        update: Callable[..., Sequence[Tensor]],
+    ) -> Block:
+        """The move of the rows that have instruments."""
+
+        def corrected(chain: Chain, squares: Tensor, ridge: Tensor, *rest: Tensor) -> list[Tensor]:
+            loading, *own, shocks, variance = rest
+            *new, factors = update(chain, squares, ridge, *own)
+            followed, accept = chain.draw(_follow_loadings, loading, factors, shocks, variance)
+            pairs = zip([followed, *new, factors], [loading, *own[: len(new)], 1.0], strict=True)
+            return [pt.switch(accept, proposed, old) for proposed, old in pairs]
+
+        read = [*given, instruments.shocks, instruments.variance]
+        block = self._rescaling(
+            [], [instruments.loading, *moved], read, corrected, instrumented=True
+        )
+        assert block is not None
+        label = "the level of the volatility, with the instrumented rows of B0 and their loadings"
+        return replace(block, reversible=True, label=label)
 
     def _rescaling(
         self,
@@ -175,7 +219,10 @@ class Factor:
         also_moves: Sequence[Tensor],
         given: Sequence[Tensor],
         update: Callable[..., Sequence[Tensor]],
+        *,
+        instrumented: bool = False,
     ) -> Block | None:
+        """The move of the rows that are `instrumented`, or of the others."""
         system, count = self.system, len(variables) + len(also_moves)
         if (rows := structural_rows(self.graph, system)) is None:
             return None
@@ -191,10 +238,13 @@ class Factor:
         prior = rows.prior
         counts = prior.free.sum(axis=1) + prior.power
         read = [system.errors(), self.others, prior.mean, prior.root, prior.shrinkage, prior.free]
-        read += [counts, *given]
         # A positive factor keeps every sign, ratio and ranking, but no bound.
         found = restrictions_on(self.graph, system.B0)
         kept = [term for term, inputs in found if inputs.are_free_of_scale]
+        if (instruments := Instruments.of(self.graph, system)) is not None:
+            others = counts[instruments.shocks].set(0)
+            counts, kept = counts - others if instrumented else others, [*kept, instruments.term]
+        read += [counts, *given]
         return Block(
-            variables, [system.y, *kept], read, moving, also_moves=[*also_moves, rows.variable]
+            variables, [*system.terms, *kept], read, moving, also_moves=[*also_moves, rows.variable]
         )

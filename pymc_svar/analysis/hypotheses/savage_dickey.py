@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import EXPLOSIVE_SHARE
 
@@ -17,6 +18,16 @@ _UPPER_LEVELS = ("A_global_scale", "A_local_scale", "volatility_top_scale")
 def check_testable(fit: Fit) -> None:
     """The conditional densities are those of the library's own models."""
     fit.extent.check_whole("a Savage-Dickey ratio")
+    if not identification_of(fit.settings).is_sampled:
+        raise ValueError(
+            "This result's shocks were identified after sampling, and a Savage-Dickey ratio needs "
+            "the prior of the model that was sampled. Test the fit that it came from."
+        )
+    if not fit.instruments.empty:
+        raise ValueError(
+            "This model has an instrument, which the conditional densities behind the "
+            "Savage-Dickey ratio would ignore. Test the hypothesis in the model without it."
+        )
     if EXPLOSIVE_SHARE in fit.draws.attrs:
         raise ValueError(
             "`ps.stable_draws` left out this fit's explosive draws, and the densities behind the "

@@ -9,6 +9,7 @@ from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.convergence.diagnostics import parameter_names, worst_diagnostics
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import EXPLOSIVE_SHARE
+from pymc_svar.results.instruments import in_words, strength
 from pymc_svar.results.reading import read_fit
 
 _ROOT_WORK = 2e9  # draws times the cube of the companion matrix's size: a few seconds
@@ -65,6 +66,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Shocks": ", ".join(fit.shocks),
         "Volatility": ", ".join(fit.settings.get("volatility", [])),
         "Identification": fit.settings.get("identification"),
+        "Instrument": _instruments(fit) if group == "posterior" else "",
         "Draws": f"{sizes['chain']} x {sizes['draw']:,} from the {group}",
         "Explosive": _explosive(fit),
         "Attempts": _attempts(idata) if group == "posterior" else "",
@@ -72,6 +74,16 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
     }
     return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _instruments(fit: Fit) -> str:
+    if fit.instruments.empty or not fit.extent.is_whole:
+        return ""
+    result = strength(fit)
+    rows = {name: result.sel(instrument=name) for name in fit.instruments}
+    lines = [f"{name}: {in_words(row)}{'; weak' * bool(row['weak'])}" for name, row in rows.items()]
+    lines += [f"together: Cragg-Donald F {result['joint_F']:.1f}"] if "joint_F" in result else []
+    return f"\n{'':16}".join(lines)
 
 
 def _explosive(fit: Fit) -> str:

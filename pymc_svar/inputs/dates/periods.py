@@ -92,29 +92,7 @@ def align(frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str)
     >>> align(frame, pd.DatetimeIndex(["1979-12-31"]), "QE-DEC", "exogenous")["oil"].tolist()
     [2]
     """
-    near = time[-1].year if isinstance(time, pd.DatetimeIndex) and len(time) else None
-    index, own_frequency = standardise_index(frame.index, near)
-    if _kind(index) != _kind(time):
-        raise ValueError(
-            f"`{name}` is indexed by {_kind(index)} and the data by {_kind(time)}, so their rows "
-            f"cannot be matched. Give it an index that covers {_span(time, frequency)}."
-        )
-    offered, wanted = _periods(index, frequency), _periods(time, frequency)
-    own, unit = _stated_unit(frame.index) or _unit(own_frequency), _unit(frequency)
-    mismatch = _mismatch(name, own, unit)
-    if _is_longer(_stated_unit(frame.index), unit):
-        raise ValueError(f"{mismatch}It needs a row for each period, {_span(time, frequency)}.")
-    if offered.has_duplicates:
-        date = format_date(index[int(np.argmax(offered.duplicated()))], frequency)
-        raise ValueError(
-            f"{mismatch}`{name}` has several rows for {date}; it needs one for each period."
-        )
-    rows = offered.get_indexer(wanted)
-    if (rows < 0).any() and unit == "W":
-        # A holiday may have moved the day in only one of the two.
-        weeks = nominal_dates(index, own_frequency)
-        if weeks.is_unique:
-            rows = np.where(rows < 0, weeks.get_indexer(nominal_dates(time, frequency)), rows)
+    rows, index, own_frequency, mismatch = _matched(frame.index, time, frequency, f"`{name}`")
     if (rows < 0).any():
         date = format_date(time[int(np.argmax(rows < 0))], frequency)
         raise ValueError(
@@ -123,6 +101,52 @@ def align(frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str)
             f"{_span(index.sort_values(), own_frequency)}."
         )
     return frame.iloc[rows].set_axis(time)
+
+
+def align_partly(
+    series: pd.Series, time: pd.Index, frequency: str | None, subject: str
+) -> pd.Series:
+    """As :func:`align`, with NaN at the dates that it lacks. `subject` names it in a sentence."""
+    if series.empty:
+        return pd.Series(np.nan, time)
+    rows, index, own_frequency, mismatch = _matched(series.index, time, frequency, subject)
+    # The days of single events have no frequency, and each stands for its period.
+    is_even = own_frequency is not None and first_gap(index.sort_values(), own_frequency) is None
+    if mismatch and (is_even or _stated_unit(series.index)):
+        raise ValueError(
+            f"{mismatch}It needs a value for each of the data's periods that it covers."
+        )
+    return pd.Series(np.where(rows < 0, np.nan, series.to_numpy()[rows]), time)
+
+
+def _matched(
+    labels: pd.Index, time: pd.Index, frequency: str | None, subject: str
+) -> tuple[np.ndarray, pd.Index, str | None, str]:
+    """Each period's row or -1, the standard labels, their frequency, and words if it differs."""
+    near = time[-1].year if isinstance(time, pd.DatetimeIndex) and len(time) else None
+    index, own_frequency = standardise_index(labels, near)
+    if _kind(index) != _kind(time):
+        raise ValueError(
+            f"{subject} is indexed by {_kind(index)} and the data by {_kind(time)}, so their rows "
+            f"cannot be matched. Give it an index that covers {_span(time, frequency)}."
+        )
+    offered, wanted = _periods(index, frequency), _periods(time, frequency)
+    own, unit = _stated_unit(labels) or _unit(own_frequency), _unit(frequency)
+    mismatch = _mismatch(subject, own, unit)
+    if _is_longer(_stated_unit(labels), unit):
+        raise ValueError(f"{mismatch}It needs a row for each period, {_span(time, frequency)}.")
+    if offered.has_duplicates:
+        date = format_date(index[int(np.argmax(offered.duplicated()))], frequency)
+        raise ValueError(
+            f"{mismatch}{subject} has several rows for {date}; it needs one for each period."
+        )
+    rows = offered.get_indexer(wanted)
+    if (rows < 0).any() and unit == "W":
+        # A holiday may have moved the day in only one of the two.
+        weeks = nominal_dates(index, own_frequency)
+        if weeks.is_unique:
+            rows = np.where(rows < 0, weeks.get_indexer(nominal_dates(time, frequency)), rows)
+    return rows, index, own_frequency, mismatch
 
 
 def dated_like(
@@ -142,18 +166,18 @@ def dated_like(
         except DateError as error:
             raise ValueError(f"`{name}` has {labels[error.row]!r}, which {error}.") from None
         frame = frame.set_axis(pd.Index(periods))
-    stated = _stated_unit(frame.index)
+    stated, subject = _stated_unit(frame.index), f"`{name}`"
     if _is_longer(stated, unit) or (_is_longer(unit, stated) and _shares_period(frame, frequency)):
         raise ValueError(
-            f"{_mismatch(name, stated, unit)}Give one row for each period that it sets, dated "
+            f"{_mismatch(subject, stated, unit)}Give one row for each period that it sets, dated "
             f"like {format_date(time[0], frequency)}."
         )
     if isinstance(frame.index, pd.DatetimeIndex):
         spacing = _unit(frame.index.freqstr)
         if _is_longer(spacing, unit):
             warnings.warn(
-                f"{_mismatch(name, spacing, unit)}Each row sets only the period of its date, such "
-                f"as {format_date(frame.index[0], frequency)}, and no average.",
+                f"{_mismatch(subject, spacing, unit)}Each row sets only the period of its date, "
+                f"such as {format_date(frame.index[0], frequency)}, and no average.",
                 stacklevel=4,
             )
     return frame
@@ -273,12 +297,12 @@ def _shares_period(frame: pd.DataFrame, frequency: str | None) -> bool:
     return _periods(starts, frequency).has_duplicates
 
 
-def _mismatch(name: str, own: str | None, unit: str | None) -> str:
+def _mismatch(subject: str, own: str | None, unit: str | None) -> str:
     if own is None or unit is None or own == unit:
         return ""
     return (
-        f"The frequency of `{name}` is {_ADJECTIVES[own]}, and that of the data is "
-        f"{_ADJECTIVES[unit]}. "
+        f"The frequency of {subject[0].lower()}{subject[1:]} is {_ADJECTIVES[own]}, and that of "
+        f"the data is {_ADJECTIVES[unit]}. "
     )
 
 

@@ -21,8 +21,9 @@ from custom_steps.var.restrictions.margins import can_walk
 from custom_steps.var.restrictions.term import restriction_term
 from custom_steps.var.rows.entries import place_entries
 from pymc_svar.inputs.design import Design
-from pymc_svar.models.declaring import add_entry_labels, data_of, record
+from pymc_svar.models.declaring import Sample, add_entry_labels, data_of, record
 from pymc_svar.models.identification.conjugate_starts import ConjugateStarts, Posterior
+from pymc_svar.models.identification.instruments import declare_instruments
 from pymc_svar.models.identification.parts import warn_if_parts_not_crossed
 from pymc_svar.models.identification.restriction_table import RestrictionTable
 from pymc_svar.models.least_squares import starting_coefficients, starting_structure
@@ -62,6 +63,8 @@ class Rotation(Identification):
     described_terms = ("restrictions",)
 
     def __post_init__(self) -> None:
+        if self.restrictions.instruments and self.sampler == "accept-reject":
+            raise ValueError('An `Instrument` needs the walk. Leave `sampler="auto"`.')
         if self.sampler == "walk" and not can_walk(self.restrictions.table):
             raise ValueError(
                 'The walk cannot keep a `Zero` or a `Contribution`. Leave `sampler="auto"`, or for '
@@ -108,6 +111,9 @@ class Rotation(Identification):
         start_at(A, first_A)
         start_at(model["B0_entries"], first_B0.ravel())
         return A, B0
+
+    def observe(self, sample: Sample, A: Tensor, B0: Tensor, shock_sd: Tensor | None) -> None:
+        declare_instruments(self.restrictions.instruments, sample, A, B0, shock_sd)
 
     @classmethod
     def identified(cls, fit: Fit) -> np.ndarray:

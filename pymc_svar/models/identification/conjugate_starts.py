@@ -86,6 +86,8 @@ class ConjugateStarts(Starts):
         return self._choice
 
     def _choose(self) -> Choice:
+        if self.restrictions.instruments:
+            return Choice(True)
         if self.sampler != "auto":
             return Choice(self.sampler == "walk", f'You chose `sampler="{self.sampler}"`.')
         if not can_walk(self.restrictions.table):

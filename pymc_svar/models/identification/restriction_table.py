@@ -13,6 +13,7 @@ from custom_steps.var.restrictions import margins as codes
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.models.identification.checks import check_contradictions, check_zeros, warn_if_alike
+from pymc_svar.models.identification.instruments import Instrument, instruments_among
 from pymc_svar.models.identification.restrictions import Restriction
 from pymc_svar.models.identification.rows import Row, as_table, linear_where_possible, rows_of
 from pymc_svar.models.identification.sign_tables import SignArrays, SignTable
@@ -30,6 +31,7 @@ class RestrictionTable:
     order: np.ndarray
     labels: list[str]
     in_words: str
+    instruments: dict[str, np.ndarray]
 
     @property
     def reads_A(self) -> bool:
@@ -80,17 +82,22 @@ def tabulate(
     if not given and usual_names is not None and set(named) <= set(usual_names):
         given = list(usual_names)
     shocks = _ordered_shocks(given, positional, named, size)
+    instruments = instruments_among(items, design)
+    items = [item for item in items if not isinstance(item, Instrument)]
     rows = {row: label for item in items for row, label in rows_of(item, design, shocks)}
     check_contradictions(rows)
     exact = check_zeros(rows, shocks)
     moves = np.ones((size, size), bool) if impacts is None else impacts(shocks)
-    warn_if_alike(rows, shocks, named, moves)
+    warn_if_alike(rows, shocks, [name for name in named if name not in instruments], moves)
 
     kinds = np.digitize([row.kind for row in rows], [1, codes.SHOCK_SIGN])
     counts = zip(np.bincount(kinds, minlength=3), ("zero", "sign", "narrative"), strict=True)
     parts = [f"{count} {name}" for count, name in counts if count]
+    restricted = ", ".join(dict.fromkeys(item.shock for item in items))
+    words = [f"{', '.join(parts)} restrictions on {restricted}"] * bool(items)
+    words += [f"an instrument for {name}" for name in instruments]
     for j, name in enumerate(shocks):
-        if (exact or name in named) and _is_unsigned(j, rows):
+        if (exact or name in named) and name not in instruments and _is_unsigned(j, rows):
             row = _normalisation(j, name, design, rows, moves[:, j])
             rows[row] = f"the normalisation of {name!r}"
     rows = linear_where_possible(rows)
@@ -105,7 +112,8 @@ def tabulate(
         table=table[positions],
         order=order,
         labels=[labels[i] for i in positions],
-        in_words=f"{', '.join(parts)} restrictions on {', '.join(named)}",
+        in_words="; ".join(words),
+        instruments=instruments,
     )
 
 
@@ -137,7 +145,7 @@ def _expanded(
         else:
             raise TypeError(
                 "A restriction is a Sign, Bound, Ratio, Ranking, Zero, StructuralSign, ShockSign, "
-                f"Contribution, DataFrame or NumPy array, not a {type(item).__name__}."
+                f"Contribution, Instrument, DataFrame or NumPy array, not a {type(item).__name__}."
             )
     return found, positional
 

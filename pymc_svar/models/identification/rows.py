@@ -44,10 +44,9 @@ class Row(NamedTuple):
 
 def as_table(rows: Sequence[Row]) -> np.ndarray:
     """The kernels' form."""
-    floats = np.array([(row.weight, row.limit) for row in rows]) + 0.0  # the bits of -0.0 are not 0
-    return np.hstack(
-        [np.array([row[: codes.WEIGHT] for row in rows], "int64"), floats.view("int64")]
-    )
+    table = np.array(rows, float).reshape(-1, codes.COLUMNS)
+    floats = table[:, codes.WEIGHT :] + 0.0  # the bits of -0.0 are not 0
+    return np.hstack([table[:, : codes.WEIGHT].astype("int64"), floats.view("int64")])
 
 
 def rows_of(item: Any, design: Design, shocks: Sequence[str]) -> Iterator[tuple[Row, str]]:

@@ -1,4 +1,4 @@
-"""Identification in `svar` by sign restrictions, beside any zeros in `B0` and any volatility."""
+"""Identification in `svar` by signs and instruments, beside any zeros in `B0` and volatility."""
 
 import warnings
 from collections.abc import Sequence
@@ -19,7 +19,8 @@ from custom_steps.var.restrictions.term import restriction_term
 from custom_steps.var.rows.centring import uncentred
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.structure.walk import walk_into_set
-from pymc_svar.models.declaring import data_of, record
+from pymc_svar.models.declaring import Sample, data_of, record
+from pymc_svar.models.identification.instruments import declare_instruments
 from pymc_svar.models.identification.parts import warn_if_parts_not_crossed
 from pymc_svar.models.identification.rank_condition import pinned_rows
 from pymc_svar.models.identification.restriction_table import RestrictionTable
@@ -138,6 +139,7 @@ class Signs(Zeros):
                 "shocks only its direction is well defined. Use a `Ratio` of two responses."
             )
         restricted = np.isin(range(len(self.free)), [row.shock for row in restrictions.rows])
+        restricted |= [name in restrictions.instruments for name in restrictions.shocks]
         by_volatility = np.array(restrictions.is_named) & tell_shocks_apart(processes)
         identified = restricted | pinned_rows(self.free) | by_volatility
         record("restricted", restricted.astype("int64"), ["shock"])
@@ -165,6 +167,9 @@ class Signs(Zeros):
         start_at(model["B0_entries"], first_B0[self.free.nonzero()])
         if restrictions.reads_A:
             _start_coefficients(model, A, first_A)
+
+    def observe(self, sample: Sample, A: Tensor, B0: Tensor, shock_sd: Tensor | None) -> None:
+        declare_instruments(self.restrictions.instruments, sample, A, B0, shock_sd)
 
     @classmethod
     def normalise(cls, draws: xr.Dataset, constants: xr.Dataset, *, prior: bool) -> xr.Dataset:

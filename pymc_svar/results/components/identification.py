@@ -24,6 +24,8 @@ class Identification:
         Whether changing variances or fat tails help to identify the shocks.
     is_restricted
         Whether restrictions cut the posterior of the reduced form.
+    is_sampled
+        Whether the shocks are those of the model that was sampled, and not a later rotation.
     described_terms
         The model's terms that :meth:`describe` covers, and which resuming need not evaluate.
     """
@@ -32,6 +34,7 @@ class Identification:
     normalises: ClassVar[bool] = False
     uses_volatility: ClassVar[bool] = False
     is_restricted: ClassVar[bool] = False
+    is_sampled: ClassVar[bool] = True
     described_terms: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
@@ -47,6 +50,9 @@ class Identification:
     def describe(self) -> dict[str, Any]:
         """The settings that a result carries."""
         return {"identification": self.in_words, "identified_by": self.kind}
+
+    def observe(self, sample: Any, A: Any, B0: Any, shock_sd: Any) -> None:
+        """Add to the current model any terms that read the data, once the likelihood is in it."""
 
     @classmethod
     def normalise(cls, draws: xr.Dataset, constants: xr.Dataset, *, prior: bool) -> xr.Dataset:

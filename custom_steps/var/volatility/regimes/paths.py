@@ -175,7 +175,7 @@ class RegimePathStep(GibbsStep):
                 given = [factor.squares(), shares, pt.atleast_Nd(logits, n=3), minimum]
                 yield Block(
                     [path],
-                    [factor.system.y, *rules],
+                    [*factor.system.terms, *rules],
                     given,
                     update_path,
                     reversible=True,

@@ -196,7 +196,7 @@ class StochasticVolatilityStep(GibbsStep):
                     given = [loading, rho, variance]
                     yield Block(
                         [path],
-                        [factor.system.y],
+                        factor.system.terms,
                         [factor.squares(), *given],
                         drawing(draw_log_volatility),
                         label="the paths of the log variances",
@@ -238,7 +238,7 @@ def _parameter_blocks(
     if parent.ndim != 1 or degrees.ndim != 0:
         return
     if graph.is_free(rho, UniformRV) and all(map(is_constant, parameters(rho), (-1.0, 1.0))):
-        covers, given = [factor.system.y], [factor.squares(), parent, degrees]
+        covers, given = factor.system.terms, [factor.squares(), parent, degrees]
         interweave, collapse = map(drawing, (draw_volatility_parameters, draw_collapsed_volatility))
         label = "the persistence and size of changes in volatility"
         yield Block([scale, rho], covers, given, interweave, also_moves=[path], label=label)

@@ -1,0 +1,152 @@
+"""A conjugate VAR with instruments: `B0` given `A`, and `A` given `B0`.
+
+Given `B0`, the rows of `B0 A` are independent and normal, and an instrument reads only its own. It
+adds rows to that one's least-squares problem. The rows of `B0` no longer share a precision, so they
+take the walk of `svar`.
+"""
+
+import math
+
+import numpy as np
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Cube, IntMatrix, IntVector, Matrix, RandomState, routine
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.block import Block, Chain
+from custom_steps.numerics.linalg import absorb_rows, inverse, set_scaled, solve_upper
+from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.var.conjugate.restricted_coefficients import deviations
+from custom_steps.var.conjugate.system import Conjugate
+from custom_steps.var.instruments.system import (
+    ONES,
+    VALUES,
+    Instruments,
+    add_instruments,
+    compressed_errors,
+)
+from custom_steps.var.restrictions.margins import columns_read
+from custom_steps.var.restrictions.slices import SLICES, slice_change
+from custom_steps.var.restrictions.term import RestrictionInputs
+from custom_steps.var.rows.entries import free_entries
+from custom_steps.var.structure.walk import walk_inside
+
+
+@routine
+def _shared_precisions(factor: Matrix, white: Matrix) -> Cube:
+    """That of a row of `B0` without an instrument, for each row."""
+    count, size = white.shape
+    precisions = np.zeros((size, size, size))
+    for r in range(count + size):
+        row = white[r] if r < count else factor[r, count:]
+        for a in range(size):
+            add_scaled(precisions[0, a], row[a], row)
+    for j in range(1, size):
+        for a in range(size):
+            set_scaled(precisions[j, a], 1.0, precisions[0, a])
+    return precisions
+
+
+@routine
+def _row_problem(
+    j: int,
+    A: Matrix,
+    B0: Matrix,
+    factor: Matrix,
+    white: Matrix,
+    triangles: Cube,
+    shocks: IntVector,
+    equations: Matrix,
+) -> Matrix:
+    """The least-squares problem of a change to row j of `B0 A`, reversed, with its target last."""
+    size, count = A.shape
+    problem = np.empty((count, count + 1))
+    for k in range(count):
+        set_scaled(problem[k], 1.0, factor[k, : count + 1])
+        problem[k, count] = -dot(white[k], B0[j])
+    for i in range(len(shocks)):
+        if shocks[i] == j:
+            errors, rows = compressed_errors(triangles[i], A), np.empty(problem.shape)
+            intercept, loading, sd = equations[0, i], equations[1, i], math.sqrt(equations[2, i])
+            for k in range(count):  # the other rows hold no regressor
+                set_scaled(rows[k], loading / sd, triangles[i, k, : count + 1])
+                rows[k, count] = (intercept * errors[ONES, k] - errors[VALUES, k]) / sd
+                for n in range(size):
+                    rows[k, count] += loading / sd * B0[j, n] * errors[n, k]
+            absorb_rows(problem, rows, True, np.empty(count + 1))
+    return problem
+
+
+@kernel
+def draw_instrumented(
+    rng: RandomState,
+    A: Matrix,
+    B0: Matrix,
+    factor: Matrix,
+    degrees: float,
+    triangles: Cube,
+    shocks: IntVector,
+    equations: Matrix,
+    table: IntMatrix,
+    lags: int,
+    X: Matrix,
+    y: Matrix,
+) -> tuple[Matrix, Matrix]:
+    """`B0` and each row of `B0 A`, forward or backward, which makes the sweep reversible."""
+    (size, count), A, backward, read = A.shape, A.copy(), uniform(rng) < 0.5, 0
+    for row in table:
+        read = max(read, columns_read(row, lags, A))
+    # A change to one row of B0 A leaves what the others see of these as it is.
+    white, impulses = deviations(A, factor, count), inverse(B0.T.copy())
+    axes, solved = np.empty((1 + (SLICES if read else 1), count)), np.empty(count)
+    for turn in range(size + 1):
+        j = size - turn if backward else turn
+        if j == size:
+            precisions = _shared_precisions(
+                factor, white if backward else deviations(A, factor, count)
+            )
+            pulls = add_instruments(precisions, A, triangles, shocks, equations)
+            free, power = np.ones(B0.shape), degrees + count - size
+            B0 = walk_inside(rng, B0, precisions, pulls, free, power, A, table, lags, X, y)
+            impulses = inverse(B0.T.copy())
+            continue
+        problem = _row_problem(j, A, B0, factor, white, triangles, shocks, equations)
+        for axis in range(len(axes)):
+            for k in range(count):
+                solved[k] = normal(rng) if axis else problem[k, count]
+            solve_upper(problem, solved)
+            for k in range(count):
+                axes[axis, k] = solved[count - 1 - k]
+        if read:
+            no_centres = np.zeros(A.shape)
+            change = slice_change(
+                rng, axes, impulses[j], A, no_centres, read - 1, B0, table, lags, X, y
+            )
+        else:
+            change = axes[0]
+            add_scaled(change, 1.0, axes[1])
+        for n in range(size):
+            add_scaled(A[n], impulses[j, n], change)
+    return A, B0
+
+
+def instrumented_block(conjugate: Conjugate, instruments: Instruments) -> Block:
+    """The update of `B0` and `A`."""
+    (term,), system = conjugate.restrictions, conjugate.system
+    inputs = RestrictionInputs(*term.owner.inputs)
+
+    def update(chain: Chain, entries: Tensor, A: Tensor, *given: Tensor) -> list[Tensor]:
+        B0 = chain.read(system.B0, {conjugate.entries: entries})
+        A, B0 = chain.draw(draw_instrumented, A, B0, *given)
+        return [free_entries(B0, conjugate.free), A]
+
+    given = [conjugate.factor, conjugate.degrees, *instruments.given]
+    return Block(
+        [conjugate.entries, system.A],
+        [*system.terms, term, instruments.term],
+        [*given, inputs.table, inputs.lags, inputs.X, inputs.y],
+        update,
+        reversible=True,
+        label="B0 by a walk, and A one structural equation at a time",
+        note="An instrument makes the posterior other than conjugate.",
+    )

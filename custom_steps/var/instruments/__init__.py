@@ -1,0 +1,1 @@
+"""External instruments, modelled jointly with the VAR (Caldara and Herbst 2019)."""

@@ -1,0 +1,1 @@
+"""Identification after sampling, and the strength of instruments."""

@@ -1,0 +1,184 @@
+"""Identification by external instruments, in two steps."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import PIECE_NUMBERS
+from pymc_svar.analysis.identifying.rotating import check_names, rotatable_fit, rotated
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.instruments import as_series, on_sample
+from pymc_svar.results.fit import INSTRUMENTS, Fit
+from pymc_svar.results.instruments import strength, warn_of_instruments
+from pymc_svar.results.reading import read_fit
+
+_REMEDY = "For a model that has both, pass `ps.Instrument` among the `restrictions`."
+
+
+def identify_by_instrument(
+    idata: xr.DataTree,
+    instruments: Mapping[str, Any],
+    random_seed: Any = None,
+    *,
+    variables: Sequence[str] | None = None,
+) -> xr.DataTree:
+    """Identify shocks from the covariance of each draw's residuals with external instruments.
+
+    Each draw weights the instrument's dates by a Bayesian bootstrap, so the bands hold the
+    uncertainty of the VAR and of the first stage. A weak instrument gives a warning.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A result of `bvar` or `svar` without restrictions. It is left untouched.
+    instruments : mapping
+        A dated Series for each shock's name. NaN and absent dates are unobserved.
+    random_seed : int or numpy.random.Generator, optional
+    variables : sequence of str, optional
+        With several instruments, the variable that each shock moves directly: by default the one
+        of its name, or else of its position. Each instrument may be correlated with all these
+        shocks, so an order splits them. The first shock's equation has none of the later variables.
+
+    Returns
+    -------
+    xarray.DataTree
+        A result whose first shocks are the named ones, each rising with its instrument. The others
+        are unidentified. It has no prior draws, cannot be resumed, and has no Savage-Dickey ratios.
+
+    See Also
+    --------
+    Instrument : The joint model, which combines with signs and with any volatility.
+    instrument_strength
+
+    References
+    ----------
+    Mertens, K. and Ravn, M. O. (2013). The dynamic effects of personal and corporate income tax
+    changes in the United States. American Economic Review 103(4).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["tbill_rate", "unemployment"]]
+    >>> idata = ps.sample(ps.bvar(y, 2), progressbar=False)
+    >>> result = ps.identify_by_instrument(idata, {"policy": y["tbill_rate"].diff()})
+    >>> result.posterior["shock"].values.tolist()
+    ['policy', 'unidentified_1']
+    """
+    if not isinstance(instruments, Mapping) or not instruments:
+        raise TypeError('`instruments` names a Series for each shock, as in {"policy": series}.')
+    fit, cholesky = rotatable_fit(idata, "identify_by_instrument", _REMEDY)
+    check_names(fit, names := list(instruments))
+    ordered = _ordered_variables(fit, names, variables)
+    z = np.column_stack(
+        [on_sample(as_series(s, n), n, fit.time, fit.frequency) for n, s in instruments.items()]
+    )
+    covariances, second_moments, variances = _moments(fit, cholesky, z, random_seed)
+    columns = _split(covariances, cholesky, [fit.variables.index(name) for name in ordered])
+    own = np.einsum("dni,dni->di", columns, covariances)
+    columns *= np.where(own.mean(axis=0) < 0, -1, 1)
+    reliability = own**2 / (
+        variances * np.einsum("dni,dinm,dmi->di", columns, second_moments, columns)
+    )
+
+    words = f"by {'instruments' if len(names) > 1 else 'an instrument'} for {', '.join(names)}"
+    settings = {"identification": f"{words}, in two steps", "instrumented_variables": ordered}
+    result = rotated(idata, fit, cholesky, columns, names, settings)
+    reliabilities = fit.label(reliability, ["instrument"], "reliability", instrument=names)
+    result["posterior"] = result["posterior"].to_dataset().assign(reliability=reliabilities)
+    series = xr.DataArray(z, {"instrument": names}, ("time", "instrument"))
+    result["observed_data"] = result["observed_data"].to_dataset().assign({INSTRUMENTS: series})
+    warn_of_instruments(read_fit(result))
+    return result
+
+
+def instrument_strength(idata: xr.DataTree, variable: str | None = None) -> xr.Dataset:
+    """Measure how well each instrument predicts the VAR's errors.
+
+    The first stage regresses one variable's least-squares residuals on a constant and the
+    instrument. With fewer than two dates for each regressor, it takes those of the posterior mean.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A result of `identify_by_instrument`, or of a model with an `Instrument`.
+    variable : str, optional
+        By default, the one whose residuals the instrument predicts best.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `instrument`: the variable of the `first_stage`, its `F`, the `robust_F` that allows
+        heteroskedasticity, the number of `observations`, whether either F is under 10 (`weak`), and
+        the median `reliability`, which is the squared correlation of instrument and shock. For
+        several instruments in two steps, `joint_F` is the Cragg-Donald statistic.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["tbill_rate", "unemployment"]]
+    >>> idata = ps.sample(ps.bvar(y, 2), progressbar=False)
+    >>> result = ps.identify_by_instrument(idata, {"policy": y["tbill_rate"].diff()})
+    >>> ps.instrument_strength(result)["first_stage"].item()
+    'tbill_rate'
+    """
+    fit = read_fit(idata)
+    if fit.instruments.empty:
+        raise ValueError(
+            "This result has no instrument. See `ps.identify_by_instrument` and `ps.Instrument`."
+        )
+    if variable is not None:
+        (variable,) = select_names([variable], fit.variables, "variable")
+    return strength(fit, variable)
+
+
+def _ordered_variables(fit: Fit, names: list[str], variables: Any) -> list[str]:
+    if variables is None:
+        variables = [n if n in fit.variables else fit.variables[i] for i, n in enumerate(names)]
+    elif len(names) == 1:
+        raise ValueError("`variables` splits the shocks of several instruments, and there is one.")
+    if len(chosen := select_names(variables, fit.variables, "variables")) != len(names):
+        raise ValueError(
+            f"`variables` must name a different variable for each of the shocks {names}, not "
+            f"{variables!r}."
+        )
+    return chosen
+
+
+def _moments(
+    fit: Fit, cholesky: np.ndarray, z: np.ndarray, random_seed: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the whitened errors and the instruments, on each instrument's own dates.
+
+    They are the covariances (draws, variable, instrument), the errors' own (draws, instrument,
+    variable, variable), and the instruments' variances (draws, instrument).
+    """
+    rng, (draws, size, _), count = np.random.default_rng(random_seed), cholesky.shape, z.shape[1]
+    covariances, variances = np.empty((draws, size, count)), np.empty((draws, count))
+    second_moments, step = np.empty((draws, count, size, size)), max(1, PIECE_NUMBERS // fit.y.size)
+    for part in (slice(start, start + step) for start in range(0, draws, step)):
+        white = fit.errors_at(draws=part) @ np.linalg.inv(cholesky[part]).mT
+        # Dates of high volatility are the noisier ones, as in generalised least squares.
+        bootstrap = rng.standard_exponential(white.shape[:2]) / fit.shock_sd[part, :, 0] ** 2
+        for i, known in enumerate(~np.isnan(z.T)):
+            weights = bootstrap[:, known] / bootstrap[:, known].sum(axis=1, keepdims=True)
+            errors = white[:, known] - weights[:, None] @ white[:, known]
+            values = z[known, i] - (weights @ z[known, i])[:, None]
+            covariances[part, :, i] = np.einsum("dt,dtn->dn", weights * values, errors)
+            second_moments[part, i] = (weights[..., None] * errors).mT @ errors
+            variances[part, i] = (weights * values**2).sum(axis=1)
+    return covariances, second_moments, variances
+
+
+def _split(covariances: np.ndarray, cholesky: np.ndarray, variables: list[int]) -> np.ndarray:
+    """The basis of the covariances' span whose rows of `B0` are lower triangular in `variables`."""
+    unit = covariances / np.linalg.norm(covariances, axis=1, keepdims=True)
+    if len(variables) == 1:
+        return unit
+    span, triangle = np.linalg.qr(unit)
+    if np.median(np.abs(np.diagonal(triangle, axis1=1, axis2=2)), axis=0).min() < 1e-8:
+        raise ValueError("The instruments are collinear, so they cannot tell their shocks apart.")
+    block = np.linalg.solve(cholesky.mT, span).mT[:, :, variables]
+    turn, upper = np.linalg.qr(block[:, :, ::-1])
+    return (span @ turn * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None])[:, :, ::-1].copy()

@@ -1,0 +1,122 @@
+"""Identification as the shock that explains the most of one variable's forecast errors."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.identifying.rotating import check_names, rotatable_fit, rotated
+from pymc_svar.analysis.responses import Names, response_paths
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.numbers import check_count, check_flag
+
+
+def identify_by_max_share(
+    idata: xr.DataTree,
+    shock: str,
+    variable: str,
+    horizons: int | Iterable[int],
+    *,
+    zero_on_impact: bool | Names = False,
+    cumulative: bool = False,
+) -> xr.DataTree:
+    """Find, in each draw, the shock with the largest share in a variable's forecast-error variance.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A result of `bvar` or `svar` without restrictions. It is left untouched.
+    shock : str
+        The name to give the shock.
+    variable : str
+    horizons : int, or several
+        As in `variance_decomposition`, where 0 is the impact. With several, such as `range(41)`,
+        the mean of their shares is made largest.
+    zero_on_impact : bool, str or sequence of str
+        The shock leaves `variable` unchanged on impact, as a news shock does; or the named ones.
+    cumulative : bool
+        Take the variance of the variable's sum, which is the level of a growth rate.
+
+    Returns
+    -------
+    xarray.DataTree
+        A result whose first shock is the named one. It raises the variable where it moves it most.
+        The others are unidentified. It has no prior draws, cannot be resumed, and has no
+        Savage-Dickey ratios.
+
+    References
+    ----------
+    Uhlig, H. (2004). Do technology shocks lead to a fall in total hours worked? Journal of the
+    European Economic Association 2(2-3).
+
+    Barsky, R. B. and Sims, E. R. (2011). News shocks and business cycles. Journal of Monetary
+    Economics 58(3).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["tbill_rate", "unemployment"]]
+    >>> idata = ps.sample(ps.bvar(y, 2), progressbar=False)
+    >>> result = ps.identify_by_max_share(idata, "cycle", "unemployment", 8)
+    >>> shares = ps.variance_decomposition(result, 8).sel(variable="unemployment", horizon=8)
+    >>> bool((shares.sel(shock="cycle") > 0.5).all())
+    True
+    """
+    chosen = _horizons(horizons)
+    check_flag("cumulative", cumulative)
+    fit, cholesky = rotatable_fit(idata, "identify_by_max_share", "")
+    check_names(fit, [shock])
+    (variable,) = select_names([variable], fit.variables, "variable")
+    if isinstance(zero_on_impact, bool | np.bool_):
+        zero_on_impact = [variable] * bool(zero_on_impact)
+    unmoved = select_names(zero_on_impact, fit.variables, "zero_on_impact")
+    if len(unmoved) == len(fit.variables) or (variable in unmoved and chosen == [0]):
+        raise ValueError(
+            f"A shock that leaves {unmoved} unchanged on impact explains nothing of {variable!r} "
+            f"at the horizons {chosen}."
+        )
+
+    # (draws, candidate, horizon): the responses to a basis of the shocks that keep the zeros.
+    zeros = cholesky[:, [fit.variables.index(name) for name in unmoved]].mT
+    basis = np.linalg.qr(zeros, mode="complete")[0] if unmoved else np.eye(len(fit.variables))[None]
+    target, summed = fit.variables.index(variable), np.full(len(fit.variables), cumulative)
+    paths = np.stack(
+        [
+            response_paths(fit, impact[..., None], chosen[-1], summed)[:, target, 0].copy()
+            for impact in np.moveaxis(cholesky @ basis, 2, 0)
+        ],
+        axis=1,
+    )
+    variances = np.square(paths).sum(axis=1).cumsum(axis=1)
+    if not np.isfinite(variances).all():
+        raise ValueError("Some draws are so explosive that they overflow. See `ps.stable_draws`.")
+    # A response counts in the share of each horizon from its own on.
+    weights = (np.isin(range(chosen[-1] + 1), chosen) / variances)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    paths = paths[:, len(unmoved) :]
+    best = np.linalg.eigh(paths * weights[:, None] @ paths.mT)[1][:, :, -1:]
+    best *= _signs((best * paths).sum(axis=1))[:, None, None]
+
+    span = f"horizon {chosen[0]}" if len(chosen) == 1 else f"horizons {chosen[0]} to {chosen[-1]}"
+    words = f"{shock} has the largest share in {'the sum of ' * cumulative}{variable} at {span}"
+    words += f", with no impact on {', '.join(unmoved)}" * bool(unmoved)
+    columns = basis[:, :, len(unmoved) :] @ best
+    return rotated(idata, fit, cholesky, columns, [shock], {"identification": words})
+
+
+def _horizons(horizons: int | Iterable[int]) -> list[int]:
+    given = list(horizons) if isinstance(horizons, Iterable) else [horizons]
+    if not given:
+        raise ValueError("`horizons` is empty.")
+    for horizon in given:
+        check_count("horizons", horizon, minimum=0)
+    return sorted(set(map(int, given)))
+
+
+def _signs(responses: np.ndarray) -> np.ndarray:
+    """Turn each (draw, horizon) path towards the draws' common shape, whose peak is positive.
+
+    A rule on one horizon would split the draws wherever the response there is near zero.
+    """
+    shapes = responses / (np.linalg.norm(responses, axis=1, keepdims=True) + np.finfo(float).tiny)
+    common = np.linalg.eigh(shapes.T @ shapes)[1][:, -1]
+    return np.where(shapes @ common * common[np.abs(common).argmax()] < 0, -1.0, 1.0)

@@ -1,0 +1,108 @@
+"""Give a result new shocks, by a rotation that leaves its reduced form as it is."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.inputs.labelled import resolve_shock_names
+from pymc_svar.results.components.identification import Identification
+from pymc_svar.results.fit import INSTRUMENTS, Fit
+from pymc_svar.results.groups import read_group
+from pymc_svar.results.reading import read_fit
+from pymc_svar.results.settings import encode
+from pymc_svar.results.slices import record_extent
+
+# Groups whose draws go with the earlier shocks, or with the chains that made them.
+_OUTDATED = ("sampler_state", "prior", "prior_predictive", "sample_stats_prior")
+
+
+class Rotated(Identification):
+    """Shocks that were chosen after sampling."""
+
+    kind = "rotated"
+    is_sampled = False
+
+    @classmethod
+    def identified(cls, fit: Fit) -> np.ndarray:
+        return fit.constants["identified"].to_numpy() != 0
+
+
+def rotatable_fit(idata: xr.DataTree, function: str, remedy: str) -> tuple[Fit, np.ndarray]:
+    """The fit and each draw's Cholesky factor of the covariance, if a rotation is valid for it."""
+    fit = read_fit(idata)
+    fit.extent.check_whole(f"`{function}`")
+    if fit.settings["family"] == "bh_svar":
+        raise ValueError(
+            f"`{function}` takes a result of `bvar` or `svar`. The priors of `bh_svar` are about "
+            "its own shocks, which a rotation would replace."
+        )
+    if "restrictions" in fit.settings:
+        raise ValueError(
+            f"This fit's restrictions have shaped its reduced form, and `{function}` would replace "
+            f"the shocks that they are about. Fit the model without them. {remedy}"
+        )
+    if np.ptp(fit.shock_sd, axis=2).any():
+        raise ValueError(
+            "In this fit each shock has its own volatility or tails, which tie the likelihood to "
+            f"these very shocks, so `{function}` cannot rotate them. Use `bvar`, whose volatility "
+            f"is common to all shocks. {remedy}"
+        )
+    if not (np.isfinite(fit.B0).all() and np.isfinite(fit.A).all()):
+        raise ValueError("Some draws are masked or not finite. Select draws with .sel or .isel.")
+    upper = np.linalg.qr(fit.impact.mT, mode="r")
+    return fit, upper.mT * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
+
+
+def check_names(fit: Fit, names: Sequence[Any]) -> None:
+    """Raise unless they can name the first shocks."""
+    if wrong := [name for name in names if not isinstance(name, str)]:
+        raise TypeError(f"A shock's name must be text, not {wrong[0]!r}.")
+    if len(names) > len(fit.variables):
+        raise ValueError(
+            f"{len(fit.variables)} variables have as many shocks, but {len(names)} are named."
+        )
+
+
+def rotated(
+    idata: xr.DataTree,
+    fit: Fit,
+    cholesky: np.ndarray,
+    columns: np.ndarray,
+    names: Sequence[str],
+    settings: dict[str, Any],
+) -> xr.DataTree:
+    """The result whose first shocks have the impacts `cholesky @ columns` (orthonormal)."""
+    size, count = columns.shape[1:]
+    labels = [*names, *(f"unidentified_{number + 1}" for number in range(size - count))]
+    shocks = list(resolve_shock_names(labels, labels))
+    basis = np.linalg.qr(columns, mode="complete")[0]
+    basis[:, :, :count] = columns
+    B0 = np.linalg.solve(cholesky.mT, basis).mT
+
+    result = idata.copy()
+    for group in set(_OUTDATED).intersection(idata.children):
+        del result[group]
+    draws = _without_shocks(fit.draws)
+    draws["B0"] = fit.label(B0, ("shock", "variable"), "B0", shock=shocks)
+    if "shock_sd" in fit.draws:
+        draws["shock_sd"] = fit.draws["shock_sd"].assign_coords(shock=shocks)
+    result["posterior"] = draws
+
+    kept = {name: value for name, value in fit.settings.items() if name != "instrumented_variables"}
+    encoded = encode(kept | {"identified_by": Rotated.kind} | settings)
+    constants = _without_shocks(fit.constants).drop_dims("setting")
+    result["constant_data"] = constants.assign_coords(shock=shocks, setting=encoded).assign(
+        specification=("setting", np.ones(len(encoded))),
+        identified=("shock", (np.arange(size) < count).astype("int64")),
+    )
+    observed = read_group(idata, "observed_data")
+    result["observed_data"] = observed.drop_vars([INSTRUMENTS, "instrument"], errors="ignore")
+    record_extent(result)
+    return result
+
+
+def _without_shocks(group: xr.Dataset) -> xr.Dataset:
+    group = group.drop_dims(["shock", "instrument", "B0_entry"], errors="ignore")
+    return group.drop_vars([name for name in group.data_vars if str(name).startswith("B0_")])

@@ -1,0 +1,54 @@
+"""The steps of models with instruments leave the joint distribution invariant."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import custom_steps as cs
+import pymc_svar as ps
+from custom_steps.numerics.random import new_state, positive_normal
+from custom_steps.testing import check_step
+from tests.small import noise, small_bvar, small_svar
+
+SERIES = noise(7, 2, seed=1)
+GAPPED = ps.Instrument("s", SERIES["a"].drop(SERIES.index[3]))
+LATE = ps.Instrument("r", SERIES["b"].iloc[3:])
+MODELS = {
+    "bvar, with signs and a hyperprior": lambda: small_bvar(
+        size=3,
+        prior={"tightness": pm.Gamma.dist(4, 8)},
+        restrictions=[GAPPED, ps.Sign("s", "a", 1), ps.Sign("r", "b", 1, 1)],
+    ),
+    "bvar, with two and a common volatility": lambda: small_bvar(
+        restrictions=[GAPPED, LATE], volatility=ps.CommonVolatility()
+    ),
+    "svar, with signs and stochastic volatility": lambda: small_svar(
+        size=3,
+        restrictions=[GAPPED, ps.Ratio("s", "b", "a", upper=1), ps.Sign("r", "b", 1)],
+        volatility=ps.StochasticVolatility(),
+    ),
+    "svar, with two, breaks and t": lambda: small_svar(
+        restrictions=[GAPPED, LATE], volatility=ps.KnownBreaks("2001Q1"), shocks="t"
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
+def test_the_sweep_is_exact(name):
+    check_step(MODELS[name](), draws=2000)
+
+
+@cs.kernel
+def positive_normals(rng: cs.RandomState, mean: float, sd: float) -> cs.Vector:
+    values = np.empty(5000)
+    for i in range(len(values)):
+        values[i] = positive_normal(rng, mean, sd)
+    return values
+
+
+@pytest.mark.parametrize("mean", [3.0, 0.0, -1.0, -60.0])
+def test_a_positive_normal_has_its_distribution(mean):
+    draws = positive_normals.run(new_state(np.random.default_rng(0)), mean, 2.0)
+    assert stats.kstest(draws, stats.truncnorm(-mean / 2, np.inf, mean, 2).cdf).pvalue > 1e-4
