@@ -62,6 +62,44 @@ def test_the_example_prints_responses_and_overwrites_only_if_asked(folder, capsy
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--columns tbill_rate cpi", "by an instrument for policy, in two steps"),
+        pytest.param(
+            "--instrument-method joint", "an instrument for policy", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_column_with_gaps_is_an_instrument(options, words, capsys):
+    DATA.assign(surprise=DATA["tbill_rate"].diff()["1970Q1":]).to_csv("data.csv")
+    given = f"{SMALL} --transform log tbill_rate=none --instrument policy=surprise {options}"
+    assert main(given.split()) == 0
+    assert f"Identification  {words}\nInstrument      policy: F" in capsys.readouterr().out
+    assert sorted(os.listdir("results")) == sorted([*FILES, "instrument.png"])
+    assert "surprise" not in ps.load("results/fit.nc").posterior["variable"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--instrument z", "names 'z', but the columns are"),
+        ("--instrument cpi --columns cpi real_gdp", "cannot be both"),
+        ("--instrument s=cpi s=real_gdp", "once for each shock"),
+        (
+            "--instrument cpi --shocks t --instrument-method two-step",
+            "need --instrument-method joint",
+        ),
+        ("--instrument flat", "is constant"),
+    ],
+)
+def test_a_faulty_instrument_is_refused_before_sampling(options, words, capsys, monkeypatch):
+    (DATA.assign(flat=1.0) if "flat" in options else DATA).to_csv("data.csv")
+    sampling_raises(monkeypatch, AssertionError())
+    assert main(f"{SMALL} {options}".split())
+    assert words in only_line(capsys)
+
+
 def test_an_svar_is_written_and_names_stay_text(folder):
     DATA.set_axis(["=1+1;@x", r"$\nonsense{$", "../rate"], axis=1).to_csv("data.csv")
     assert main(f"{SMALL} --transform log-diff ../rate=none --start 1970 --end 2000".split()) == 0
@@ -116,7 +154,7 @@ def test_priors_and_error_models_reach_the_model(arguments, prior, variables, mo
 def test_the_files_own_codes_are_applied_only_if_asked(folder):
     header, rows = DATA.to_csv().split("\n", 1)
     (folder / "data.csv").write_text(f"{header}\nTransform:,5,6,2\n{rows}")
-    data, _ = read_data(parse(["data.csv", "--transform", "cpi=log", "file"]))
+    data, *_ = read_data(parse(["data.csv", "--transform", "cpi=log", "file"]))
     pd.testing.assert_frame_equal(
         data, ps.fred.transform(DATA, [5, 4, 2], scale=100), check_names=False
     )

@@ -145,8 +145,8 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         metavar="[SHOCK=]COLUMN",
-        help="a column that rises with a shock; it is no variable, is not transformed, and may have "
-        "gaps",
+        help="a column that rises with a shock; it is no variable, is not transformed, and may "
+        "have gaps",
     )
     add(
         "--instrument-method",

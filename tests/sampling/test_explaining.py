@@ -66,6 +66,10 @@ def heteroskedastic(name, term=False):
 
 
 MINNESOTA = "ConjugateStep draws tightness, sum_of_coefficients, single_unit_root, B0_entries, A"
+EQUATION = "instrument_intercept, instrument_loading, instrument_variance"
+EQUATIONS = f"InstrumentStep draws {EQUATION}"
+BY_SHOCK = "B0_local_scale, B0_shrinkage, volatility_top_scale, volatility_scale, rho, "
+BY_SHOCK += "omega, log_volatility"
 EXPECTED = {
     "svar": [
         B0,
@@ -140,6 +144,22 @@ EXPECTED = {
     "bvar walk": [
         "ConjugateStep draws tightness, sum_of_coefficients, single_unit_root (with A)",
         "ConjugateStep draws B0_entries, A",
+    ],
+    "bvar instrument": [
+        EQUATIONS,
+        "ConjugateStep draws tightness, sum_of_coefficients, single_unit_root (with A)",
+        "ConjugateStep draws B0_entries, A",
+    ],
+    "instrument, signs and sv": [
+        *stochastic("omega", term=False),
+        "StochasticVolatilityStep helps instrument_loading, log_volatility, B0_entries",
+        EQUATIONS,
+        "RestrictedStructureStep draws B0_entries",
+        f"RestrictedStructureStep helps B0_entries, {BY_SHOCK}",
+        f"RestrictedStructureStep helps B0_entries, {EQUATION}, {BY_SHOCK}",
+        "RestrictedCoefficients draws A",
+        "JointCoefficients refused A",
+        *SHRINKAGE,
     ],
     "bh_svar": ["BaumeisterHamiltonStep draws demand_slope, supply_slope, shock_variance, A"],
 }

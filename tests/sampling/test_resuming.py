@@ -39,6 +39,7 @@ def assert_same_draws(first, second):
         "bvar zero and narrative",
         "bvar walk",
         "bh_svar",
+        pytest.param("bvar instrument", marks=pytest.mark.slow),
     ],
 )
 def test_500_and_500_more_equal_1000(name, tmp_path):

@@ -59,7 +59,7 @@ def ridge_prior(squares: Vector, shrinkage: Vector, counts: Vector) -> Matrix:
     """Each row's `count` and `squares`. A count of 0 will mean that the row must stay."""
     ridge = np.empty((len(counts), 2))
     for n in range(len(counts)):
-        ridge[n, COUNT], ridge[n, SQUARES] = counts[n], squares[n] / shrinkage[n]
+        ridge[n, COUNT], ridge[n, SQUARES] = counts[n], (counts[n] != 0) * squares[n] / shrinkage[n]
     return ridge
 
 

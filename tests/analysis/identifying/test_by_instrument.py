@@ -76,9 +76,9 @@ def test_kaenzig(shared):
     z = data.loc["1975-01":, ["surprise"]]
     result = ps.identify_by_instrument(flat_fit(y, 12, 4000), z.to_dict("series"), 0)
     strength = ps.instrument_strength(result)
-    assert [strength[name].item() for name in ("F", "robust_F")] == pytest.approx(
-        [22.67, 10.55], abs=0.005
-    )
+    assert strength["F"].item() == pytest.approx(22.67, abs=0.005)
+    # This published figure, unlike that of Gertler and Karadi, corrects for degrees of freedom.
+    assert strength["robust_F"].item() * 514 / 516 == pytest.approx(10.55, abs=0.005)
     assert_near_two_stages(result, y, 12, z, 48)
 
 

@@ -14,6 +14,7 @@ from tests.small import noise, small_bvar, small_svar
 SERIES = noise(7, 2, seed=1)
 GAPPED = ps.Instrument("s", SERIES["a"].drop(SERIES.index[3]))
 LATE = ps.Instrument("r", SERIES["b"].iloc[3:])
+TAME = {"scale": 5, "degrees": 10, "innovation_degrees": 10}  # the default prior overflows
 MODELS = {
     "bvar, with signs and a hyperprior": lambda: small_bvar(
         size=3,
@@ -26,7 +27,7 @@ MODELS = {
     "svar, with signs and stochastic volatility": lambda: small_svar(
         size=3,
         restrictions=[GAPPED, ps.Ratio("s", "b", "a", upper=1), ps.Sign("r", "b", 1)],
-        volatility=ps.StochasticVolatility(),
+        volatility=ps.StochasticVolatility(**TAME),
     ),
     "svar, with two, breaks and t": lambda: small_svar(
         restrictions=[GAPPED, LATE], volatility=ps.KnownBreaks("2001Q1"), shocks="t"

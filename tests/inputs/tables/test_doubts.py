@@ -190,7 +190,7 @@ def test_an_index_may_pass_through_a_code(read):
 
 def test_the_command_line_takes_no_names_and_codes(path):
     path.write_text("-999,1\n" + lines("{a},{b}") + lines("{a},{b}"))
-    data, _ = read_data(parse([str(path), "--header", "0", "--missing", "-999"]))
+    data, *_ = read_data(parse([str(path), "--header", "0", "--missing", "-999"]))
     assert data.to_numpy().tolist() == VALUES * 2
 
 

@@ -304,8 +304,8 @@ def test_doubts_are_refused(text, options, cause, read):
 
 
 def test_the_command_line_follows():
-    data, _ = read_data(parse([str(FILES / "two_tables.csv"), "--frequency", "Y"]))
+    data, *_ = read_data(parse([str(FILES / "two_tables.csv"), "--frequency", "Y"]))
     assert data["a"].tolist() == [4.68, 5.96]
     options = ["--separator", "space", "--start", "Q2 2015", "--end", "Sep-15"]
-    data, _ = read_data(parse([str(FILES / "spaces.txt"), *options]))
+    data, *_ = read_data(parse([str(FILES / "spaces.txt"), *options]))
     assert data["a"].tolist() == [5.05, 4.68]
