@@ -16,7 +16,7 @@ from custom_steps.engine.block import Block, Chain
 from custom_steps.numerics.linalg import absorb_rows, inverse, set_scaled, solve_upper
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot
-from custom_steps.var.conjugate.restricted_coefficients import deviations
+from custom_steps.var.conjugate.restricted_coefficients import deviations, whitened
 from custom_steps.var.conjugate.system import Conjugate
 from custom_steps.var.instruments.system import (
     ONES,
@@ -75,6 +75,67 @@ def _row_problem(
                     rows[k, count] += loading / sd * B0[j, n] * errors[n, k]
             absorb_rows(problem, rows, True, np.empty(count + 1))
     return problem
+
+
+@routine
+def _log_density_of_unread(problem: Matrix, directions: Matrix) -> float:
+    """Of a row as it is, given its products with the `directions`, up to a constant."""
+    (basis, _, density), gap = whitened(problem, directions), problem[:, -1].copy()
+    for k in range(len(problem)):
+        density += math.log(problem[k, k]) - 0.5 * gap[k] ** 2
+    for m in range(len(basis)):
+        density += 0.5 * dot(basis[m], gap) ** 2
+    return density
+
+
+@kernel
+def log_density_of_instruments(
+    A: Matrix,
+    B0: Matrix,
+    factor: Matrix,
+    directions: Matrix,
+    triangles: Cube,
+    shocks: IntVector,
+    equations: Matrix,
+) -> float:
+    """Given `B0` and the products `A z`, but for terms that do not depend on `factor`.
+
+    By Bayes' rule, it is the ratio of the densities of the rest of `A` without and with them.
+    """
+    white, density = deviations(A, factor, A.shape[1]), 0.0
+    for j in shocks:
+        for used, sign in ((0, 1.0), (len(shocks), -1.0)):
+            problem = _row_problem(j, A, B0, factor, white, triangles, shocks[:used], equations)
+            density += sign * _log_density_of_unread(problem, directions)
+    return density
+
+
+@kernel
+def redraw_unread_rows(
+    rng: RandomState,
+    A: Matrix,
+    B0: Matrix,
+    factor: Matrix,
+    directions: Matrix,
+    triangles: Cube,
+    shocks: IntVector,
+    equations: Matrix,
+) -> Matrix:
+    """Draw `A`, given its products with the `directions`."""
+    (size, count), A, impact = A.shape, A.copy(), inverse(B0)
+    white, change = deviations(A, factor, count), np.empty(count)
+    for j in range(size):
+        problem = _row_problem(j, A, B0, factor, white, triangles, shocks, equations)
+        for k in range(count):
+            change[k] = problem[k, count] + normal(rng)
+        basis = whitened(problem, directions)[0]
+        for m in range(len(basis)):
+            add_scaled(change, -dot(basis[m], change), basis[m])
+        solve_upper(problem, change)
+        for n in range(size):
+            for k in range(count):
+                A[n, k] += impact[n, j] * change[count - 1 - k]
+    return A
 
 
 @kernel

@@ -14,7 +14,6 @@ import numpy as np
 
 from custom_steps.compiling.jit import (
     IntMatrix,
-    IntVector,
     Matrix,
     RandomState,
     Vector,
@@ -108,7 +107,7 @@ def read_directions(
 
 
 @routine
-def _whitened(factor: Matrix, directions: Matrix) -> tuple[Matrix, Matrix, float]:
+def whitened(factor: Matrix, directions: Matrix) -> tuple[Matrix, Matrix, float]:
     """Orthonormal `R'⁻¹ z`, the z that go with them, and the log volume of the given ones."""
     basis, directions, log_volume = np.empty(directions.shape), directions.copy(), 0.0
     for m in range(len(basis)):
@@ -131,7 +130,7 @@ def redraw_unread(
             root[i, j] = dot(impact[i], impact[j])
     cholesky(root, size)
     draw_coefficients(rng, fresh, factor, root, np.empty((size + 1, width)), 0, width)
-    basis, directions, _ = _whitened(factor, directions)
+    basis, directions, _ = whitened(factor, directions)
     for m in range(len(basis)):
         solve_upper(factor, basis[m])
         for n in range(size):
@@ -147,7 +146,7 @@ def log_density_of_read(
 ) -> float:
     """Of `B0` and the products `A z`, but for terms that do not depend on `factor`."""
     size, width = A.shape
-    basis, directions, log_volume = _whitened(factor, directions)
+    basis, directions, log_volume = whitened(factor, directions)
     density, gap = -size * log_volume, np.empty(size)
     for n in range(size):
         density += degrees * math.log(factor[width + n, width + n])
@@ -175,24 +174,6 @@ def deviations(A: Matrix, factor: Matrix, read: int) -> Matrix:
             at = width - read + k
             rows[k, n] = dot(backward[k:], factor[at, at:width]) - factor[at, width + n]
     return rows
-
-
-@kernel
-def log_density_of_unread(
-    factor: Matrix, A: Matrix, B0: Matrix, directions: Matrix, shocks: IntVector
-) -> float:
-    """Of some rows of `B0 A` given their products with the `directions`, up to a constant."""
-    width = A.shape[1]
-    (basis, _, log_volume), white = _whitened(factor, directions), deviations(A, factor, width)
-    density, noise = 0.0, np.empty(width)
-    for j in shocks:
-        for k in range(width):
-            noise[k] = dot(white[k], B0[j])
-            density += math.log(factor[k, k])
-        density += log_volume - 0.5 * dot(noise, noise)
-        for m in range(len(basis)):
-            density += 0.5 * dot(basis[m], noise) ** 2
-    return density
 
 
 @routine

@@ -11,13 +11,12 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import is_constant
 from custom_steps.metropolis.collapsed import Collapsed
-from custom_steps.numerics.linalg import absorb_rows, inverse
+from custom_steps.numerics.linalg import absorb_rows
 from custom_steps.numerics.random import uniform
-from custom_steps.numerics.simd import add_scaled, set_combination
+from custom_steps.var.conjugate.instrumented import log_density_of_instruments, redraw_unread_rows
 from custom_steps.var.conjugate.restricted_coefficients import (
     deviations,
     log_density_of_read,
-    log_density_of_unread,
     read_directions,
     redraw_unread,
     slice_read,
@@ -81,19 +80,6 @@ def _redraw(rng: RandomState, A: Matrix, B0: Matrix, factor: Matrix, directions:
     return redraw_unread(rng, A, B0, factor, directions) if len(directions) < len(A.T) else A.copy()
 
 
-@kernel
-def _with_old_rows(A: Matrix, old: Matrix, B0: Matrix, shocks: IntVector) -> Matrix:
-    """`A` with some rows of `B0 A` as they were. Given `B0` the rows are independent."""
-    A, impact, change = A.copy(), inverse(B0), np.empty(A.shape[1])
-    for j in shocks:
-        set_combination(change, B0[j], old)
-        for n in range(len(A)):
-            add_scaled(change, -B0[j, n], A[n])
-        for n in range(len(A)):
-            add_scaled(A[n], impact[n, j], change)
-    return A
-
-
 def _norms(X: Tensor) -> Tensor:
     return pt.sqrt((X**2).sum(axis=0)) + 1e-300
 
@@ -132,7 +118,7 @@ def walk_blocks(conjugate: Conjugate, note: str) -> list[Block]:
 
 
 def hyperparameter_block(conjugate: Conjugate) -> Block:
-    """Given `B0`, and the part of `A` that restrictions or instruments read. The rest follows."""
+    """Given `B0`, and the part of `A` that the restrictions read. The rest follows."""
     (term,), instruments = conjugate.restrictions, conjugate.instruments
     inputs = RestrictionInputs(*term.owner.inputs)
     covers = [*conjugate.system.terms, term, conjugate.entries]
@@ -146,20 +132,19 @@ def hyperparameter_block(conjugate: Conjugate) -> Block:
             directions = _directions(now.A, now.B0, now.table, now.lags, now.X, _norms(now.X))
             degrees = chain.read(conjugate.degrees)
 
+            own = [] if instruments is None else list(map(chain.read, instruments.given))
+
             def tilt(factor: Tensor) -> Tensor:
                 density = log_density_of_read(factor, degrees, now.A, now.B0, directions)
-                if instruments is None:
-                    return density
-                given = now.A, now.B0, directions, instruments.shocks
-                return density + log_density_of_unread(factor, *given)
+                if own:
+                    density += log_density_of_instruments(now.A, now.B0, factor, directions, *own)
+                return density
 
             drawn, factor, _ = collapsed().run(
                 chain, lambda steps, _: ([], steps >= _METROPOLIS_STEPS), tilt=tilt
             )
-        A = chain.draw(_redraw, now.A, now.B0, factor, directions)
-        if instruments is not None:
-            A = _with_old_rows(A, now.A, now.B0, instruments.shocks)
-        return [*drawn.values(), A]
+        redraw = redraw_unread_rows if own else _redraw
+        return [*drawn.values(), chain.draw(redraw, now.A, now.B0, factor, directions, *own)]
 
     return Block(
         conjugate.hyperparameters,
@@ -169,6 +154,5 @@ def hyperparameter_block(conjugate: Conjugate) -> Block:
         also_moves=[conjugate.system.A],
         reversible=True,
         tune=lambda chain: collapsed().tune(chain),
-        label="the hyperparameters, by Metropolis, given only what the restrictions read"
-        + " and the instruments' equations" * bool(instruments),
+        label="the hyperparameters, by Metropolis, given only what the restrictions read",
     )
