@@ -195,6 +195,34 @@ def surprises(shared: Path) -> pm.Model:
     return ps.bvar(y, 3, prior=_fixed_prior(prior), restrictions=[instrument])
 
 
+def mixed(shared: Path, monthly: list[str], quarterly: list[str], first: int) -> list[pd.DataFrame]:
+    """FRED-MD and FRED-QD up to a ragged end in 2019-11, in 100 x logs but for the rates."""
+    fast = pd.read_csv(shared / "data" / "fred_md.csv", index_col=0).loc[f"{first}-01" : "2019-11"]
+    slow = read_quarterly(shared, "fred_qd").loc[f"{first}Q1" : "2019Q3"]
+    rates = ("UNRATE", "FEDFUNDS", "GS10")
+    tables = [
+        pd.DataFrame({n: table[n] if n in rates else 100 * np.log(table[n]) for n in names})
+        for table, names in ((fast, monthly), (slow, quarterly))
+    ]
+    tables[0].loc["2019-11", "INDPRO"] = np.nan
+    return tables
+
+
+def nowcast(shared: Path) -> pm.Model:
+    """Quarterly GDP with two monthly series, of which one has a gap."""
+    fast, slow = mixed(shared, ["INDPRO", "UNRATE"], ["GDPC1"], 2005)
+    fast.loc["2013-10", "UNRATE"] = np.nan
+    data = ps.mixed_frequency(fast, slow - 100 * np.log(10_000))
+    return ps.bvar(data, 3, prior=_fixed_prior(reference(shared, "nowcast")))
+
+
+def eleven(shared: Path) -> pm.Model:
+    """Eight monthly and three quarterly series."""
+    monthly = ["INDPRO", "UNRATE", "PAYEMS", "CPIAUCSL", "DPCERA3M086SBEA", "FEDFUNDS", "GS10"]
+    tables = mixed(shared, [*monthly, "HOUST"], ["GDPC1", "FPIx", "GCEC1"], 1980)
+    return ps.bvar(ps.mixed_frequency(*tables), 6, prior=_fixed_prior({"psi": None}))
+
+
 def labour(shared: Path) -> pm.Model:
     """Labour demand and supply, as in Baumeister and Hamilton (2015)."""
 
@@ -251,5 +279,7 @@ CASES = {
         horseshoe, ("A",), 5000, 1000, 20, None, target_in_median=2, least_draws=5000
     ),
     "surprises": Case(surprises, ("impact", "reliability"), 0, 0, 0.2, None, own_baseline="glp"),
+    "nowcast": Case(nowcast, ("A", "covariance"), 10_000, 1000, 10, None),
+    "eleven": Case(eleven, ("A", "covariance"), 2000, 1000, 15, None, least_draws=2000),
     "labour": Case(labour, ("demand_elasticity", "supply_elasticity"), 100_000, 1000, 20, None),
 }

@@ -100,7 +100,7 @@ def check_step(
             point, data = start, _ = joint.draw()
             before.append(joint.describe(point, data))
             for turn in range(rounds):
-                data = joint.redraw_data(point, data) if turn else data
+                point, data = joint.redraw_data(point, data) if turn else (point, data)
                 point = transition(point, data)
             after.append(joint.describe(point, data))
             moved = moved or not all(map(np.allclose, start, point))
@@ -134,7 +134,7 @@ class _Joint(Forward):
 
     def draw(self) -> tuple[Values, Values]:
         for _ in range(_TRIES):
-            data = self.data(point := self.point())
+            point, data = self.with_new_data(self.point())
             if not all(np.isfinite(value).all() for value in (*point, *self._held(data))):
                 raise ValueError("Forward sampling overflowed. Use tighter priors or fewer dates.")
             if (log_weight := self.log_weight(point, data)) > 0:
@@ -148,11 +148,11 @@ class _Joint(Forward):
     def _held(self, data: Values) -> Values:
         return [x if mask.all() else x[mask] for x, mask in zip(data, self._present, strict=True)]
 
-    def redraw_data(self, point: Values, data: Values) -> Values:
+    def redraw_data(self, point: Values, data: Values) -> tuple[Values, Values]:
         """A Metropolis step, which always moves unless a Potential reads the data."""
-        proposal = self.data(point)
-        change = self.log_weight(point, proposal) - self.log_weight(point, data)
-        return proposal if np.log(self.rng.random()) < change else data
+        proposal = self.with_new_data(point)
+        change = self.log_weight(*proposal) - self.log_weight(point, data)
+        return proposal if np.log(self.rng.random()) < change else (point, data)
 
     def describe(self, point: Values, data: Values) -> dict[str, float]:
         values = [*point, *self._held(data), *self._densities(*point, *data)]

@@ -2,6 +2,7 @@
 
 from custom_steps.var.structure.skewed_t import AsymmetricT, NoncentralT, TruncatedT
 from pymc_svar import datasets, fred
+from pymc_svar.analysis.completed import completed_data
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.forecasting.forecast import forecast
 from pymc_svar.analysis.hypotheses.autoregression import (
@@ -21,6 +22,7 @@ from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
 from pymc_svar.analysis.stability import companion_matrix, largest_root
 from pymc_svar.analysis.stable_draws import stable_draws
 from pymc_svar.backtesting.study import backtest
+from pymc_svar.inputs.mixed import mixed_frequency
 from pymc_svar.inputs.tables.reader import read_table
 from pymc_svar.models.bh_svar import bh_svar
 from pymc_svar.models.bvar import bvar
@@ -63,6 +65,7 @@ from pymc_svar.plots.predictive import plot_predictive
 from pymc_svar.plots.regimes import plot_regime_probabilities
 from pymc_svar.plots.responses import plot_dynamic_multipliers, plot_impulse_responses
 from pymc_svar.plots.series import (
+    plot_completed_data,
     plot_conditional_sd,
     plot_fitted_values,
     plot_forecast,
@@ -120,6 +123,7 @@ __all__ = [
     "bvar",
     "companion_matrix",
     "compare_lags",
+    "completed_data",
     "conditional_sd",
     "datasets",
     "dynamic_multipliers",
@@ -138,10 +142,12 @@ __all__ = [
     "log_likelihood",
     "log_marginal_likelihood",
     "marginal_likelihood_trace",
+    "mixed_frequency",
     "normalise",
     "overview",
     "plot_backtest",
     "plot_coefficients",
+    "plot_completed_data",
     "plot_conditional_sd",
     "plot_dynamic_multipliers",
     "plot_fitted_values",

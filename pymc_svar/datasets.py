@@ -267,7 +267,7 @@ def _read_r_table(path: Path) -> pd.DataFrame:
 
 
 def _read_workbook(path: Path) -> pd.DataFrame:
-    return pd.read_excel(path, header=1, index_col=0, na_values=[123456789])
+    return pd.read_excel(path, header=1, index_col=0).replace(123456789, np.nan)
 
 
 def _read_text(path: Path) -> pd.DataFrame:

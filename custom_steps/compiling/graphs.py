@@ -112,15 +112,24 @@ def repeat(
 
 
 class Precomputed(Op):
-    """NumPy code on the data, run once before the loop. `ndims` are those of its results."""
+    """NumPy code on the data, run once before the loop. `ndims` are those of its results.
+
+    Where the data change from sweep to sweep, the loop runs the kernel `in_loop` in its place.
+    """
 
     __props__ = ("function", "ndims")
 
-    def __init__(self, function: Callable[..., Sequence[Any]], ndims: tuple[int, ...]) -> None:
-        self.function = function
-        self.ndims = ndims
+    def __init__(
+        self,
+        function: Callable[..., Sequence[Any]],
+        ndims: tuple[int, ...],
+        in_loop: Kernel | None = None,
+    ) -> None:
+        self.function, self.ndims, self.in_loop = function, ndims, in_loop
 
     def make_node(self, *inputs: Tensor) -> Apply:
+        if self.in_loop is not None:  # for the types that it takes
+            inputs = self.in_loop.make_node(*inputs).inputs
         outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
         return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
 
@@ -129,6 +138,8 @@ class Precomputed(Op):
             storage[0] = np.asarray(value, dtype="float64")
 
 
-def precomputed(*ndims: int) -> Callable[[Callable[..., Sequence[Any]]], Any]:
+def precomputed(
+    *ndims: int, in_loop: Kernel | None = None
+) -> Callable[[Callable[..., Sequence[Any]]], Any]:
     """Decorate a NumPy function that returns a tuple of arrays with `ndims` dimensions."""
-    return lambda function: Precomputed(function, ndims)
+    return lambda function: Precomputed(function, ndims, in_loop)

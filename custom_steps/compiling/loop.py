@@ -98,7 +98,7 @@ class _Writer:
         return written
 
     def node(self, fgraph: Any, node: Any, operands: list[str], results: list[str]) -> list[str]:
-        op = node.op
+        op = getattr(node.op, "in_loop", None) or node.op
         if isinstance(op, Kernel):
             first, callee = node.inputs[0], self.refer_to_kernel(op)
             is_fresh = first.owner is not None and isinstance(first.owner.op, Kernel)

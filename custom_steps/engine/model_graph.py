@@ -94,7 +94,7 @@ def check_data(variables: Sequence[Tensor]) -> None:
         if (promise := promises.get(variable.name)) is not None:
             (value,) = Interpreted([], [variable])()
             expected = value if promise.value is None else promise.value
-            if value.shape != promise.shape or not np.array_equal(value, expected):
+            if value.shape != promise.shape or not np.array_equal(value, expected, equal_nan=True):
                 raise ValueError(
                     f"{variable.name} was changed, but the model's sizes, priors or dates follow "
                     "from the data it was built with. Build the model anew."
@@ -108,7 +108,14 @@ class ModelGraph:
         self.model = model
         self.prior_only = prior_only  # asks the steps that can do so to leave out the likelihood
         self.free = list(model.free_RVs)
-        self.terms = [*(self.free if prior_only else model.basic_RVs), *model.potentials]
+        before_data = (rv for rv in self.free if rv not in self.after_data)
+        self.terms = [*(before_data if prior_only else model.basic_RVs), *model.potentials]
+
+    @cached_property
+    def after_data(self) -> list[Tensor]:
+        """The free variables whose distribution is given the data, as that of missing values is."""
+        observed = set(self.model.observed_RVs)
+        return [rv for rv in self.free if not observed.isdisjoint(ancestors([rv]))]
 
     def variables_of(self, op_type: type) -> Iterator[Tensor]:
         """The random variables, free or observed, whose distribution has this Op."""

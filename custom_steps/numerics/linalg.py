@@ -121,6 +121,58 @@ def absorb_rows(upper: Matrix, rows: Matrix, triangular: bool, work: Vector) -> 
         upper[j, j] = norm
 
 
+@routine
+def triangle_of(columns: Matrix) -> Matrix:
+    """The triangular factor of a tall matrix that is given by its columns, which it destroys.
+
+    The centred columns' cross products give it fastest, unless they are close to collinear.
+    """
+    count, length = columns.shape
+    triangle, means = np.zeros((count, count)), np.zeros((1, count))
+    for j in range(count if length else 0):
+        column, total = columns[j], 0.0
+        for t in range(length):
+            total += column[t] - column[0]  # so that a constant leaves exactly 0
+        mean = column[0] + total / length
+        for t in range(length):
+            column[t] -= mean
+        means[0, j] = math.sqrt(length) * mean
+    if not _factor_products(triangle, columns):
+        _gram_schmidt(triangle, columns)
+    absorb_rows(triangle, means, False, np.empty(count))
+    return triangle
+
+
+@inner_loop
+def _factor_products(triangle: Matrix, columns: Matrix) -> bool:
+    """By Cholesky. Give up where a pivot would keep fewer than about eight digits."""
+    set_gram(triangle, columns)
+    for j in range(len(columns)):
+        before = triangle[j, j]
+        subtract_rows_above(triangle, j, len(columns))
+        if before != 0.0 and not triangle[j, j] > 1e-8 * before:
+            return False
+        reciprocal = 1.0 / math.sqrt(triangle[j, j]) if before else 0.0
+        for k in range(len(columns)):
+            triangle[j, k] = triangle[j, k] * reciprocal if k >= j else 0.0
+    return True
+
+
+@inner_loop
+def _gram_schmidt(triangle: Matrix, columns: Matrix) -> None:
+    """The modified form, whose factor is as accurate as Householder's (Björck and Paige 1992)."""
+    count = len(columns)
+    triangle[:] = 0.0
+    for j in range(count):
+        squares = dot(columns[j], columns[j])
+        if squares != 0.0:
+            triangle[j, j] = norm = checked_root(squares)
+            for k in range(j + 1, count):
+                overlap = dot(columns[j], columns[k])
+                triangle[j, k] = overlap / norm
+                add_scaled(columns[k], -overlap / squares, columns[j])
+
+
 @inner_loop
 def eliminate(matrix: Matrix, right: Matrix) -> float:
     """Overwrite `right` with `inverse(matrix) @ right`, and return log |det|, -inf if singular.

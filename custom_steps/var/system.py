@@ -12,8 +12,10 @@ from custom_steps.compiling.graphs import Tensor, precomputed
 from custom_steps.compiling.jit import Matrix
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters
-from custom_steps.numerics.linalg import product
+from custom_steps.numerics.linalg import product, set_scaled, triangle_of
 from custom_steps.var.likelihood import AutoregressionLaw, regressors
+from custom_steps.var.missing.completion import Layout, completed, split
+from custom_steps.var.missing.likelihood import MissingLaw
 
 
 @kernel
@@ -26,16 +28,44 @@ def residual_rows(A: Matrix, regressor_rows: Matrix, data_rows: Matrix) -> Matri
     return errors
 
 
-@precomputed(2, 2)
-def compressed(X: Any, y: Any) -> tuple[Any, Any]:
+@kernel
+def _regressor_rows(y: Matrix, presample: Matrix, exogenous: Matrix) -> Matrix:
+    """`X'`, for data that change in every sweep."""
+    (lags, size), periods = presample.shape, len(y)
+    rows, series = (
+        np.ones((lags * size + 1 + exogenous.shape[1], periods)),
+        np.empty(lags + periods),
+    )
+    for n in range(size):
+        for t in range(lags + periods):
+            series[t] = presample[t, n] if t < lags else y[t - lags, n]
+        for lag in range(lags):
+            set_scaled(rows[lag * size + n], 1.0, series[lags - 1 - lag :])
+    for k in range(exogenous.shape[1]):
+        for t in range(periods):
+            rows[lags * size + 1 + k, t] = exogenous[t, k]
+    return rows
+
+
+@kernel
+def _compressed(regressor_rows: Matrix, data_rows: Matrix) -> tuple[Matrix, Matrix]:
+    triangle, count = triangle_of(np.concatenate((regressor_rows, data_rows))), len(regressor_rows)
+    return triangle[:, :count].copy(), triangle[:, count:].copy()
+
+
+@precomputed(2, 2, in_loop=_compressed)
+def compressed(regressor_rows: Any, data_rows: Any) -> tuple[Any, Any]:
     """The triangular factor of `[X y]`: a few rows with the same sums of squares as the sample."""
-    factor = np.linalg.qr(np.hstack([X, y]), mode="r")
-    return factor[:, : X.shape[1]], factor[:, X.shape[1] :]
+    factor = np.linalg.qr(np.vstack([regressor_rows, data_rows]).T, mode="r")
+    return factor[:, : len(regressor_rows)], factor[:, len(regressor_rows) :]
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """An observed `StructuralVAR` and its parameters. `terms` make up its likelihood."""
+    """An observed `StructuralVAR` and its parameters. `terms` make up its likelihood.
+
+    For incomplete data, `y` and `presample` are completed by the free variable `unknown`.
+    """
 
     y: Tensor
     A: Tensor
@@ -44,18 +74,42 @@ class System:
     presample: Tensor
     exogenous: Tensor
     terms: tuple[Tensor, ...]
+    unknown: Tensor | None
+    layout: Layout | None
 
     @classmethod
     def all_in(cls, graph: ModelGraph) -> Iterator["System"]:
-        """Each system of the model whose regressors are data."""
+        """Each system of the model whose regressors are data, complete or not."""
         for y in graph.variables_of(AutoregressionLaw):
-            system = cls(y, *parameters(y), terms=(y,))
+            A, B0, sd, presample, exogenous = parameters(y)
+            system = cls(y, A, B0, sd, presample, exogenous, (y,), None, None)
             if not graph.inputs_of([y, system.presample, system.exogenous]):
                 yield system
+        for unknown in graph.variables_of(MissingLaw):
+            y, A, B0, sd, presample, exogenous, *parts, _ = parameters(unknown)
+            if graph.is_free(unknown) and not graph.inputs_of([y, presample, exogenous, *parts]):
+                layout = Layout(*parts)
+                first, sample = split(completed(unknown, presample, y, layout), presample)
+                yield cls(sample, A, B0, sd, first, exogenous, (y, unknown), unknown, layout)
+
+    @property
+    def shape(self) -> Tensor:
+        """That of `y`, as an expression that no free variable enters."""
+        return self.terms[0].shape
+
+    @property
+    def lacks_much(self) -> bool:
+        """Whether the missing values are many enough to slow the parameters' mixing."""
+        if self.unknown is None:
+            return False
+        (*_, start), periods = parameters(self.unknown), self.terms[0].type.shape[0]
+        return bool(start.data.size > (periods or np.inf) / 3)
 
     @cached_property
     def X(self) -> Tensor:
         """The regressors, a row for each date."""
+        if self.unknown is not None:
+            return _regressor_rows(self.y, self.presample, self.exogenous).T
         return regressors(self.y, self.presample, self.exogenous)
 
     @property
@@ -67,17 +121,17 @@ class System:
     def shock_sd(self) -> Tensor:
         """(time, shock), or one row of ones where :meth:`sample` is compressed."""
         if self.homoskedastic:
-            return pt.ones((1, self.y.shape[1]))
+            return pt.ones((1, self.shape[1]))
         return self.as_sd(self.sd_parameter)
 
     def as_sd(self, sd: Tensor) -> Tensor:
         """Broadcast to (time, shock)."""
         sd = pt.atleast_2d(sd)
-        return pt.broadcast_to(sd, self.y.shape) if any(sd.type.broadcastable) else sd
+        return pt.broadcast_to(sd, self.shape) if any(sd.type.broadcastable) else sd
 
     def sample(self) -> tuple[Tensor, Tensor]:
         """`X` and `y`, compressed where the dates do not matter."""
-        return compressed(self.X, self.y) if self.homoskedastic else (self.X, self.y)
+        return compressed(self.X.T, self.y.T) if self.homoskedastic else (self.X, self.y)
 
     def errors(self) -> Tensor:
         """The reduced-form errors of :meth:`sample`, a row for each variable."""

@@ -138,7 +138,8 @@ def historical_decomposition(
     -------
     xarray.DataArray
         Dimensions (chain, draw, time, variable, source). It sums over `source` to the coordinate
-        `observed`. The coordinate `is_shock` marks the shocks among the sources.
+        `observed`. The coordinate `is_shock` marks the shocks among the sources. Where a value is
+        missing, each draw sums to its own, and `observed` is their mean.
 
     Examples
     --------
@@ -154,7 +155,7 @@ def historical_decomposition(
     sources = [f"{name} shock" if name in others else name for name in fit.shocks] + others
     recent = np.zeros((draws, fit.lags, size, len(sources)))
     first = _first_row(fit, start)
-    recent[..., size] = np.concatenate([fit.presample, fit.y])[first : first + fit.lags]
+    recent[..., size] = fit.path(slice(first, first + fit.lags))
     inexact = np.zeros(draws, bool)
 
     def compute(part: slice) -> np.ndarray:
@@ -170,8 +171,8 @@ def historical_decomposition(
             _fill_inputs(paths[batch], fit.impact[batch], shocks, loadings, deterministic)
             accumulate(fit.A[batch], recent[batch], paths[batch])
         with np.errstate(invalid="ignore", over="ignore"):
-            gap = np.abs(paths[:, -1].sum(axis=-1) - fit.y[dates][-1])
-        inexact[...] |= ~(gap <= 1e-6 * np.abs(fit.y).max(axis=0)).all(axis=1)
+            gap = np.abs(paths[:, -1].sum(axis=-1) - fit.path(fit.rows_of(dates))[:, -1])
+        inexact[...] |= ~(gap <= 1e-6 * np.abs(fit.mean_path).max(axis=0)).all(axis=1)
         return paths
 
     coords = {"time": fit.time[first:], "variable": fit.variables, "source": sources}
@@ -184,7 +185,9 @@ def historical_decomposition(
             stacklevel=2,
         )
     is_shock = np.arange(len(sources)) < size
-    return with_data(fit, result, first).assign_coords(is_shock=("source", is_shock))
+    return with_data(result, fit.mean_path[fit.lags + first :]).assign_coords(
+        is_shock=("source", is_shock)
+    )
 
 
 def _first_row(fit: Fit, start: Any) -> int:

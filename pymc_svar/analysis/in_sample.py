@@ -18,9 +18,9 @@ def sd_at(fit: Fit, dates: slice) -> np.ndarray:
     return np.broadcast_to(fit.shock_sd, (len(fit.B0), len(fit.time), len(fit.shocks)))[:, dates]
 
 
-def with_data(fit: Fit, result: xr.DataArray, first: int = 0) -> xr.DataArray:
-    """Attach the data, from the row `first` on, as the coordinate `observed`."""
-    observed = ("time", "variable"), fit.y[first:].copy()
+def with_data(result: xr.DataArray, data: np.ndarray) -> xr.DataArray:
+    """Attach the data as the coordinate `observed`."""
+    observed = ("time", "variable"), data.copy()
     return with_fingerprint(result).assign_coords(observed=observed)
 
 
@@ -130,7 +130,7 @@ def fitted_values(
         return values
 
     coords = {"time": fit.time, "variable": fit.variables}
-    return with_data(fit, assemble(fit, "fitted_value", coords, compute, quantiles))
+    return with_data(assemble(fit, "fitted_value", coords, compute, quantiles), fit.y)
 
 
 def residuals(

@@ -1,7 +1,7 @@
 """Check the user's data and lay it out as the regression y_t = A x_t + e_t."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ import xarray as xr
 from pymc_svar.inputs.collinearity import check_not_collinear
 from pymc_svar.inputs.dates.columns import counts_time
 from pymc_svar.inputs.dates.periods import align, format_date, in_order
-from pymc_svar.inputs.frames import as_pandas
+from pymc_svar.inputs.frames import as_frame, as_pandas
+from pymc_svar.inputs.gaps import Gaps
 from pymc_svar.inputs.labelled import as_names, duplicates
+from pymc_svar.inputs.mixed import MixedFrequency
 
 _LABELLED = (pd.DataFrame, pd.Series, xr.DataArray)
-_NUMERIC = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
+_FEWEST_OBSERVATIONS = 5  # of a series with missing values
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Design:
         Naive timestamps, integers or strings.
     frequency : str or None
         A pandas offset alias; None for a plain index.
+    gaps : Gaps or None
+        What is observed, if values are missing. `y` and `presample` are then interpolated.
     """
 
     y: np.ndarray
@@ -42,6 +46,7 @@ class Design:
     time: pd.Index
     presample_time: pd.Index
     frequency: str | None
+    gaps: Gaps | None = field(default=None, kw_only=True)
 
     @property
     def lags(self) -> int:
@@ -64,6 +69,21 @@ class Design:
         """The lag of each regressor; 0 for the constant and the exogenous variables."""
         lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
         return np.pad(lagged, (0, 1 + len(self.exogenous_names)))
+
+    def observed_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each variable's mean and standard deviation, from observed values only."""
+        if self.gaps is None:
+            return self.y.mean(axis=0), self.y.std(axis=0)
+        series = [self.gaps.levels(n) for n in range(len(self.variables))]
+        series = [each.loc[self.lags :].to_numpy() for each in series]
+        return np.array([each.mean() for each in series]), np.array([each.std() for each in series])
+
+    def initial_level(self) -> np.ndarray:
+        """The mean of each variable's observed presample, or else its first observation."""
+        if self.gaps is None:
+            return self.presample.mean(axis=0)
+        series = map(self.gaps.levels, range(len(self.variables)))
+        return np.array([s.loc[: max(self.lags - 1, s.index[0])].mean() for s in series])
 
     def align(self, values: pd.Series | pd.DataFrame) -> np.ndarray:
         """The rows of a dated Series or DataFrame for the estimation sample, matched by date."""
@@ -102,7 +122,7 @@ def regressor_matrix(presample: np.ndarray, y: np.ndarray, exogenous: np.ndarray
     return np.ascontiguousarray(np.column_stack([*lagged, np.ones(len(y)), exogenous]))
 
 
-def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
+def prepare(data: Any, lags: int, exogenous: Any = None, missing: str | None = None) -> Design:
     """Check the data and split off the presample.
 
     Parameters
@@ -115,6 +135,8 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
     exogenous : DataFrame, Series, DataArray or array, optional
         Matched to the data by date; it need not cover the presample. An array has no dates, so
         it must have a row for each row of `data`, in the same order.
+    missing : None or "estimate"
+        Whether NaN is an error, or a value to be estimated, as it is in mixed-frequency data.
 
     Examples
     --------
@@ -128,7 +150,10 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
         raise TypeError(f"`lags` must be an integer, the lag order, not {lags!r}.")
     if lags < 1:
         raise ValueError(f"`lags` must be at least 1, not {lags}.")
-    given = _as_frame(as_pandas(data, "data"), "data", prefix="y")
+    if not (missing is None or (isinstance(missing, str) and missing == "estimate")):
+        raise ValueError(f'`missing` must be "estimate" or None, not {missing!r}.')
+    mixed = data if isinstance(data, MixedFrequency) else None
+    given = as_frame(as_pandas(data if mixed is None else mixed.fast, "data"), "data", prefix="y")
     if given.shape[1] == 0:
         raise ValueError("`data` has no columns.")
     if len(given) < lags + 2:
@@ -137,7 +162,12 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
             "presample and at least 2 more. Rows are periods and columns are variables."
         )
     frame, frequency = in_order(given)
-    values = _finite_values(frame, frequency, "data")
+    is_allowed = mixed is not None or missing is not None
+    values, gaps = _finite_values(frame, frequency, "data", or_missing=is_allowed), None
+    if mixed is not None or np.isnan(values).any():
+        fast = pd.DataFrame(values, frame.index, frame.columns)
+        gaps = _checked_gaps(fast, mixed, lags, frequency)
+        values = gaps.interpolated()
     extra = _exogenous_frame(exogenous, given.index, frame.index[lags:], frequency)
     design = Design(
         y=values[lags:],
@@ -148,47 +178,11 @@ def prepare(data: Any, lags: int, exogenous: Any = None) -> Design:
         time=frame.index[lags:],
         presample_time=frame.index[:lags],
         frequency=frequency,
+        gaps=gaps,
     )
     _check_columns(design)
     _warn_of_counters(values, design.variables)
     return design
-
-
-def _as_frame(data: Any, name: str, prefix: str) -> pd.DataFrame:
-    """A frame of numeric columns with string names."""
-    if np.ndim(data) not in (1, 2):
-        raise TypeError(
-            f"`{name}` must be a DataFrame, Series, DataArray or 2-D array, not a "
-            f"{type(data).__name__} with {np.ndim(data)} dimensions."
-        )
-    if isinstance(data, xr.DataArray):
-        dated = [dim for dim in data.dims if dim == "time" or data[dim].dtype.kind == "M"]
-        data = data.transpose(*dated, ...).to_pandas().rename_axis(None).pipe(_named, data.name)
-    frame = pd.DataFrame(data)
-    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
-        names = [f"{prefix}{number + 1}" for number in range(frame.shape[1])]
-    else:
-        names = [str(column) for column in frame.columns]
-    if repeated := duplicates(names):
-        raise ValueError(f"`{name}` has duplicate column names: {repeated}.")
-    frame = frame.set_axis(names, axis="columns")
-    for column in names:
-        if (kind := pd.api.types.infer_dtype(frame[column])) not in _NUMERIC:
-            if name == "exogenous" and kind in ("categorical", "string"):
-                raise TypeError(
-                    f"Column {column!r} of `exogenous` is not numeric: it holds {kind} values. "
-                    f"Turn it into dummies with pd.get_dummies(exogenous, columns=[{column!r}], "
-                    f"drop_first=True); if it holds the dates, use set_index({column!r})."
-                )
-            raise TypeError(
-                f"Column {column!r} of `{name}` is not numeric: it holds {kind} values. Convert "
-                f"it or drop it; if it holds the dates, use set_index({column!r})."
-            )
-    return frame
-
-
-def _named(table: pd.DataFrame | pd.Series, name: Any) -> pd.DataFrame | pd.Series:
-    return table.rename(name) if isinstance(table, pd.Series) else table
 
 
 def _exogenous_frame(
@@ -197,7 +191,7 @@ def _exogenous_frame(
     if exogenous is None:
         return pd.DataFrame(index=time)
     table = as_pandas(exogenous, "exogenous")
-    frame = _as_frame(table, "exogenous", prefix="x")
+    frame = as_frame(table, "exogenous", prefix="x")
     undated = table is exogenous or isinstance(frame.index, pd.RangeIndex)
     if undated and not isinstance(exogenous, _LABELLED):
         if len(frame) != len(given_index):
@@ -209,17 +203,57 @@ def _exogenous_frame(
     return align(frame, time, frequency, "exogenous")
 
 
-def _finite_values(frame: pd.DataFrame, frequency: str | None, name: str) -> np.ndarray:
+def _checked_gaps(
+    fast: pd.DataFrame, mixed: MixedFrequency | None, lags: int, frequency: str | None
+) -> Gaps:
+    if mixed is None:
+        gaps = Gaps.of(fast, pd.DataFrame(), {})
+    else:
+        _finite_values(mixed.slow, frequency, "data", or_missing=True)
+        gaps = Gaps.of(fast, mixed.slow, mixed.aggregation)
+    for n, name in enumerate(fast):
+        observed = gaps.main(n)
+        values = observed.values[observed.rows >= lags]
+        if len(values) < _FEWEST_OBSERVATIONS and np.isnan(gaps.fast[:, n]).any():
+            raise ValueError(
+                f"{name!r} has {len(values)} observations after the presample, too few to estimate "
+                f"its missing values: it needs at least {_FEWEST_OBSERVATIONS}. Drop it, or "
+                "lengthen the sample."
+            )
+        if np.ptp(values) == 0:
+            raise ValueError(
+                f"{name!r} is constant (always {values[0]:g}) where it is observed. Drop it."
+            )
+        if (
+            name not in gaps.aggregation
+            and observed.spacing > 1
+            and np.diff(observed.rows).min() > 1
+        ):
+            warnings.warn(
+                f"{name!r} is observed every {observed.spacing} periods, and each value is taken "
+                "as that of its own date. If they are averages or sums, use `ps.mixed_frequency`.",
+                stacklevel=4,
+            )
+    return gaps
+
+
+def _finite_values(
+    frame: pd.DataFrame, frequency: str | None, name: str, *, or_missing: bool = False
+) -> np.ndarray:
     values = np.array(frame.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
-    bad = ~np.isfinite(values)
+    bad = np.isinf(values) if or_missing else ~np.isfinite(values)
     if bad.any():
         row, column = np.argwhere(bad)[0]
         what = "missing (NaN)" if np.isnan(values[row, column]) else "infinite"
+        advice = {
+            "data": ' `svar` and `bvar` can estimate them instead, with `missing="estimate"`.',
+            "exogenous": " Only the model's variables can have missing values.",
+        }.get(name, "") * (what != "infinite")
         raise ValueError(
             f"Column {frame.columns[column]!r} of `{name}` is {what} at "
             f"{format_date(frame.index[row], frequency)}. Values that are not finite: "
             f"{bad.sum()}, in {list(frame.columns[bad.any(axis=0)])}. Fill them in or shorten "
-            "the sample."
+            f"the sample.{advice}"
         )
     return values
 
@@ -243,7 +277,7 @@ def _check_columns(design: Design) -> None:
     check_not_collinear(values, names)
     # A series beside its own lag or difference is fitted without error.
     lagged = len(design.variables) * design.lags
-    if len(values) > lagged + len(names) + 1:
+    if len(values) > lagged + len(names) + 1 and design.gaps is None:  # interpolation is exact too
         check_not_collinear(
             np.column_stack([values, design.X[:, :lagged]]), [*names, *design.regressors[:lagged]]
         )

@@ -1,12 +1,16 @@
-"""Turn polars frames and Arrow tables into pandas frames, without importing either library."""
+"""Turn the tables that users pass into pandas frames, without importing polars or Arrow."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pymc_svar.inputs.dates.columns import DateColumn, date_candidates, restates
 from pymc_svar.inputs.dates.sequences import DateError, as_index, read_periods
+from pymc_svar.inputs.labelled import duplicates
 
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
 _DATED = ("date", "datetime", "datetime64", "period")
 
 
@@ -77,3 +81,40 @@ def _dated(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     else:
         index = calendar if periods[0].freqstr != "M" or len(periods) > 3 else pd.Index(periods)
     return frame.iloc[:, kept].set_axis(index)
+
+
+def as_frame(data: Any, name: str, prefix: str) -> pd.DataFrame:
+    """A frame of numeric columns with string names."""
+    if np.ndim(data) not in (1, 2):
+        raise TypeError(
+            f"`{name}` must be a DataFrame, Series, DataArray or 2-D array, not a "
+            f"{type(data).__name__} with {np.ndim(data)} dimensions."
+        )
+    if isinstance(data, xr.DataArray):
+        dated = [dim for dim in data.dims if dim == "time" or data[dim].dtype.kind == "M"]
+        data = data.transpose(*dated, ...).to_pandas().rename_axis(None).pipe(_named, data.name)
+    frame = pd.DataFrame(data)
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        names = [f"{prefix}{number + 1}" for number in range(frame.shape[1])]
+    else:
+        names = [str(column) for column in frame.columns]
+    if repeated := duplicates(names):
+        raise ValueError(f"`{name}` has duplicate column names: {repeated}.")
+    frame = frame.set_axis(names, axis="columns")
+    for column in names:
+        if (kind := pd.api.types.infer_dtype(frame[column])) not in _NUMERIC:
+            if name == "exogenous" and kind in ("categorical", "string"):
+                raise TypeError(
+                    f"Column {column!r} of `exogenous` is not numeric: it holds {kind} values. "
+                    f"Turn it into dummies with pd.get_dummies(exogenous, columns=[{column!r}], "
+                    f"drop_first=True); if it holds the dates, use set_index({column!r})."
+                )
+            raise TypeError(
+                f"Column {column!r} of `{name}` is not numeric: it holds {kind} values. Convert "
+                f"it or drop it; if it holds the dates, use set_index({column!r})."
+            )
+    return frame
+
+
+def _named(table: pd.DataFrame | pd.Series, name: Any) -> pd.DataFrame | pd.Series:
+    return table.rename(name) if isinstance(table, pd.Series) else table

@@ -53,7 +53,10 @@ def bh_svar(
         raise TypeError(f"The prior of `bh_svar` is a `BHPrior(...)`, not {prior!r}.")
     if not callable(structure):
         raise TypeError("`structure` must be a function that declares variables and returns B0.")
-    design = prepare(data, lags, exogenous)
+    if (design := prepare(data, lags, exogenous)).gaps is not None:
+        raise ValueError(
+            "`bh_svar` needs complete data. Mixed frequencies are for `svar` and `bvar`."
+        )
     identification = StructuralPriors(structure, resolve_shock_names(shock_names, design.variables))
     beliefs = [long_run] if isinstance(long_run, LongRunBelief) else long_run
 

@@ -15,6 +15,7 @@ from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.conjugate import Recursive, Rotation
 from pymc_svar.models.identification.conjugate_starts import SAMPLERS
 from pymc_svar.models.identification.restriction_table import tabulate
+from pymc_svar.models.missing import interpolated
 from pymc_svar.models.priors.flat import Flat
 from pymc_svar.models.priors.minnesota import Minnesota
 from pymc_svar.models.volatility.common import CommonStudentT, CommonVolatility
@@ -35,6 +36,7 @@ def bvar(
     max_attempts: int = 1_000_000,
     shock_names: Sequence[str] | None = None,
     sampler: str = "auto",
+    missing: str | None = None,
 ) -> pm.Model:
     """Build a VAR with a normal-inverse-Wishart prior: Minnesota, or flat.
 
@@ -57,6 +59,9 @@ def bvar(
         ordered by first mention. Shocks that no restriction names are unidentified.
     sampler : "auto", "walk" or "accept-reject"
         How the restrictions are met. By default a short trial picks the faster; see `explain`.
+    missing : None or "estimate"
+        By default NaN in `data` is an error. With "estimate", such values are drawn with the
+        parameters; see `completed_data`. The output of `mixed_frequency` implies it.
 
     Returns
     -------
@@ -85,7 +90,7 @@ def bvar(
     check_count("max_attempts", max_attempts, minimum=3)
     if sampler not in SAMPLERS:
         raise ValueError(f"`sampler` must be one of {SAMPLERS}, not {sampler!r}.")
-    design = prepare(data, lags, exogenous)
+    design = interpolated(prepare(data, lags, exogenous, missing))
     identification: Recursive | Rotation
     if (table := tabulate(design, restrictions, shock_names)) is None:
         identification = Recursive(resolve_shock_names(shock_names, design.variables))

@@ -14,7 +14,9 @@ from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.settings import require_double_precision
 from custom_steps.engine.model_graph import Promise
 from custom_steps.var.likelihood import StructuralVAR
+from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.design import Design
+from pymc_svar.models.missing import declare_missing, unknowns_of
 from pymc_svar.results.components.coefficient_prior import CoefficientPrior
 from pymc_svar.results.components.identification import Identification
 from pymc_svar.results.components.volatility import Volatility, settings_of
@@ -32,12 +34,38 @@ def new_model(design: Design, shocks: Sequence[str]) -> pm.Model:
         "shock": shocks,
     }
     with pm.Model(coords=coords, model=None) as model:
-        pm.Data("y_data", design.y, dims=("time", "variable"))
-        pm.Data("presample", design.presample, dims=("presample_time", "variable"))
+        if design.gaps is None:
+            pm.Data("y_data", design.y, dims=("time", "variable"))
+            pm.Data("presample", design.presample, dims=("presample_time", "variable"))
+        else:
+            _record_incomplete(design)
         if design.exogenous_names:
             model.add_coord("exogenous_variable", design.exogenous_names)
             pm.Data("exogenous", design.exogenous, dims=("time", "exogenous_variable"))
     return model
+
+
+def _record_incomplete(design: Design) -> None:
+    """As constants, since `pm.Data` takes no NaN."""
+    gaps = design.gaps
+    assert gaps is not None
+    model, grid = pm.modelcontext(None), unknowns_of(design).grid
+    record("y_data", grid[design.lags :], ("time", "variable"))
+    record("presample", grid[: design.lags], ("presample_time", "variable"))
+    dates = [format_date(d, design.frequency) for d in design.presample_time.append(design.time)]
+    rows, columns = np.nonzero(np.isnan(gaps.fast))
+    model.add_coord(
+        "missing", [f"{design.variables[n]}, {dates[t]}" for t, n in zip(rows, columns)]
+    )
+    record("missing_cell", np.ravel_multi_index((rows, columns), grid.shape), ["missing"])
+    slow = {
+        grid.shape[1] * row + n: value
+        for n, observed in gaps.slow.items()
+        for row, value in zip(observed.rows, observed.values, strict=True)
+    }
+    if slow:
+        model.add_coord("slow_cell", list(slow))
+        record("slow_observed", list(slow.values()), ["slow_cell"])
 
 
 def record(name: str, value: Any, dims: Sequence[str] = ()) -> Tensor:
@@ -75,14 +103,12 @@ def add_entry_labels(matrix: str, free: np.ndarray, dims: tuple[str, str]) -> st
 
 
 def data_of(design: Design) -> tuple[Tensor, Tensor, Tensor]:
-    """The current model's sample, presample and exogenous variables."""
+    """The current model's sample, presample and exogenous variables, with any gaps interpolated."""
     model = pm.modelcontext(None)
-    y = model["y_data"]
-    return (
-        y,
-        model["presample"],
-        model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0)),
-    )
+    y, presample = model["y_data"], model["presample"]
+    if design.gaps is not None:
+        y, presample = pt.constant(design.y), pt.constant(design.presample)
+    return y, presample, model["exogenous"] if design.exogenous_names else pt.zeros((y.shape[0], 0))
 
 
 def check_broadcasts(
@@ -115,8 +141,9 @@ def declare_shock_sd(processes: Sequence[Volatility], design: Design) -> Tensor 
 
 
 class Sample(NamedTuple):
-    """The data as the likelihood has them."""
+    """The data as the likelihood has them, with any missing values drawn."""
 
+    design: Design
     y: Tensor
     presample: Tensor
     exogenous: Tensor
@@ -149,17 +176,24 @@ def observe(
 
     Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
     """
-    model, (y, *known) = pm.modelcontext(None), data_of(design)
-    path = StructuralVAR("y", A, B0, shock_sd, *known, observed=y, dims=("time", "variable"))
-    parts.identification.observe(Sample(path, *known), A, B0, shock_sd)
-    labels = encode({"frequency": design.frequency, **parts.describe()})
+    model, (y, presample, exogenous) = pm.modelcontext(None), data_of(design)
+    settings = {"frequency": design.frequency, **parts.describe()}
+    data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
+    if design.gaps is None:
+        dims = ("time", "variable")
+        y = StructuralVAR("y", A, B0, shock_sd, presample, exogenous, observed=y, dims=dims)
+    else:
+        presample, y = declare_missing(design, A, B0, shock_sd, exogenous)
+        settings["aggregation"], fixed_data = design.gaps.aggregation, True
+        data |= {name: model[name].data for name in ("y_data", "presample")}
+    parts.identification.observe(Sample(design, y, presample, exogenous), A, B0, shock_sd)
+    labels = encode(settings)
     model.add_coord("setting", labels)
     # A constant's tag is what lasts when PyMC copies a model, and results do not carry it.
     tag = record("specification", np.ones(len(labels)), ["setting"]).tag
     tag.declared = frozenset(model.named_vars)
     tag.estimated = frozenset(rv.name for rv in model.free_RVs)
     tag.derived = frozenset(variable.name for variable in model.deterministics)
-    data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
     tag.promises = {
         name: Promise(value.shape, value if fixed_data else None)
         for name, value in data.items()

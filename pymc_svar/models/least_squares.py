@@ -17,15 +17,30 @@ def autoregression_residuals(design: Design) -> np.ndarray:
     return residuals
 
 
+def innovation_variances(design: Design) -> np.ndarray:
+    """The diagonal of :func:`autoregression_covariance`, from observed values only."""
+    if (gaps := design.gaps) is None:
+        return autoregression_covariance(design).diagonal()
+    variances = np.array(
+        [gaps.innovation_variance(n, design.lags) for n in range(design.y.shape[1])]
+    )
+    _check_scales(design, np.sqrt(variances))
+    return variances
+
+
 def autoregression_covariance(design: Design) -> np.ndarray:
     """The mean products of those residuals, which scale the priors of `bvar` and `bh_svar`."""
     residuals = autoregression_residuals(design)
-    if (exact := residuals.std(axis=0) <= 1e-13 * np.abs(design.y).max(axis=0)).any():
+    _check_scales(design, residuals.std(axis=0))
+    return residuals.T @ residuals / len(residuals)
+
+
+def _check_scales(design: Design, scales: np.ndarray) -> None:
+    if (exact := scales <= 1e-13 * np.abs(design.y).max(axis=0)).any():
         raise ValueError(
             f"{design.variables[exact.argmax()]!r} is fitted without error by its own "
-            f"lags in {len(residuals)} observations, so the prior has no scale. Use fewer lags."
+            f"lags in {len(design.y)} observations, so the prior has no scale. Use fewer lags."
         )
-    return residuals.T @ residuals / len(residuals)
 
 
 def starting_coefficients(
@@ -53,6 +68,8 @@ def starting_structure(design: Design, A: np.ndarray, free: np.ndarray) -> np.nd
     errors = design.y - design.X @ A.T
     sd = np.sqrt(np.mean(errors**2, axis=0)) + 1e-12 * design.y.std(axis=0)
     correlation = (errors / sd).T @ (errors / sd) / len(errors) + 1e-3 * np.eye(len(sd))
+    if design.gaps is not None:  # interpolated series are too smooth
+        sd = np.maximum(sd, np.sqrt(innovation_variances(design)))
     B0 = np.eye(len(sd))[paired_columns(free)]
     for _ in range(5):
         for n, columns in enumerate(free):

@@ -15,6 +15,7 @@ from pymc_svar.models.identification.rank_condition import check_identified, str
 from pymc_svar.models.identification.restriction_table import tabulate
 from pymc_svar.models.identification.signs import Signs
 from pymc_svar.models.identification.zeros import Zeros
+from pymc_svar.models.missing import interpolated
 from pymc_svar.models.priors.hierarchical import (
     Hierarchical,
 )
@@ -52,12 +53,13 @@ def svar(
     shock_names: Sequence[str] | None = None,
     restrictions: Any = (),
     steady_state: Mapping[str, Any] | None = None,
+    missing: str | None = None,
 ) -> pm.Model:
     """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a prior that estimates its own shrinkage.
 
     Parameters
     ----------
-    data : DataFrame, DataArray or 2-D array
+    data : DataFrame, DataArray, 2-D array, or the output of `mixed_frequency`
         A row for each period and a column for each variable.
     lags : int
         The first `lags` rows are the presample.
@@ -90,6 +92,9 @@ def svar(
         beliefs. They replace the prior of the constants, and hold with each exogenous variable at
         its sample mean, or at the number that you give for it. The default `prior` is then the
         scaled one.
+    missing : None or "estimate"
+        By default NaN in `data` is an error. With "estimate", such values are drawn with the
+        parameters; see `completed_data`. The output of `mixed_frequency` implies it.
 
     Returns
     -------
@@ -110,7 +115,7 @@ def svar(
         )
     if steady_state is not None and prior is _HIERARCHICAL:
         prior = Hierarchical(scaled=True)
-    design = prepare(data, lags, exogenous)
+    design = interpolated(prepare(data, lags, exogenous, missing))
     processes = _processes(volatility, shocks)
     names, identification = _identification(design, B0_free, restrictions, shock_names)
     if not (tell_shocks_apart(processes) or isinstance(identification, Signs)):

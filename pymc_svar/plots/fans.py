@@ -172,7 +172,8 @@ def fans_over_time(
     """Draw one panel for each chosen name of `dim`, with a fan over time for each result.
 
     Results have the dimensions `dim` and time, and draws or quantiles. `data` holds a (time, name)
-    table for some of their labels, drawn as a line. A `condition` coordinate is marked.
+    table for some of their labels, drawn as a line. The coordinates `condition` and
+    `slow_observed` are marked.
     """
     names, overlay = choose(overlay, dim, chosen)
     bands = check_bands(bands)
@@ -211,9 +212,17 @@ def fans_over_time(
                 line.to_numpy(),
                 color="black",
                 linewidth=float(np.clip(10 / np.sqrt(len(line)), 0.3, 1.4)),
-                marker="." if len(line) == 1 else "",
+                marker=".",
+                markevery=(line.notna() & line.shift().isna() & line.shift(-1).isna()).tolist(),
                 zorder=4,
             )
+        for result in overlay.values():
+            if "slow_observed" in result.coords and name in names_in(result, dim):
+                slow = result["slow_observed"].sel({dim: name}).to_numpy()
+                if not np.isnan(slow).all():
+                    x, half = axis.positions(result.get_index("time")), axis.step / 2
+                    look = {"colors": style.PALETTE[1], "linewidth": 1.3, "zorder": 4}
+                    extras["Slow observations"] = panel.hlines(slow, x - half, x + half, **look)
         for x, values, colour in marks:
             look = {"mfc": "white", "mec": colour, "ms": 4, "zorder": 5}
             (extras["Condition"],) = panel.plot(x, values, "D", **look)

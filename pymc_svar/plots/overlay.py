@@ -24,6 +24,7 @@ _KINDS = {
     "conditional_sd": ("conditional_sd", ("shock", "time")),
     "fitted_values": ("fitted_value", ("variable", "time")),
     "regime_probabilities": ("regime_probability", ("regime", "time")),
+    "completed_data": ("completed_data", ("variable", "time")),
     "residuals": ("residual", ("variable", "time")),
 }
 
@@ -66,7 +67,7 @@ def _restore(result: object, analysis: str) -> xr.DataArray:
     result = result.expand_dims([dim for dim in dims if dim not in result.dims])
     spans = {"mean": dims, "sd": dims, "cumulative": ("variable",), "is_shock": ("source",)}
     spans["dominated"] = dims
-    spans |= dict.fromkeys(["observed", "condition"], ("variable", "time"))
+    spans |= dict.fromkeys(["observed", "slow_observed", "condition"], ("variable", "time"))
     for name, span in spans.items():
         if name in result.coords:
             sizes = {dim: result.sizes[dim] for dim in span}
@@ -91,7 +92,7 @@ def without_stale_data(
         carried["conditions"] = "condition" in result.coords
         if not any(carried.values()) or is_as_computed(result):
             continue
-        kept[label] = result.drop_vars(["observed", "condition"], errors="ignore")
+        kept[label] = result.drop_vars(["observed", "slow_observed", "condition"], errors="ignore")
         kept[label].attrs = {key: value for key, value in result.attrs.items() if key != "history"}
         warnings.warn(
             f"The values of {repr(label) if label else 'this result'} were changed after the "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -70,11 +71,20 @@ def plot_predictive(
     Extent(idata, predictive, frequency).check_whole("the share of paths that leave")
     simulated = without_masked(predictive["y"])
     names, length = choose({"": data}, "variable", variables)[0], data.sizes["time"]
+    # Both lack the same dates, which straight lines bridge.
+    known = [np.flatnonzero(data.sel(variable=name).notnull()) for name in names]
     draws = [
         simulated.sel(variable=name).transpose(..., "time").to_numpy().reshape(-1, length)
         for name in names
     ]
     observed = [data.sel(variable=name).to_numpy() for name in names]
+    for i, rows in enumerate(known):
+        if len(rows) < length:
+            bridged = partial(np.interp, np.arange(length), rows)
+            draws[i], observed[i] = (
+                np.array(list(map(bridged, draws[i][:, rows]))),
+                bridged(observed[i][rows]),
+            )
     limits = [plausible_range(series) for series in observed]
     stays = [periods_inside(own, *limit) for own, limit in zip(draws, limits, strict=True)]
     periods = min(periods or telling_periods(stays, length), length)

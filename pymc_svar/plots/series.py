@@ -201,11 +201,53 @@ def plot_fitted_values(
     >>> len(ps.plot_fitted_values(ps.fitted_values(idata)).axes)
     2
     """
-    overlay = without_stale_data(gather(result, "fitted_values"))
+    return _against_data(
+        without_stale_data(gather(result, "fitted_values")), variables, bands, figsize
+    )
+
+
+def plot_completed_data(
+    result: Results,
+    *,
+    variables: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
+) -> Figure:
+    """Plot each variable's fast path with credible bands, and the observations on it.
+
+    A slow observation is a level line over its period, in the units of one fast value.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `completed_data`, or a selection from it, such as the last few years.
+    variables, bands, figsize
+        As in `plot_fitted_values`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> y.loc["2009Q1":, "unemployment"] = float("nan")
+    >>> idata = ps.sample(ps.bvar(y, 2, prior=ps.Flat(), missing="estimate"), progressbar=False)
+    >>> len(ps.plot_completed_data(ps.completed_data(idata).sel(time=slice("2005", None))).axes)
+    2
+    """
+    return _against_data(
+        without_stale_data(gather(result, "completed_data")), variables, bands, figsize
+    )
+
+
+def _against_data(overlay: Overlay, variables: Names, bands: Bands, figsize: style.Size) -> Figure:
     data = {
-        label: pd.DataFrame(fitted["observed"].transpose("time", "variable").to_pandas())
-        for label, fitted in overlay.items()
-        if "observed" in fitted.coords
+        label: pd.DataFrame(result["observed"].transpose("time", "variable").to_pandas())
+        for label, result in overlay.items()
+        if "observed" in result.coords
     }
     return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
 

@@ -106,16 +106,74 @@ class Fit:
         return self.extent.time
 
     @cached_property
-    def y(self) -> np.ndarray:
-        """The estimation sample, (time, variable)."""
-        self.extent.check_consecutive()
-        return _matrix(read_group(self._idata, "observed_data")["y"], "time", "variable")
+    def whole_time(self) -> pd.Index:
+        """The labels of the presample and the sample."""
+        return self.constants.get_index("presample_time").append(self.time).rename("time")
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether the data have missing values, so that each draw has its own."""
+        return "missing_cell" in self.constants
 
     @cached_property
-    def presample(self) -> np.ndarray:
-        """The rows before the sample, oldest first, (lags, variable)."""
+    def observed(self) -> np.ndarray:
+        """The presample and the sample, (date, variable), with NaN where a value is missing."""
         self.extent.check_consecutive()
-        return _matrix(self.constants["presample"], "presample_time", "variable")
+        presample = _matrix(self.constants["presample"], "presample_time", "variable")
+        y = _matrix(read_group(self._idata, "observed_data")["y"], "time", "variable")
+        values = np.concatenate([presample, y])
+        if self.is_incomplete:
+            cells = self.constants["missing_cell"].to_numpy()
+            values.flat[cells[cells < values.size]] = np.nan
+        return values
+
+    @cached_property
+    def slow_observed(self) -> np.ndarray:
+        """The same table for the observations of slow series, each at its period's last date."""
+        values = np.full(self.observed.shape, np.nan)
+        if "slow_observed" in self.constants:
+            cells = self.constants["slow_cell"].to_numpy()
+            kept = cells < values.size
+            values.flat[cells[kept]] = self.constants["slow_observed"].to_numpy()[kept]
+        return values
+
+    @property
+    def y(self) -> np.ndarray:
+        """The estimation sample as observed, (time, variable)."""
+        return self.observed[self.lags :]
+
+    @property
+    def presample(self) -> np.ndarray:
+        """The rows before the sample as observed, oldest first, (lags, variable)."""
+        return self.observed[: self.lags]
+
+    def path(self, rows: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
+        """Some rows of `observed` with each draw's missing values, (draws or 1, date, variable)."""
+        if not self.is_incomplete:
+            return self.observed[None, rows]
+        (first, stop, _), size = rows.indices(len(self.observed)), len(self.variables)
+        cells, drawn = (
+            self.constants["missing_cell"].to_numpy(),
+            self.array("missing_values")[draws],
+        )
+        own = slice(*np.searchsorted(cells, [size * first, size * stop]))
+        values = np.tile(self.observed[rows].ravel(), (len(drawn), 1))
+        values[:, cells[own] - size * first] = drawn[:, own]
+        return values.reshape(len(drawn), -1, size)
+
+    @cached_property
+    def mean_path(self) -> np.ndarray:
+        """`observed`, with the mean of the draws where a value is missing."""
+        values = self.observed.copy()
+        if self.is_incomplete:
+            missing = np.isnan(values)
+            values[missing] = np.nanmean(self.array("missing_values"), axis=0)[: missing.sum()]
+        return values
+
+    def rows_of(self, dates: slice, lag: int = 0) -> slice:
+        """The rows of `observed` that lie `lag` before some consecutive dates of the sample."""
+        first, stop, _ = dates.indices(len(self.time))
+        return slice(first + self.lags - lag, stop + self.lags - lag)
 
     @cached_property
     def exogenous(self) -> np.ndarray:
@@ -126,8 +184,8 @@ class Fit:
 
     @cached_property
     def X(self) -> np.ndarray:
-        """The regressors, (time, regressor)."""
-        return regressor_matrix(self.presample, self.y, self.exogenous)
+        """The regressors, (time, regressor), of `mean_path`."""
+        return regressor_matrix(*np.split(self.mean_path, [self.lags]), self.exogenous)
 
     @cached_property
     def instruments(self) -> pd.DataFrame:
@@ -188,12 +246,21 @@ class Fit:
 
     def means_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
         """`A x_t`, (draws, time, variable)."""
-        return self.X[dates] @ self.A[draws].mT
+        A, size = self.A[draws], len(self.variables)
+        if not self.is_incomplete:
+            return self.X[dates] @ A.mT
+        means = self.X[dates, size * self.lags :] @ A[:, :, size * self.lags :].mT
+        path = self.path(
+            slice(self.rows_of(dates, self.lags).start, self.rows_of(dates).stop), draws
+        )
+        for lag in range(1, self.lags + 1):
+            means += path[:, self.lags - lag : -lag] @ A[:, :, (lag - 1) * size : lag * size].mT
+        return means
 
     def errors_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
         """`e_t`, (draws, time, variable)."""
         means = self.means_at(dates, draws)
-        return np.subtract(self.y[dates], means, out=means)
+        return np.subtract(self.path(self.rows_of(dates), draws), means, out=means)
 
     def shocks_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
         """`u_t`, (draws, time, shock)."""

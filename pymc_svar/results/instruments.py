@@ -22,10 +22,11 @@ def strength(fit: Fit, variable: str | None = None) -> xr.Dataset:
     series, errors = fit.instruments, _first_stage_errors(fit)
     rows = []
     for z in series.to_numpy().T:
-        known = ~np.isnan(z)
-        plain, robust = _f_statistics(errors[known], z[known])
-        n = plain.argmax() if variable is None else fit.variables.index(variable)
-        rows.append((fit.variables[n], plain[n], robust[n], known.sum()))
+        # A missing value was drawn with the instrument in view, so it is no evidence for it.
+        known = ~np.isnan(z) & ~np.isnan(fit.y.T)
+        plain, robust = np.transpose([_f_statistics(e[k], z[k]) for e, k in zip(errors.T, known)])
+        n = np.nan_to_num(plain).argmax() if variable is None else fit.variables.index(variable)
+        rows.append((fit.variables[n], plain[n], robust[n], known[n].sum()))
     names = "first_stage", "F", "robust_F", "observations"
     result = xr.Dataset(
         {name: ("instrument", list(column)) for name, column in zip(names, zip(*rows))},
@@ -40,21 +41,23 @@ def strength(fit: Fit, variable: str | None = None) -> xr.Dataset:
 
 
 def _first_stage_errors(fit: Fit) -> np.ndarray:
-    """Those of least squares, as papers use; the posterior mean's where the sample is too short."""
-    X, y = fit.X, fit.y
-    if len(X) < 2 * X.shape[1]:
+    """Those of least squares, as in papers; the posterior mean's in a short or gapped sample."""
+    X, y = fit.X, fit.mean_path[fit.lags :]
+    if len(X) < 2 * X.shape[1] or fit.is_incomplete:
         return y - X @ np.nanmean(fit.A, axis=0).T
     X = X / np.linalg.norm(X, axis=0)
     return y - X @ np.linalg.lstsq(X, y)[0]
 
 
-def _f_statistics(errors: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each column on a constant and `z`: plain, and robust to heteroskedasticity (White's)."""
-    errors, z, degrees = errors - errors.mean(axis=0), z - z.mean(), len(z) - 2
+def _f_statistics(errors: np.ndarray, z: np.ndarray) -> tuple[float, float]:
+    """Of one series on a constant and `z`: plain, and robust to heteroskedasticity (White's)."""
+    if len(z) < 3 or np.ptp(z) == 0:
+        return np.nan, np.nan
+    errors, z, degrees = errors - errors.mean(), z - z.mean(), len(z) - 2
     slope = z @ errors / (z @ z)
-    squares = np.square(errors - np.outer(z, slope))
+    squares = np.square(errors - z * slope)
     with np.errstate(divide="ignore"):  # an instrument may be one of the errors
-        plain = slope**2 * (z @ z) * degrees / squares.sum(axis=0)
+        plain = slope**2 * (z @ z) * degrees / squares.sum()
         return plain, (slope * (z @ z)) ** 2 / (z**2 @ squares)
 
 

@@ -23,6 +23,11 @@ from pymc_svar.sampling.labelling import labelled
 from pymc_svar.sampling.normalising import added_terms
 from pymc_svar.sampling.posterior import check_model
 
+_INCOMPLETE = (
+    "With missing values or mixed frequencies the marginal likelihood has no closed form. Choose "
+    "lags on a complete part of the data, or compare forecasts with `ps.backtest`."
+)
+
 
 def _conjugate(model: pm.Model) -> Conjugate:
     check_model(model)
@@ -33,6 +38,8 @@ def _conjugate(model: pm.Model) -> Conjugate:
         )
     if isinstance(conjugate.prior, FlatPrior):
         raise ValueError(NO_EVIDENCE)
+    if conjugate.system.unknown is not None:
+        raise ValueError(_INCOMPLETE)
     if conjugate.latent:
         raise ValueError(
             "With common volatility or t shocks the marginal likelihood has no closed form. Choose "
@@ -150,7 +157,8 @@ def compare_lags(
     if not (orders := sorted(set(lags))):
         raise ValueError("`lags` is empty.")
     check_count("lags", orders[0])
-    longest = prepare(data, orders[-1], exogenous)
+    if (longest := prepare(data, orders[-1], exogenous, options.get("missing"))).gaps:
+        raise ValueError(_INCOMPLETE)
     frame, known = longest.frames()
     rows = {}
     for order in orders:

@@ -52,6 +52,11 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     graph, rng = ModelGraph(model), np.random.default_rng(random_seed)
     if list(graph.variables_of(FlatRootLaw)):
         raise ValueError(NO_DRAWS)
+    if graph.inputs_of(model.potentials).intersection(graph.after_data):
+        raise ValueError(
+            "A narrative restriction or an added Potential reads missing values, which only the "
+            "posterior has. Check the prior in the model without it."
+        )
     forward, observed = Forward(graph, rng), graph.observed_values()
     check_size(sum(map(np.size, [*forward.point(), *observed, *observed])), 1, draws)
     # A model with instruments alone has an empty table of restrictions.
@@ -72,6 +77,10 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
                 [own if rv in plan.sampled else other for rv, own, other in zip(graph.free, *pair)]
                 for pair in zip(points, others, strict=True)
             ]
+        points = [
+            forward.completed([x for rv, x in zip(graph.free, point) if rv not in graph.after_data])
+            for point in points
+        ]
     else:
         points = _weighted_points(model, forward, observed, draws, rng)
 

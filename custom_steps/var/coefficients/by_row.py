@@ -40,7 +40,13 @@ from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.rows.normal_rows import NormalRows
 
 
-@precomputed(2, 2)
+@kernel
+def _householder(X: Matrix) -> tuple[Matrix, Matrix]:
+    basis, triangle = np.linalg.qr(X)
+    return basis.T.copy(), triangle.copy()
+
+
+@precomputed(2, 2, in_loop=_householder)
 def _orthogonalised(X: Any) -> tuple[Any, Any]:
     basis, triangle = np.linalg.qr(X)
     return basis.T, triangle

@@ -23,18 +23,20 @@ from custom_steps.var.system import System
 def rows_of_shared_scale(graph: ModelGraph, system: System) -> NormalRows | None:
     """The variable behind `A`, if it is unrestricted and its rows' scales are proportional."""
     rows = NormalRows.behind_coefficients(graph, system.A)
-    return rows if rows is not None and _obstacle(graph, rows) is None else None
+    return rows if rows is not None and _obstacle(graph, system, rows) is None else None
 
 
 def shared_scale_refusals(graph: ModelGraph, system: System, label: str) -> Iterator[Refusal]:
     """Why :func:`rows_of_shared_scale` finds nothing, if `A` has normal rows at all."""
     rows = NormalRows.behind_coefficients(graph, system.A)
-    if rows is not None and (reason := _obstacle(graph, rows)):
+    if rows is not None and (reason := _obstacle(graph, system, rows)):
         yield Refusal([rows.variable], reason, label=label)
 
 
-def _obstacle(graph: ModelGraph, rows: NormalRows) -> str | None:
+def _obstacle(graph: ModelGraph, system: System, rows: NormalRows) -> str | None:
     prior = rows.prior
+    if system.unknown is not None:
+        return "The regressors change with the missing values."
     if rows.steady_state is not None:
         return "The regressors are centred on a steady state."
     if rows.variable.ndim != 2:

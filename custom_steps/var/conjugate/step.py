@@ -22,6 +22,7 @@ from custom_steps.metropolis.collapsed import Collapsed
 from custom_steps.var.conjugate.accept_reject import search
 from custom_steps.var.conjugate.added_terms import added_term_blocks, added_term_refusals
 from custom_steps.var.conjugate.instrumented import instrumented_block
+from custom_steps.var.conjugate.overrelaxed import draw_overrelaxed
 from custom_steps.var.conjugate.posterior import draw_recursive
 from custom_steps.var.conjugate.prior import (
     is_rotated,
@@ -68,13 +69,16 @@ def _unrestricted(
     conjugate: Conjugate, chain: Chain, collapsed: Collapsed | None
 ) -> tuple[Any, Tensor, Tensor]:
     values: dict[Tensor, Tensor] = {}
-    factor = chain.read(conjugate.factor)
+    before = factor = chain.read(conjugate.factor)
     if collapsed is not None:
         wanted = 3 if conjugate.latent else 1  # latent scales make the rest of a sweep dear
         values, factor, _ = collapsed.run(chain, lambda steps, _: ([], steps >= wanted))
-    A, B0 = chain.draw(
-        draw_recursive, factor, chain.read(conjugate.degrees), conjugate.free.shape[0]
-    )
+    system, degrees = conjugate.system, chain.read(conjugate.degrees)
+    if system.lacks_much and not chain.graph.prior_only:
+        now = map(chain.read, (system.A, system.B0))
+        A, B0 = chain.draw(draw_overrelaxed, *now, before, factor, degrees)
+    else:
+        A, B0 = chain.draw(draw_recursive, factor, degrees, conjugate.free.shape[0])
     return values.values(), A, B0
 
 

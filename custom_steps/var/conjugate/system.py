@@ -8,8 +8,11 @@ import pytensor.tensor as pt
 from pytensor.tensor.basic import Join
 
 from custom_steps.compiling.graphs import Tensor, precomputed
+from custom_steps.compiling.jit import Matrix
+from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters, unwrap
 from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.numerics.linalg import set_scaled, triangle_of
 from custom_steps.var.common_scale import CommonPathLaw
 from custom_steps.var.conjugate.flat import FlatPrior, FlatRootLaw, flat_posterior
 from custom_steps.var.conjugate.posterior import conjugate_posterior, scaled_triangle
@@ -25,10 +28,28 @@ from custom_steps.var.scale_priors import InvertedGamma2Law
 from custom_steps.var.system import System
 
 
-@precomputed(2, 2)
-def _split_rows(X: Any, y: Any, periods: Any, scaled: Any) -> tuple[Any, Any]:
+@kernel
+def _split_columns(
+    regressor_rows: Matrix, data_rows: Matrix, periods: int, scaled: int
+) -> tuple[Matrix, Matrix]:
+    count, unscaled = len(regressor_rows), max(periods - scaled, 0)
+    width = count + len(data_rows)
+    columns, rows = np.empty((width, unscaled)), np.empty((periods - unscaled, width))
+    for k in range(width):
+        source = regressor_rows[count - 1 - k] if k < count else data_rows[k - count]
+        set_scaled(columns[k], 1.0, source)
+        for t in range(len(rows)):
+            rows[t, k] = source[unscaled + t]
+    return triangle_of(columns), rows
+
+
+@precomputed(2, 2, in_loop=_split_columns)
+def _split_rows(regressor_rows: Any, data_rows: Any, periods: Any, scaled: Any) -> tuple[Any, Any]:
     """Of the first `periods` rows: the compressed ones that come before the `scaled` last."""
-    rows, unscaled = np.hstack([X[:, ::-1], y])[:periods], max(periods - scaled, 0)
+    rows, unscaled = (
+        np.vstack([regressor_rows[::-1], data_rows]).T[:periods],
+        max(periods - scaled, 0),
+    )
     return np.linalg.qr(rows[:unscaled], mode="r") if unscaled else rows[:0], rows[unscaled:]
 
 
@@ -54,7 +75,7 @@ def posterior_of(
         *others, last = [part for part in scales.owner.inputs if part.ndim]
         if all(is_constant(part, 1.0) for part in others):
             scales, scaled = last, y.shape[0] - sum(part.shape[0] for part in others)
-    triangle, rows = _split_rows(X, y, periods, y.shape[0] if fixed_scales else scaled)
+    triangle, rows = _split_rows(X.T, y.T, periods, y.shape[0] if fixed_scales else scaled)
     if fixed_scales:
         triangle, rows, scales = (
             scaled_triangle(rows, scales),
@@ -81,7 +102,8 @@ class Conjugate:
         self.prior = (FlatPrior if graph.is_free(entries, FlatRootLaw) else ConjugatePrior)(*prior)
         self.scales, self.latent = scales, latent_scales(graph, scales)
         fixed_scales = bool(self.latent) and graph.inputs_of([scales]) == set(self.latent)
-        periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
+        self.latent += [] if system.unknown is None else [system.unknown]
+        periods = pt.constant(0) if graph.prior_only else system.shape[0]
         self.log_marginal, self.factor = posterior_of(
             self.prior, system.X, system.y, scales, periods, fixed_scales=fixed_scales
         )

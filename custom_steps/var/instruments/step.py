@@ -36,7 +36,7 @@ class Regression(NamedTuple):
     degrees: float
     slope: float
     precision: float
-    count: float  # the dates, and one for the prior of the intercept
+    weight: float  # the dates, and one for the prior of the intercept
     shock_sum: float
     value_sum: float
 
@@ -46,18 +46,18 @@ def regression(errors: Matrix, row: Vector, scale: float, degrees: float) -> Reg
     """For the shock of one row of `B0`, from `compressed_errors` and the prior of `σ²`."""
     shock, ones, values = np.empty(errors.shape[1]), errors[ONES], errors[VALUES]
     set_combination(shock, row, errors)
-    count, shock_sum, value_sum = dot(ones, ones) + 1.0, dot(ones, shock), dot(ones, values)
-    precision = 1.0 + dot(shock, shock) - shock_sum**2 / count
-    slope = (dot(shock, values) - shock_sum * value_sum / count) / precision
-    scale += dot(values, values) - value_sum**2 / count - precision * slope**2
-    return Regression(scale, degrees + count - 1.0, slope, precision, count, shock_sum, value_sum)
+    weight, shock_sum, value_sum = dot(ones, ones) + 1.0, dot(ones, shock), dot(ones, values)
+    precision = 1.0 + dot(shock, shock) - shock_sum**2 / weight
+    slope = (dot(shock, values) - shock_sum * value_sum / weight) / precision
+    scale += dot(values, values) - value_sum**2 / weight - precision * slope**2
+    return Regression(scale, degrees + weight - 1.0, slope, precision, weight, shock_sum, value_sum)
 
 
 @inner_loop
 def draw_intercept(rng: RandomState, fit: Regression, loading: float, variance: float) -> float:
     """Given the other two."""
-    mean = (fit.value_sum - loading * fit.shock_sum) / fit.count
-    return mean + math.sqrt(variance / fit.count) * normal(rng)
+    mean = (fit.value_sum - loading * fit.shock_sum) / fit.weight
+    return mean + math.sqrt(variance / fit.weight) * normal(rng)
 
 
 @kernel

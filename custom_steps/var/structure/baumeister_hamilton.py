@@ -211,6 +211,6 @@ class BaumeisterHamiltonStep(GibbsStep):
                 and not graph.inputs_of([roots, means, covariance, kappa])
                 and all(rv.dtype == "float64" for rv in graph.inputs_of([B0]))
             ):
-                periods = pt.constant(0) if graph.prior_only else system.y.shape[0]
+                periods = pt.constant(0) if graph.prior_only else system.shape[0]
                 factors = _factors(system.X, system.y, periods, roots, means)
                 yield from _blocks(graph, system, variances, [factors, covariance, kappa, periods])

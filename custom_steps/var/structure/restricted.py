@@ -33,7 +33,7 @@ def _density(
 ) -> list[Tensor]:
     """The rows' precisions and pulls, their free entries, and the power of the determinant."""
     prior = rows.prior
-    errors, shock_sd, periods = system.errors(), system.shock_sd, system.y.shape[0]
+    errors, shock_sd, periods = system.errors(), system.shock_sd, system.shape[0]
     if graph.prior_only:
         size = prior.free.shape[0]
         errors, shock_sd, periods = pt.zeros((size, 0)), pt.ones((1, size)), 0

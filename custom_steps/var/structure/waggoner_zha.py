@@ -186,7 +186,7 @@ class WaggonerZha(GibbsStep):
         for system in System.all_in(graph):
             if (rows := structural_rows(graph, system)) is not None:
                 _, root, shrinkage, free, power, _ = rows.prior
-                degrees = system.y.shape[0] + power + 1
+                degrees = system.shape[0] + power + 1
                 given = RowsGiven(system.errors(), system.shock_sd, degrees, root, shrinkage, free)
                 update = partial(_update, rows)
                 label = "B0, one row at a time"

@@ -185,7 +185,7 @@ def _is_uniform(graph: ModelGraph, variable: Tensor, *bounds: float) -> bool:
 def _is_factor(
     graph: ModelGraph, system: System, formula: Callable[..., Tensor], variable: Tensor
 ) -> bool:
-    found = (f for f in Factor.find(graph, formula, variable) if f.system.y is system.y)
+    found = (f for f in Factor.find(graph, formula, variable) if f.system.terms == system.terms)
     return variable.ndim == 1 and any(variable not in graph.inputs_of([f.others]) for f in found)
 
 

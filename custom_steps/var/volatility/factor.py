@@ -123,9 +123,7 @@ class Factor:
             factors = _factors(system.sd_parameter)
             rest = [factor for factor in factors if not is_same(factor, expression)]
             if len(rest) == len(factors) - 1:
-                others = (
-                    system.as_sd(reduce(mul, rest)) if rest else pt.ones((1, system.y.shape[1]))
-                )
+                others = system.as_sd(reduce(mul, rest)) if rest else pt.ones((1, system.shape[1]))
                 yield cls(graph, system, others)
 
     def squares(self) -> Tensor:
@@ -156,7 +154,7 @@ class Factor:
         if (block := self._rescaling(variables, also_moves, given, update)) is not None:
             yield replace(block, label=f"{label}, {_RIDGE}")
         if variables:
-            read = [self.squares(), pt.zeros((self.system.y.shape[1], 2)), *given]
+            read = [self.squares(), pt.zeros((self.system.shape[1], 2)), *given]
             note = "" if block else NO_RIDGE
             yield Block(
                 variables,

@@ -65,8 +65,9 @@ def future_paths(fit: Fit, future: Future, shocks: np.ndarray | None = None) -> 
     if shocks is not None:
         inputs += shocks @ fit.impact.mT
     paths = np.ascontiguousarray(inputs)[..., None]
-    last = np.concatenate([fit.presample, fit.y])[-fit.lags :, :, None]
-    accumulate(fit.A, np.tile(last, (len(paths), 1, 1, 1)), paths)
+    recent = np.empty((len(paths), fit.lags, len(fit.variables), 1))
+    recent[..., 0] = fit.path(slice(-fit.lags, None))
+    accumulate(fit.A, recent, paths)
     return paths[..., 0]
 
 

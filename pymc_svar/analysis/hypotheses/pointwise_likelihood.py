@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.hypotheses.savage_dickey import check_complete
 from pymc_svar.analysis.in_sample import sd_at
 from pymc_svar.results.reading import read_fit
 
@@ -28,6 +29,7 @@ def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
     (4, 1000, 201)
     """
     fit = read_fit(idata)
+    check_complete(fit, "The log-likelihood by date")
     constant = np.linalg.slogdet(fit.B0)[1] - 0.5 * len(fit.shocks) * np.log(2 * np.pi)
 
     def compute(dates: slice) -> np.ndarray:

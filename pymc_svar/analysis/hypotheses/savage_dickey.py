@@ -15,6 +15,15 @@ _FEW_DRAWS = 20
 _UPPER_LEVELS = ("A_global_scale", "A_local_scale", "volatility_top_scale")
 
 
+def check_complete(fit: Fit, what: str) -> None:
+    """Refuse a fit with missing values, for a density that takes the data as fixed."""
+    if fit.is_incomplete:
+        raise ValueError(
+            f"{what} needs complete data, and this fit has missing values or mixed frequencies. "
+            "Fit a complete part of the data, or compare forecasts with `ps.backtest`."
+        )
+
+
 def check_testable(fit: Fit) -> None:
     """The conditional densities are those of the library's own models."""
     fit.extent.check_whole("a Savage-Dickey ratio")
@@ -23,6 +32,7 @@ def check_testable(fit: Fit) -> None:
             "This result's shocks were identified after sampling, and a Savage-Dickey ratio needs "
             "the prior of the model that was sampled. Test the fit that it came from."
         )
+    check_complete(fit, "A Savage-Dickey ratio")
     if not fit.instruments.empty:
         raise ValueError(
             "This model has an instrument, which the conditional densities behind the "

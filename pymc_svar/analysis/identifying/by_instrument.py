@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
@@ -71,9 +72,7 @@ def identify_by_instrument(
     fit, cholesky = rotatable_fit(idata, "identify_by_instrument", _REMEDY)
     check_names(fit, names := list(instruments))
     ordered = _ordered_variables(fit, names, variables)
-    z = np.column_stack(
-        [on_sample(as_series(s, n), n, fit.time, fit.frequency) for n, s in instruments.items()]
-    )
+    z = np.column_stack([_usable(fit, name, series) for name, series in instruments.items()])
     covariances, second_moments, variances = _moments(fit, cholesky, z, random_seed)
     columns = _split(covariances, cholesky, [fit.variables.index(name) for name in ordered])
     own = np.einsum("dni,dni->di", columns, covariances)
@@ -97,7 +96,7 @@ def instrument_strength(idata: xr.DataTree, variable: str | None = None) -> xr.D
     """Measure how well each instrument predicts the VAR's errors.
 
     The first stage regresses one variable's least-squares residuals on a constant and the
-    instrument. With fewer than two dates for each regressor, it takes those of the posterior mean.
+    instrument. With missing values, or under two dates a regressor, it takes the posterior mean's.
 
     Parameters
     ----------
@@ -131,6 +130,25 @@ def instrument_strength(idata: xr.DataTree, variable: str | None = None) -> xr.D
     if variable is not None:
         (variable,) = select_names([variable], fit.variables, "variable")
     return strength(fit, variable)
+
+
+def _usable(fit: Fit, shock: str, series: Any) -> np.ndarray:
+    """The instrument on the dates whose residuals hold no missing value.
+
+    Those were drawn without the instrument, so they would dilute the covariance.
+    """
+    z = on_sample(as_series(series, shock), shock, fit.time, fit.frequency)
+    touched = np.convolve(np.isnan(fit.observed).any(axis=1), np.ones(fit.lags + 1), "valid") > 0
+    if not touched.any():
+        return z
+    if 2 * (lost := (touched & ~np.isnan(z)).sum()) > (~np.isnan(z)).sum():
+        raise ValueError(
+            f"On {lost} of the dates of the instrument for {shock!r}, the residuals depend on "
+            f"missing values, which the two steps cannot use. {_REMEDY}"
+        )
+    return on_sample(
+        pd.Series(np.where(touched, np.nan, z), fit.time), shock, fit.time, fit.frequency
+    )
 
 
 def _ordered_variables(fit: Fit, names: list[str], variables: Any) -> list[str]:

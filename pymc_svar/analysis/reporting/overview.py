@@ -63,6 +63,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Variables": ", ".join(fit.variables),
         "Exogenous": ", ".join(fit.exogenous_variables),
         "Sample": f"{first} to {last}, {len(fit.time):,} observations{sliced}",
+        "Missing": _missing(fit),
         "Shocks": ", ".join(fit.shocks),
         "Volatility": ", ".join(fit.settings.get("volatility", [])),
         "Identification": fit.settings.get("identification"),
@@ -74,6 +75,19 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
     }
     return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _missing(fit: Fit) -> str:
+    if not fit.is_incomplete:
+        return ""
+    columns = fit.constants["missing_cell"].to_numpy() % len(fit.variables)
+    rules, parts = fit.settings["aggregation"], []
+    for n, count in zip(*np.unique(columns, return_counts=True), strict=True):
+        rule = rules.get(name := fit.variables[n])
+        parts.append(
+            f"{count:,} of {name}" + (" (observed as the {} of {})".format(*rule) if rule else "")
+        )
+    return ", ".join(parts)
 
 
 def _instruments(fit: Fit) -> str:

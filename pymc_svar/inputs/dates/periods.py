@@ -183,6 +183,25 @@ def dated_like(
     return frame
 
 
+def calendar_periods(labels: pd.Index, name: str) -> tuple[pd.PeriodIndex, str]:
+    """The labels as calendar months, quarters or years, and which of "M", "Q" and "Y" they are."""
+    if (
+        isinstance(labels, pd.PeriodIndex)
+        and labels.freqstr[0] in "QY"
+        and labels.freqstr[-3:] != "DEC"
+    ):
+        raise ValueError(f"`{name}` has fiscal periods ({labels.freqstr}); it needs calendar ones.")
+    index, frequency = standardise_index(labels)
+    if index.dtype.kind == "i" and index.min() > 1000 and index.max() < 2260:
+        index, frequency = pd.to_datetime(index.astype(str)), "YS"
+    unit = _stated_unit(labels) or _unit(frequency)
+    if unit not in ("M", "Q", "Y") or index.dtype.kind != "M":
+        raise ValueError(f"`{name}` must be indexed by months, quarters or years.")
+    if (periods := pd.DatetimeIndex(index).to_period(unit)).has_duplicates:
+        raise ValueError(f"`{name}` has several rows for {periods[periods.duplicated()][0]}.")
+    return periods.rename(labels.name), unit
+
+
 def read_label(label: Any, time: pd.DatetimeIndex, frequency: str | None) -> pd.Period:
     """The period that a label in an argument names. The sample settles its century and unit."""
     if isinstance(label, pd.Period):

@@ -18,7 +18,6 @@ from custom_steps.var.conjugate.prior import ConjugateCoefficients, ConjugatePri
 from custom_steps.var.conjugate.system import latent_scales, posterior_of
 from custom_steps.var.likelihood import regressors
 from custom_steps.var.restrictions.margins import can_walk
-from custom_steps.var.restrictions.term import restriction_term
 from custom_steps.var.rows.entries import place_entries
 from pymc_svar.inputs.design import Design
 from pymc_svar.models.declaring import Sample, add_entry_labels, data_of, record
@@ -86,16 +85,13 @@ class Rotation(Identification):
     def declare(
         self, design: Design, prior: ConjugatePrior, scales: Tensor | None
     ) -> tuple[Tensor, Tensor]:
-        """As for `Recursive`, with the restrictions as a Potential."""
+        """As for `Recursive`, with starts that meet the restrictions."""
         model, restrictions = pm.modelcontext(None), self.restrictions
         A, B0 = _declare_matrices(design, prior, rotated=True)
         y, presample, exogenous = data_of(design)
         record("identified", np.array(restrictions.identified, dtype="int64"), ["shock"])
         scales = pt.constant(np.ones(len(design.y))) if scales is None else scales[:, 0]
         X = regressors(y, presample, exogenous)
-        table = pt.constant(restrictions.table)
-        given = table, restrictions.order, design.lags, X, y, self.max_attempts
-        pm.Potential("restrictions", restriction_term(A, B0, scales, *given))
 
         _, factor = posterior_of(prior, X, y, scales, y.shape[0])
         graph = ModelGraph(model)
@@ -106,13 +102,16 @@ class Rotation(Identification):
         (factor,) = substitute([factor], starting)
         posterior = Posterior(factor, prior.degrees_after(y.shape[0]), bool(estimated))
         starts = ConjugateStarts(design, restrictions, self.max_attempts, self.sampler, posterior)
-        table.tag.hints = starts
+        restrictions.constant.tag.hints = starts
         first_A, first_B0 = starts.expressions()
         start_at(A, first_A)
         start_at(model["B0_entries"], first_B0.ravel())
         return A, B0
 
     def observe(self, sample: Sample, A: Tensor, B0: Tensor, shock_sd: Tensor | None) -> None:
+        ones = np.ones(len(sample.design.y))
+        scales = pt.constant(ones) if shock_sd is None else shock_sd[:, 0]
+        self.restrictions.declare(sample, A, B0, scales, self.max_attempts)
         declare_instruments(self.restrictions.instruments, sample, A, B0, shock_sd)
 
     @classmethod

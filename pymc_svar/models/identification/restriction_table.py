@@ -3,15 +3,22 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 
+from custom_steps.compiling.graphs import Tensor
 from custom_steps.var.conjugate.accept_reject import arranged
+from custom_steps.var.likelihood import regressors
 from custom_steps.var.restrictions import margins as codes
+from custom_steps.var.restrictions.term import restriction_term
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import resolve_shock_names
+from pymc_svar.models.declaring import Sample, data_of
 from pymc_svar.models.identification.checks import check_contradictions, check_zeros, warn_if_alike
 from pymc_svar.models.identification.instruments import Instrument, instruments_among
 from pymc_svar.models.identification.restrictions import Restriction
@@ -37,6 +44,28 @@ class RestrictionTable:
     def reads_A(self) -> bool:
         """Whether any restriction depends on the coefficients."""
         return any(row.when != 0 or row.kind > codes.STRUCTURAL for row in self.rows)
+
+    @cached_property
+    def constant(self) -> Tensor:
+        """The table in the model's graph."""
+        return pt.constant(self.table)
+
+    def declare(self, sample: Sample, A: Any, B0: Tensor, scales: Any, attempts: int) -> None:
+        """Add the restrictions to the current model, as a Potential."""
+        design = sample.design
+        y, presample, exogenous = sample[1:] if self._reads_missing(design) else data_of(design)
+        given = self.constant, self.order, design.lags, regressors(y, presample, exogenous), y
+        pm.Potential("restrictions", restriction_term(A, B0, scales, *given, attempts))
+
+    def _reads_missing(self, design: Design) -> bool:
+        """Whether a narrative restriction's dates, or their lags, have a missing value."""
+        windows = (
+            slice(row.when, row.when + design.lags + row.periods)
+            for row in self.rows
+            if row.kind >= codes.SHOCK_SIGN
+        )
+        gaps = design.gaps
+        return gaps is not None and any(np.isnan(gaps.fast[window]).any() for window in windows)
 
     def describe(self) -> dict[str, Any]:
         """The settings, which depend neither on the rows' order nor on the kernels' codes."""

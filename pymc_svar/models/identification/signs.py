@@ -7,19 +7,16 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.law import Law, start_at
 from custom_steps.engine.model_graph import ModelGraph, unwrap
-from custom_steps.var.likelihood import regressors
 from custom_steps.var.restrictions import margins as codes
-from custom_steps.var.restrictions.term import restriction_term
 from custom_steps.var.rows.centring import uncentred
 from custom_steps.var.rows.normal_rows import NormalRows
 from custom_steps.var.structure.walk import walk_into_set
-from pymc_svar.models.declaring import Sample, data_of, record
+from pymc_svar.models.declaring import Sample, record
 from pymc_svar.models.identification.instruments import declare_instruments
 from pymc_svar.models.identification.parts import warn_if_parts_not_crossed
 from pymc_svar.models.identification.rank_condition import pinned_rows
@@ -130,8 +127,8 @@ class Signs(Zeros):
         B0: Tensor,
         steady_state: SteadyState | None,
     ) -> None:
-        """Add the restrictions to the current model, which has all its variables."""
-        model, design, restrictions = pm.modelcontext(None), coefficients.design, self.restrictions
+        """Prepare the current model, which has all its parameters, for the restrictions."""
+        model, restrictions = pm.modelcontext(None), self.restrictions
         bounds = [label for row, label in zip(restrictions.rows, restrictions.labels) if row.limit]
         if bounds and processes:
             raise ValueError(
@@ -145,30 +142,26 @@ class Signs(Zeros):
         record("restricted", restricted.astype("int64"), ["shock"])
         record("identified", identified.astype("int64"), ["shock"])
 
-        y, presample, exogenous = data_of(design)
-        table, starts = (
-            pt.constant(restrictions.table),
-            _StructureStarts(coefficients, restrictions, self.free, steady_state),
-        )
-        # A term that does not read A leaves it its faster steps.
-        read = A if restrictions.reads_A else np.zeros(coefficients.free.shape)
-        given = table, restrictions.order, design.lags, regressors(y, presample, exogenous), y, 0
-        pm.Potential("restrictions", restriction_term(read, B0, np.ones(len(design.y)), *given))
-
-        table.tag.hints = starts
+        starts = _StructureStarts(coefficients, restrictions, self.free, steady_state)
+        restrictions.constant.tag.hints = starts
         starts.are_typical = not processes  # which the searches know nothing of
         if all(map(is_ours, processes)):  # a user's process may treat the shocks differently
             dims = model.named_vars_to_dims
             starts.exchangeable = [
                 rv.name for rv in model.free_RVs if "shock" in dims.get(rv.name, ())
             ]
-            starts.symmetric = [*model.named_vars, "y"]
+            starts.symmetric = [*model.named_vars, "y", "restrictions"]
         first_A, first_B0 = starts.expressions()
         start_at(model["B0_entries"], first_B0[self.free.nonzero()])
         if restrictions.reads_A:
             _start_coefficients(model, A, first_A)
 
     def observe(self, sample: Sample, A: Tensor, B0: Tensor, shock_sd: Tensor | None) -> None:
+        design = sample.design
+        # A term that does not read A leaves it its faster steps.
+        unread = np.zeros((len(design.variables), len(design.regressors)))
+        read = A if self.restrictions.reads_A else unread
+        self.restrictions.declare(sample, read, B0, np.ones(len(design.y)), 0)
         declare_instruments(self.restrictions.instruments, sample, A, B0, shock_sd)
 
     @classmethod

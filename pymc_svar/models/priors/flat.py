@@ -45,6 +45,8 @@ class Flat(CoefficientPrior):
     def declare(self, design: Design, stationary: Any) -> FlatPrior:
         """Check that the posterior exists, and return the prior."""
         (periods, size), count = design.y.shape, len(design.regressors)
+        if design.gaps is not None:
+            periods = min((design.gaps.main(n).rows >= design.lags).sum() for n in range(size))
         if periods < (needed := count + size + 2):  # from which the covariance has a mean
             raise ValueError(
                 f"The flat prior needs at least {needed} observations after the presample for "
@@ -54,7 +56,8 @@ class Flat(CoefficientPrior):
         columns = dict(zip(design.regressors, design.X.T, strict=True))
         del columns["constant"]
         names = [*columns, *design.variables]
-        check_not_collinear(np.column_stack([*columns.values(), design.y]), names)
+        if design.gaps is None:
+            check_not_collinear(np.column_stack([*columns.values(), design.y]), names)
         shapes = count, (size, count), size, (0, count + size)
         return FlatPrior(*(pt.constant(np.zeros(shape)) for shape in shapes))
 

@@ -11,7 +11,7 @@ from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.labelled import as_matrix, as_vector
 from pymc_svar.inputs.numbers import check_positive
 from pymc_svar.models.declaring import record
-from pymc_svar.models.least_squares import autoregression_covariance
+from pymc_svar.models.least_squares import innovation_variances
 from pymc_svar.models.priors.conjugate_ordinates import (
     conjugate_log_marginals,
     conjugate_log_ratios,
@@ -101,7 +101,7 @@ class Minnesota(Specification, CoefficientPrior):
         size, lag = len(design.variables), design.lag_of_regressor
         psi = self.psi
         if psi is None:
-            psi = autoregression_covariance(design).diagonal()
+            psi = innovation_variances(design)
         elif (
             not is_distribution(psi)
             and ((psi := as_vector(psi, design.variables, "psi")) <= 0).any()
@@ -151,7 +151,7 @@ def _was_chosen(tightness: Any) -> bool:
 
 
 def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list[DummyObservations]:
-    level = design.presample.mean(axis=0)
+    level = design.initial_level()
     if prior.level is not None:
         level = as_vector(prior.level, design.variables, "level")
     trending = design.own_lag_mean(stationary).diagonal() != 0

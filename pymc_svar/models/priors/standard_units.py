@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_svar.inputs.design import Design
 from pymc_svar.models.declaring import record
-from pymc_svar.models.least_squares import autoregression_covariance
+from pymc_svar.models.least_squares import innovation_variances
 from pymc_svar.results.units import RECORDED, Units
 
 
@@ -16,7 +16,7 @@ def own_units(design: Design) -> Units:
 
 def standard_units(design: Design) -> Units:
     """Variables less their means, in residual standard deviations of their AR(p) fits."""
-    mean, scale = design.y.mean(axis=0), np.sqrt(autoregression_covariance(design).diagonal())
+    mean, scale = design.observed_moments()[0], np.sqrt(innovation_variances(design))
     return Units(
         mean,
         scale,

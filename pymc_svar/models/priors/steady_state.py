@@ -43,7 +43,7 @@ class SteadyState:
             raise ValueError(f"`steady_state` names {unknown[0]!r}, which is not among {names}.")
         columns = zip(design.exogenous_names, design.exogenous.T, strict=True)
         self.exogenous = np.array([_long_run_value(*column, given) for column in columns], float)
-        means, sds = design.y.mean(axis=0), design.y.std(axis=0)
+        means, sds = design.observed_moments()
         self.design, self.beliefs = (
             design,
             [
@@ -90,7 +90,7 @@ class SteadyState:
     def demeaned(self, coefficients: Coefficients) -> Coefficients:
         """For the check of units, to which the means no longer matter."""
         design, mean = coefficients.design, coefficients.design.y.mean(axis=0)
-        shifted = replace(design, y=design.y - mean, presample=design.presample - mean)
+        shifted = replace(design, y=design.y - mean, presample=design.presample - mean, gaps=None)
         return coefficients._replace(design=shifted)
 
     def at_start(self, A: np.ndarray) -> np.ndarray:

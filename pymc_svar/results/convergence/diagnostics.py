@@ -27,7 +27,7 @@ CLOSE_LOOK_DRAWS = 2000  # a chain
 SUSPECTS = 2  # by each of the screen's measures
 
 _RAW_FORMS = ("A_entries", "A_centred", "A_centred_entries", "B0_entries", "dummy_rows")
-_LATENT = ("local_tightness", "log_volatility_mean")
+_LATENT = ("local_tightness", "log_volatility_mean", "missing_values", "missing_deviations")
 
 
 class ConvergenceWarning(UserWarning):

@@ -192,7 +192,7 @@ class StochasticVolatilityStep(GibbsStep):
                 *(rv for rv in graph.free if rv.ndim == 1 and rv.dtype == "float64"),
             ]:
                 for factor in Factor.find(graph, stochastic_sd, path, omega):
-                    loading = pt.ones((factor.system.y.shape[1],)) if omega is None else omega
+                    loading = pt.ones((factor.system.shape[1],)) if omega is None else omega
                     given = [loading, rho, variance]
                     yield Block(
                         [path],

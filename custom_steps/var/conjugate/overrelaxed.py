@@ -1,0 +1,60 @@
+"""Overrelaxed draws of `A` and a triangular `B0`, for data of which much is missing.
+
+Missing values and parameters hold each other in place, so plain draws creep. With the factor
+`[[R, F], [0, U]]` of `posterior`, `B0 U'` is the root of a standard Wishart and `(R A' − F) B0'` is
+standard normal, whatever the hyperparameters. That *noise* is sent to its far side (Adler 1981),
+which halves the autocorrelation time.
+"""
+
+import math
+
+import numpy as np
+
+from custom_steps.compiling.jit import Matrix, RandomState, inner_loop
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import inverse, product, solve_upper
+from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.simd import dot
+from custom_steps.var.conjugate.restricted_coefficients import deviations
+
+_KEPT = -0.75  # a stronger one gains little, and slows the mixing of standard deviations
+_FRESH = math.sqrt(1.0 - _KEPT**2)
+
+
+@inner_loop
+def _reflected_chi(rng: RandomState, value: float, degrees: float) -> float:
+    """By Metropolis, from the normal with the same mode and curvature."""
+    mode = math.sqrt(degrees - 1.0)
+    new = mode + _KEPT * (value - mode) + _FRESH * math.sqrt(0.5) * normal(rng)
+    if new <= 0.0:
+        return value
+    gain = (degrees - 1.0) * math.log(new / value) - 0.5 * (new**2 - value**2)
+    return new if math.log(uniform(rng)) < gain + (new - mode) ** 2 - (value - mode) ** 2 else value
+
+
+@kernel
+def draw_overrelaxed(
+    rng: RandomState, A: Matrix, B0: Matrix, before: Matrix, factor: Matrix, degrees: float
+) -> tuple[Matrix, Matrix]:
+    """`before` is the factor for the hyperparameters that `A` and `B0` were drawn with."""
+    (size, count), new_A, new_B0 = A.shape, np.empty(A.shape), np.zeros(B0.shape)
+    noise, upper = product(B0, deviations(A, before, count).T.copy()), factor[count:, count:].copy()
+    for n in range(size):
+        row = new_B0[n, : n + 1]
+        for k in range(n + 1):
+            old = dot(B0[n, k:], before[count + k, count + k :])
+            if k < n:
+                row[k] = _KEPT * old + _FRESH * normal(rng)
+            else:
+                row[k] = _reflected_chi(rng, old, degrees - size + n + 1.0)
+        solve_upper(upper, row)
+        for k in range(count):
+            noise[n, k] = _KEPT * noise[n, k] + _FRESH * normal(rng)
+    backward = product(inverse(new_B0), noise)
+    for n in range(size):
+        for k in range(count):
+            backward[n, k] += factor[k, count + n]
+        solve_upper(factor, backward[n])
+        for k in range(count):
+            new_A[n, k] = backward[n, count - 1 - k]
+    return new_A, new_B0

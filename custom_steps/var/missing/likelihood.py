@@ -1,0 +1,128 @@
+"""The likelihood of incomplete data, as two variables: the observations, then what they leave free.
+
+Each simulates from its true distribution, so prior and posterior predictive draws are right. The
+density of the observations alone would need a filter. So the second variable carries the joint
+density, which is that of the complete path, and the first adds nothing.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+import scipy
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.engine.law import Law, LawDistribution
+from custom_steps.var.likelihood import AutoregressionLaw
+from custom_steps.var.missing.completion import Layout, completed, smoothest, split, sum_matrix
+
+_LAYOUT = "(a,n),(a,q),(q),(a,e),(e)"
+
+
+class ObservationsLaw(Law):
+    name = "observations"
+    signature = f"(n,k),(n,n),(s,m),(p,n),(t,d),(t,n),{_LAYOUT}->(t,n)"
+    _print_name = ("Observations", "\\operatorname{Observations}")
+
+    @staticmethod
+    def simulate(rng: Any, A: Any, B0: Any, shock_sd: Any, presample: Any, *rest: Any) -> Any:
+        exogenous, known, *parts = rest
+        layout = Layout(*parts)
+        slots, matrix = sum_matrix(layout.sums, layout.sum_weights, presample.size + known.size)
+        first = _simulated_presample(rng, presample, layout.moments, slots, matrix)
+        path = AutoregressionLaw.simulate(rng, A, B0, shock_sd, first, exogenous)
+        grid = np.concatenate([first, path])
+        with np.errstate(over="ignore", invalid="ignore"):  # prior draws can be explosive
+            grid.flat[slots] = matrix @ grid.ravel()
+        return np.where(known, grid[len(presample) :], np.nan)
+
+    @staticmethod
+    def density(y: Tensor, *parameters: Tensor) -> Tensor:
+        return pt.constant(np.float64(0))
+
+    @staticmethod
+    def start(*parameters: Tensor) -> Tensor:
+        return pt.zeros_like(parameters[5])
+
+
+def _simulated_presample(rng: Any, presample: Any, moments: Any, slots: Any, matrix: Any) -> Any:
+    """Independent normals, given the sums that lie wholly in the presample."""
+    values, own = presample.flatten(), slots[slots < presample.size]
+    observed, values[own] = values[own], np.nan
+    mean, sd = np.tile(moments, len(presample))
+    unknown = np.isnan(values)
+    values[unknown] = rng.normal(mean, sd)[unknown]
+    rows = matrix[: len(own)].toarray()
+    inside = ~rows[:, presample.size :].any(axis=1)
+    rows = rows[inside, : presample.size]
+    change = np.linalg.lstsq(rows * sd * unknown, observed[inside] - rows @ values)[0]
+    return (values + sd * unknown * change).reshape(presample.shape)
+
+
+class Observations(LawDistribution):
+    """`Observations(name, A, B0, shock_sd, presample, exogenous, known, *layout)`.
+
+    It is the sample's part of the grid of `completion`. `known` is 1 where that is not NaN.
+    """
+
+    rv_op = ObservationsLaw()
+
+
+class MissingLaw(Law):
+    name = "missing"
+    signature = f"(t,n),(n,k),(n,n),(s,m),(p,n),(t,d),{_LAYOUT},(c)->(c)"
+    _print_name = ("Missing", "\\operatorname{Missing}")
+
+    @staticmethod
+    def simulate(
+        rng: Any, y: Any, A: Any, B0: Any, shock_sd: Any, presample: Any, *rest: Any
+    ) -> Any:
+        """By least squares on all the standardised shocks, perturbed by noise."""
+        exogenous, *parts, start = rest
+        layout, (lags, size), sparse = Layout(*parts), presample.shape, scipy.sparse
+        grid, (mean, sd) = np.concatenate([presample, y]), layout.moments
+        base = np.nan_to_num(grid)
+        if len(layout.sum_weights):
+            base = smoothest(grid, layout.sums, layout.sum_weights)
+        slopes = A[:, : lags * size].reshape(size, lags, size)[:, ::-1].reshape(size, -1)
+        # Each date's shocks from its window of the path, and the presample as it is.
+        window, dates = B0 @ np.hstack([-slopes, np.eye(size)]), size * np.arange(len(y))
+        rows, columns = (dates[:, None] + index.ravel() for index in np.indices(window.shape))
+        entries = np.tile(window.ravel(), len(y)), (rows.ravel(), columns.ravel())
+        shocks = sparse.vstack(
+            [
+                sparse.eye_array(presample.size, grid.size),
+                sparse.csr_array(entries, (y.size, grid.size)),
+            ]
+        )
+        drift = (A[:, lags * size] + exogenous @ A[:, lags * size + 1 :].T) @ B0.T
+        centre = np.concatenate([np.tile(mean, lags), drift.ravel()])
+        scale = np.concatenate([np.tile(sd, lags), np.broadcast_to(shock_sd, y.shape).ravel()])
+        basis = sparse.csr_array(
+            (layout.basis_weights, layout.basis[::-1]), (grid.size, len(start))
+        )
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            effects = sparse.diags_array(1 / scale) @ shocks @ basis
+            target = rng.standard_normal(grid.size) - (shocks @ base.ravel() - centre) / scale
+            return sparse.linalg.spsolve((effects.T @ effects).tocsc(), effects.T @ target).ravel()
+
+    @staticmethod
+    def density(coordinates: Tensor, y: Tensor, *parameters: Tensor) -> Tensor:
+        """Up to a constant, from the basis and from the values that the presample has."""
+        A, B0, shock_sd, presample, exogenous, *parts, _ = parameters
+        layout = Layout(*parts)
+        first, sample = split(completed(coordinates, presample, y, layout), presample)
+        prior = -0.5 * (((first - layout.moments[0]) / layout.moments[1]) ** 2).sum()
+        return prior + AutoregressionLaw.density(sample, A, B0, shock_sd, first, exogenous).sum()
+
+    @staticmethod
+    def start(*parameters: Tensor) -> Tensor:
+        *_, start = parameters
+        return start
+
+
+class Missing(LawDistribution):
+    """`Missing(name, y, A, B0, shock_sd, presample, exogenous, *layout, start)`: a vector."""
+
+    rv_op = MissingLaw()
