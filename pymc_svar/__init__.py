@@ -3,8 +3,11 @@
 from custom_steps.var.structure.skewed_t import AsymmetricT, NoncentralT, TruncatedT
 from pymc_svar import datasets, fred
 from pymc_svar.analysis.completed import completed_data
+from pymc_svar.analysis.counterfactual import counterfactual
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
+from pymc_svar.analysis.forecasting.conditions import Condition
 from pymc_svar.analysis.forecasting.forecast import forecast
+from pymc_svar.analysis.forecasting.scenario import scenario_shocks
 from pymc_svar.analysis.hypotheses.autoregression import (
     verify_autoregression,
     verify_granger_noncausality,
@@ -16,11 +19,14 @@ from pymc_svar.analysis.identifying.by_instrument import identify_by_instrument,
 from pymc_svar.analysis.identifying.by_max_share import identify_by_max_share
 from pymc_svar.analysis.in_sample import conditional_sd, fitted_values, residuals, structural_shocks
 from pymc_svar.analysis.regimes import regime_probabilities
+from pymc_svar.analysis.reporting.events import event_probability
 from pymc_svar.analysis.reporting.overview import overview
 from pymc_svar.analysis.reporting.summary import summary
+from pymc_svar.analysis.reporting.transforms import aggregate, change
 from pymc_svar.analysis.responses import dynamic_multipliers, impulse_responses
 from pymc_svar.analysis.stability import companion_matrix, largest_root
 from pymc_svar.analysis.stable_draws import stable_draws
+from pymc_svar.backtesting.comparison import compare_backtests
 from pymc_svar.backtesting.study import backtest
 from pymc_svar.inputs.mixed import mixed_frequency
 from pymc_svar.inputs.tables.reader import read_table
@@ -54,11 +60,12 @@ from pymc_svar.models.volatility.pandemic import PandemicScaling
 from pymc_svar.models.volatility.stochastic import StochasticVolatility
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.models.volatility.switching import MarkovSwitching, NormalMixture
-from pymc_svar.plots.backtest import plot_backtest
+from pymc_svar.plots.backtest import plot_backtest, plot_calibration
 from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,
     plot_variance_decomposition,
 )
+from pymc_svar.plots.events import plot_event_probability
 from pymc_svar.plots.instruments import plot_instrument
 from pymc_svar.plots.parameters import plot_coefficients, plot_steady_state
 from pymc_svar.plots.predictive import plot_predictive
@@ -67,6 +74,7 @@ from pymc_svar.plots.responses import plot_dynamic_multipliers, plot_impulse_res
 from pymc_svar.plots.series import (
     plot_completed_data,
     plot_conditional_sd,
+    plot_counterfactual,
     plot_fitted_values,
     plot_forecast,
     plot_residuals,
@@ -89,6 +97,7 @@ __all__ = [
     "BHPrior",
     "Bound",
     "CommonVolatility",
+    "Condition",
     "Contribution",
     "ConvergenceWarning",
     "DummyObservations",
@@ -118,15 +127,20 @@ __all__ = [
     "UnitsWarning",
     "Volatility",
     "Zero",
+    "aggregate",
     "backtest",
     "bh_svar",
     "bvar",
+    "change",
     "companion_matrix",
+    "compare_backtests",
     "compare_lags",
     "completed_data",
     "conditional_sd",
+    "counterfactual",
     "datasets",
     "dynamic_multipliers",
+    "event_probability",
     "explain",
     "fitted_values",
     "forecast",
@@ -146,10 +160,13 @@ __all__ = [
     "normalise",
     "overview",
     "plot_backtest",
+    "plot_calibration",
     "plot_coefficients",
     "plot_completed_data",
     "plot_conditional_sd",
+    "plot_counterfactual",
     "plot_dynamic_multipliers",
+    "plot_event_probability",
     "plot_fitted_values",
     "plot_forecast",
     "plot_historical_decomposition",
@@ -169,6 +186,7 @@ __all__ = [
     "sample",
     "sample_prior",
     "save",
+    "scenario_shocks",
     "stable_draws",
     "structural_shocks",
     "summary",

@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 import pymc_svar as ps
 from benchmarks.cases import CASES, HYPERPARAMETERS, read_quarterly, reference
@@ -101,6 +102,23 @@ def test_surprises_agrees(shared):
     responses = ps.impulse_responses(idata, 24).isel(shock=0).sel(horizon=expected["horizons"])
     assert_agrees(responses, expected["irf"])
     assert_agrees(idata.posterior["reliability"].isel(instrument=0), expected["reliability"])
+
+
+@pytest.mark.slow
+def test_nowcast_agrees(shared):
+    model, expected = CASES["nowcast"].build(shared), reference(shared, "nowcast")
+    idata = ps.sample(model, 2000, thin=5, random_seed=0, progressbar=False)
+    assert_agrees(idata.posterior["A"], expected["A"])
+    assert_agrees(idata.posterior["covariance"], expected["Sigma"])
+    data = ps.completed_data(idata).sel(time=[f"{month}-01" for month in expected["months"]])
+    # The reference holds observed values to six digits, with rounding noise for their spread.
+    drawn = np.array(expected["data"]["sd"]) > 1e-6
+    rows, columns = (xr.DataArray(index, dims="cell") for index in drawn.nonzero())
+    chosen = {key: np.array(values)[drawn] for key, values in expected["data"].items()}
+    assert_agrees(data.isel(time=rows, variable=columns), chosen)
+    np.testing.assert_allclose(
+        data[0, 0].values[~drawn], np.array(expected["data"]["mean"])[~drawn], rtol=2e-6
+    )
 
 
 def test_labour_agrees_in_the_tails_too(shared):

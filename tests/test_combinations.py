@@ -41,6 +41,7 @@ COLUMNS = {
     "`OwnCross`, `Horseshoe`": {"prior": ps.Horseshoe()},
     "`steady_state`": {"stationary": True, "steady_state": {"a": pm.Normal.dist(0, 1)}},
     "`Flat`": {"prior": ps.Flat()},
+    "Missing values": {"missing": "estimate"},
 }
 
 
@@ -67,7 +68,10 @@ def test_every_cell_is_tested():
 @pytest.mark.parametrize("factory", ["bvar", "svar"])
 def test_a_pair_runs_in_one_compiled_loop_or_is_refused(factory, row, column):
     def build():
-        return getattr(ps, factory)(noise(40, 2), 1, **ROWS[row], **COLUMNS[column])
+        y = noise(40, 2)
+        if column == "Missing values":
+            y.loc["2003Q1", "b"] = np.nan
+        return getattr(ps, factory)(y, 1, **ROWS[row], **COLUMNS[column])
 
     if factory in promised()[row, column]:
         assert covering_blocks(ModelGraph(build())) is not None

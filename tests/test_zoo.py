@@ -45,7 +45,7 @@ def test_every_analysis_and_plot(name):
             assert plot(shown).axes
     # An explosive draw's sources are huge and cancel, so only rounding can bound its error.
     sources = results["historical_decomposition"]
-    error = abs(sources.sum("source") - idata.observed_data["y"]).max(["time", "variable"])
+    error = abs(sources.sum("source") - results["completed_data"]).max(["time", "variable"])
     assert error.where(results["largest_root"] < 1.05).max() < 1e-8
     assert (error < 1e-12 * abs(sources).max(["time", "variable", "source"])).all()
     assert (results["largest_root of stable_draws"] < 1).all()
@@ -76,6 +76,11 @@ def test_pymc_and_arviz(name):
         )
         by_pymc = pm.compute_log_likelihood(idata, extend_inferencedata=False, progressbar=False)
     xr.testing.assert_equal(ps.impulse_responses(raw, 2), ps.impulse_responses(idata, 2))
+    if "missing_values" in idata.posterior:
+        known = idata.observed_data["y"].notnull()
+        assert (idata.posterior_predictive["y"].notnull() == known).all()
+        assert len(ps.plot_predictive(idata, group="posterior").axes) == 2
+        return
     np.testing.assert_allclose(
         by_pymc["y"], ps.log_likelihood(idata).log_likelihood["y"], rtol=1e-8
     )

@@ -80,12 +80,16 @@ ZOO = {
     "instrument, signs and sv": lambda y: ps.svar(
         y, 2, restrictions=[zoo_instrument(), SIGNS[0]], volatility=ps.StochasticVolatility()
     ),
+    "bvar mixed": lambda y: ps.bvar(zoo_mixed(y), 2),
+    "missing and markov": lambda y: ps.svar(
+        zoo_gaps(y), 2, missing="estimate", volatility=ps.MarkovSwitching(2)
+    ),
     "bh_svar": lambda y: ps.bh_svar(
         y, 2, structure=market, long_run=[ps.LongRunBelief("inflation", "tbill_rate", 1)]
     ),
 }
 # These compile for too long to be in the fast suite.
-_SLOW = ("instrument",)
+_SLOW = ("instrument", "mixed", "missing")
 ZOO_CASES = [
     pytest.param(name, marks=[pytest.mark.slow] * any(word in name for word in _SLOW))
     for name in ZOO
@@ -94,6 +98,18 @@ ZOO_CASES = [
 
 def zoo_data():
     return ps.datasets.load("us_macro").loc["1975Q1":, ["inflation", "tbill_rate"]]
+
+
+def zoo_gaps(y):
+    """A late start, a gap and a ragged end."""
+    y = y.copy()
+    y.iloc[:3, 0] = y.iloc[40, :] = y.iloc[-1, 1] = np.nan
+    return y
+
+
+def zoo_mixed(y):
+    """Inflation is known only as a yearly mean."""
+    return ps.mixed_frequency(y["tbill_rate"], y["inflation"][:"2008Q4"].resample("Y").mean())
 
 
 def zoo_instrument():
@@ -131,6 +147,7 @@ def every_analysis(idata, group="posterior"):
         "conditional_sd": {},
         "fitted_values": {"predictive": True, "random_seed": 0},
         "residuals": {},
+        "completed_data": {},
         "companion_matrix": {},
         "largest_root": {},
         "forecast": {
@@ -159,6 +176,8 @@ def every_analysis(idata, group="posterior"):
         if group == "posterior":
             if "reliability" in idata.posterior:
                 results["instrument_strength"] = ps.instrument_strength(idata)["robust_F"]
+            if "missing_values" in idata.posterior:
+                return results
             results["log_likelihood"] = ps.log_likelihood(idata).log_likelihood["y"]
             if (
                 "B0_shrinkage" in idata.posterior

@@ -78,7 +78,7 @@ def assemble(
 
 def describe(fit: Fit, result: xr.DataArray) -> xr.DataArray:
     """Add what plots and tables need: the dates' frequency, and which shocks are identified."""
-    if "time" in result.dims and fit.frequency is not None:
+    if {"time", "horizon"}.intersection(result.dims) and fit.frequency is not None:
         result.attrs["frequency"] = fit.frequency
     if (identified := identification_of(fit.settings).identified(fit)) is not None:
         flags = dict(zip(fit.shocks, identified, strict=True))

@@ -14,11 +14,16 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.analysis.forecasting.scores import (
+    DOMINATED,
+    SCORES,
     dominated_scores,
     predictive_moments,
     random_walk_moments,
     score,
 )
+from pymc_svar.backtesting.quantities import Quantities
+from pymc_svar.backtesting.vintages import Data, fast_part
+from pymc_svar.inputs.mixed import MixedFrequency
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
@@ -59,12 +64,18 @@ if hasattr(os, "register_at_fork"):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One origin. `actual` holds the rows to forecast, on the dates that results use."""
+    """One origin. `actual` holds the rows to forecast, on the dates that results use.
+
+    The first `back` of them are not after the origin. Without `quantities` they are rows of the
+    data.
+    """
 
     factory: Callable[..., Any]
-    train: pd.DataFrame
+    train: Data
     train_exogenous: pd.DataFrame | None
     actual: pd.DataFrame
+    back: int
+    quantities: Quantities | None
     future_exogenous: pd.DataFrame | None
     frequency: str | None
     sampling: dict[str, Any]
@@ -124,38 +135,50 @@ def _scores(task: Task) -> tuple[np.ndarray, np.ndarray]:
         raise KeyboardInterrupt  # `sample` answers Ctrl-C with the draws so far
     columns = _columns_of(fit, task.train)
 
-    time = task.actual.index
+    time, actual = task.actual.index[task.back :], task.actual.to_numpy()
     future = Future(len(fit.time) - 1, time, task.frequency, task.future_exogenous, simulator)
-    train, actual = (frame.to_numpy()[:, columns] for frame in (task.train, task.actual))
-    moments = predictive_moments(fit, future), random_walk_moments(train, len(time))
-    found = np.stack([score(mean, sd, actual) for mean, sd in moments])
-    if not np.isfinite(found).all():
+    if task.quantities is None:
+        train = fast_part(task.train).to_numpy()[:, columns]
+        moments = predictive_moments(fit, future), random_walk_moments(train, len(time))
+        scored: Any = np.s_[:, columns]
+    else:
+        both = task.quantities.moments(fit, future, task.train, task.actual)
+        scored = np.nonzero(~np.isnan(both[1][0][0]))
+        moments = tuple((mean[:, *scored], sd[:, *scored]) for mean, sd in both)  # type: ignore[assignment]
+    scores = np.full((len(moments), len(SCORES), *actual.shape), np.nan)
+    scores[:, :, *scored] = [score(mean, sd, actual[scored]) for mean, sd in moments]
+    if not np.isfinite(scores[:, :, *scored]).all():
         raise FloatingPointError("The scores are not finite: the forecasts may be explosive.")
-    scores = np.full((*found.shape[:-1], task.train.shape[1]), np.nan)
-    scores[..., columns] = found
-    dominated = np.zeros(scores.shape[1:], bool)
-    dominated[..., columns] = dominated_scores(*moments[0], actual)
-    _warn_if_dominated(dominated, task.train.columns)
+    dominated = np.zeros((len(DOMINATED), *actual.shape), bool)
+    dominated[:, *scored] = dominated_scores(*moments[0], actual[scored])
+    _warn_if_dominated(dominated, task.actual.columns, task.back)
     return scores, dominated
 
 
-def _warn_if_dominated(dominated: np.ndarray, variables: pd.Index) -> None:
+def _warn_if_dominated(dominated: np.ndarray, variables: pd.Index, back: int) -> None:
     for flags, (category, message) in zip(dominated, _NOTICES, strict=True):
         if flags.any():
             step, variable = np.argwhere(flags)[0]
-            where = f"first for {variables[variable]!r} at horizon {step + 1}"
+            where = f"first for {variables[variable]!r} at horizon {step + 1 - back}"
             warnings.warn(message.format(where), category, stacklevel=2)
 
 
-def _columns_of(fit: Fit, train: pd.DataFrame) -> np.ndarray:
+def _columns_of(fit: Fit, given: Data) -> np.ndarray:
     """The model's variables among the columns, provided that it saw the rows it was given."""
+    train = fast_part(given)
     columns = train.columns.get_indexer(pd.Index(fit.variables))
     if (columns < 0).any():
         raise ValueError(
             f"The model has the variables {fit.variables}, and `data` {list(train.columns)}. "
             "`factory` may drop columns, but not rename or add any."
         )
-    if not np.array_equal(fit.y, train.to_numpy()[-len(fit.y) :, columns]):
+    tables = [(fit.y, train)]
+    if isinstance(given, MixedFrequency) and fit.is_incomplete:
+        slow = given.slow.reindex(columns=train.columns)
+        # The first sums may reach back before the data, and are then left out.
+        tables.append((fit.slow_observed[-len(fit.y) // 2 :], slow))
+    pairs = [(seen, table.to_numpy()[-len(seen) :, columns]) for seen, table in tables]
+    if not all(np.array_equal(seen, rows, equal_nan=True) for seen, rows in pairs):
         raise ValueError(
             "The model's data are not the rows up to the origin. `factory` must build it from its "
             "argument, with the values and the last row unchanged; transform `data` beforehand."

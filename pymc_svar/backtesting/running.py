@@ -22,8 +22,9 @@ def check_executor(executor: Any, factory: Any) -> None:
             pickle.dumps(factory)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise TypeError(
-                "A process pool cannot pickle this `factory`. Use a function defined at the top "
-                "of a module, or `functools.partial(ps.svar, lags=4)`. Dask also takes lambdas."
+                "A process pool cannot pickle this `factory` or `report`. Use a function defined "
+                "at the top of a module, or `functools.partial(ps.svar, lags=4)`. Dask also takes "
+                "lambdas."
             ) from error
 
 

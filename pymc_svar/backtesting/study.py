@@ -3,7 +3,7 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,10 +13,10 @@ import xarray as xr
 
 from pymc_svar.analysis.forecasting.scores import DOMINATED, FORECASTERS, SCORES, with_averages
 from pymc_svar.backtesting.origin import Outcome, Task
+from pymc_svar.backtesting.quantities import Quantities
 from pymc_svar.backtesting.running import check_executor, report_trouble, run_all
-from pymc_svar.inputs.dates.frequency import standardise_index
+from pymc_svar.backtesting.vintages import Vintages
 from pymc_svar.inputs.dates.periods import align, format_date, locate
-from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.inputs.numbers import check_count, check_flag
 
@@ -38,6 +38,8 @@ def backtest(
     chains: int = 2,
     random_seed: Any = None,
     progressbar: bool = True,
+    publication_lags: Mapping[str, int] | None = None,
+    report: Callable[[xr.DataArray], xr.DataArray] | None = None,
 ) -> xr.Dataset:
     """Refit a model at many past dates, and score its forecasts against a random walk's.
 
@@ -48,7 +50,8 @@ def backtest(
     factory : callable
         `factory(train)` returns a model of `train`, a DataFrame of the rows up to an origin.
         With `exogenous`, the call is `factory(train, exogenous=...)`, cut to the same rows.
-    data : DataFrame, Series, DataArray or 2-D array
+    data : DataFrame, Series, DataArray, 2-D array, or the output of `mixed_frequency`
+        `train` is of the last kind too if `data` is. Only what was observed is scored.
     horizon : int
         The longest horizon. Late origins are scored as far as the data reach.
     start : date or index label, optional
@@ -67,14 +70,21 @@ def backtest(
     random_seed : int or numpy.random.Generator, optional
         Each origin's seed comes from this and its date.
     progressbar : bool
+    publication_lags : mapping, optional
+        For any series, the periods after its date until a value is known. Each origin then has a
+        ragged end, and horizons of 0 and less score the values that it has not yet seen.
+    report : callable, optional
+        Score a function of the forecast, such as `lambda f: ps.change(f, 4)`. A yearly or quarterly
+        figure has the horizon of its last date.
 
     Returns
     -------
     xarray.Dataset
         By (variable, horizon): `rmse_ratio` and `crps_ratio` (below 1 favours the model),
         `log_score_difference` (above 0 does) and `count`. By forecaster too, "model" or
-        "random_walk": `rmse`, `crps` and `log_score`. By origin too: `error` (actual less
-        predictive mean), `origin_crps` and `origin_log_score`. By origin alone: the texts
+        "random_walk": `rmse`, `crps`, `log_score`, and the `coverage` of each `band`. By origin
+        too: `error` (actual less predictive mean), `origin_crps`, `origin_log_score`, and `pit`,
+        the predictive probability of a lower value. By origin alone: the texts
         `failure` and `warning`. `actual` holds the values that were forecast. By origin,
         variable and horizon, `error_dominated`, `crps_dominated` and `log_score_dominated` mark
         where a few draws decide the model's score; `error` is then from the median.
@@ -98,12 +108,19 @@ def backtest(
         check_count(name, value)
     check_count("tune", tune, minimum=0)
     check_flag("progressbar", progressbar)
-    check_executor(executor, factory)
+    check_executor(executor, (factory, report))
     data, exogenous = as_pandas(data, "data"), as_pandas(exogenous, "exogenous")
-    design = prepare(data, lags=1)
-    frame, frequency = design.frames()[0], design.frequency
-    time, own_index = frame.index, _own_index(data, frame.index)
+    if report is not None and not callable(report):
+        raise TypeError("`report` must be a function, such as `lambda f: ps.change(f, 4)`.")
+    vintages = Vintages.of(data, publication_lags)
+    time, own_index, frequency = vintages.time, vintages.labels, vintages.design.frequency
+    back, quantities = int(vintages.lags.max()), None
+    if report is not None or back or vintages.design.gaps is not None:
+        quantities = Quantities(report, getattr(data, "aggregation", {}), frequency)
+    actual = _actual(vintages, quantities)
     origins = _origins(time, frequency, horizon, start, window, step)
+    if back > origins[0]:
+        raise ValueError("A publication lag is longer than the data before the first origin.")
     known = _known(exogenous, time, frequency, origins[0])
 
     dates = [format_date(time[origin], frequency) for origin in origins]
@@ -120,9 +137,11 @@ def backtest(
         tasks.append(
             Task(
                 factory=factory,
-                train=frame.iloc[past].set_axis(own_index[past]),
+                train=vintages.known(past),
                 train_exogenous=before,
-                actual=frame.iloc[ahead],
+                actual=actual.iloc[ahead.start - back : ahead.stop],
+                back=back,
+                quantities=quantities,
                 future_exogenous=after,
                 frequency=frequency,
                 sampling={"draws": draws, "tune": tune, "chains": chains},
@@ -137,11 +156,15 @@ def backtest(
     return result.assign_attrs(window="expanding" if window is None else int(window))
 
 
-def _own_index(data: Any, time: pd.Index) -> pd.Index:
-    """The user's own labels, such as periods, oldest first."""
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        return time
-    return data.index if standardise_index(data.index)[0][0] == time[0] else data.index[::-1]
+def _actual(vintages: Vintages, quantities: Quantities | None) -> pd.DataFrame:
+    """The values to forecast at each date; NaN where the observations do not settle them."""
+    paths, variables = vintages.two_paths(), list(vintages.design.variables)
+    if quantities is None:
+        return pd.DataFrame(paths[0], vintages.time, variables)
+    first, second = (
+        pd.DataFrame(x.to_pandas()) for x in quantities.of(paths, vintages.time, variables)
+    )
+    return first.where((first - second).abs() <= 1e-9 * first.abs().max())
 
 
 def _origins(
@@ -196,10 +219,13 @@ def _known(
 def _gather(
     tasks: list[Task], outcomes: list[Outcome], origins: pd.Index, horizon: int
 ) -> xr.Dataset:
-    variables = tasks[0].train.columns.tolist()
-    actual = np.full((len(tasks), len(variables), horizon), np.nan)
+    variables, horizons = (
+        tasks[0].actual.columns.tolist(),
+        np.arange(1 - tasks[0].back, horizon + 1),
+    )
+    actual = np.full((len(tasks), len(variables), len(horizons)), np.nan)
     scores = np.full((len(FORECASTERS), len(SCORES), *actual.shape), np.nan)
-    dominated = np.zeros(scores.shape[1:], bool)
+    dominated = np.zeros((len(DOMINATED), *actual.shape), bool)
     for row, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
         actual[row, :, : len(task.actual)] = task.actual.to_numpy().T
         if outcome.scores is not None:
@@ -214,7 +240,7 @@ def _gather(
                 "forecaster": FORECASTERS,
                 "origin": np.asarray(origins),
                 "variable": variables,
-                "horizon": np.arange(1, horizon + 1),
+                "horizon": horizons,
             },
         )
         .assign({name: (dims, flags) for name, flags in zip(DOMINATED, dominated, strict=True)})

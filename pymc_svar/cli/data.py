@@ -2,10 +2,12 @@
 
 import warnings
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
 import pymc_svar as ps
+from pymc_svar.cli.gaps import with_gaps
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.dates.periods import locate, read_label
 
@@ -15,7 +17,7 @@ _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _READING = ("date_column", "header", "sheet", "encoding", "decimal", "dayfirst")
 
 
-def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str], dict[str, pd.Series]]:
+def read_data(options: Namespace) -> tuple[Any, dict[str, str], dict[str, pd.Series]]:
     """The data for the model, the transformation of each column, and each shock's instrument."""
     columns = list(dict.fromkeys(options.instrument.values()))
     if both := [name for name in options.columns or () if name in columns]:
@@ -37,7 +39,14 @@ def read_data(options: Namespace) -> tuple[pd.DataFrame, dict[str, str], dict[st
     last = len(table) if options.end is None else _rows(table.index, options.end)[-1]
     if first > last:
         raise ValueError(f"--start {options.start} is after --end {options.end}.")
-    data = ps.fred.transform(table.iloc[first : last + 1], codes, scale=100)
+    table = table.iloc[first : last + 1]
+    if options.estimates_missing:
+        data = with_gaps(table, codes, options.aggregation or [])
+    else:
+        try:
+            data = ps.fred.transform(table, codes, scale=100)
+        except ValueError as error:
+            raise ValueError(str(error).replace("`trim=False`", "--missing estimate")) from None
     return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}, instruments
 
 

@@ -13,6 +13,7 @@ import pymc as pm
 import pymc_svar as ps
 from pymc_svar.cli import output
 from pymc_svar.cli.data import read_data
+from pymc_svar.cli.extras import extra_analyses, read_conditions
 from pymc_svar.cli.options import UsageError
 from pymc_svar.cli.restrictions import restrictions_in
 from pymc_svar.inputs.design import prepare
@@ -25,22 +26,21 @@ def estimate(options: Namespace) -> None:
     data, transformations, instruments = read_data(options)
     if options.instrument_method == "joint":
         restrictions += [ps.Instrument(*pair) for pair in instruments.items()]
-    output.check_folder(
-        options.output,
-        output.files(instrument=bool(instruments)),
-        options.overwrite,
-        source=options.file,
-    )
+    missing = "estimate" if options.estimates_missing else None
+    design = prepare(data, options.lags, missing=missing) if missing or instruments else None
+    conditions = read_conditions(options, list(transformations))
+    extras = extra_analyses(options, conditions, is_incomplete=bool(design and design.gaps))
+    files = output.files(extras, instrument=bool(instruments))
+    for source in filter(None, (options.file, options.conditions)):
+        output.check_folder(options.output, files, options.overwrite, source=source)
     stationary = options.stationary
     if stationary is None and options.steady_state:
-        stationary = list(data.columns)
+        stationary = list(transformations)
     elif stationary is None:
         stationary = [name for name, how in transformations.items() if "diff" in how]
     model, remark = _model(data, stationary, restrictions, options)
-    if options.instrument_method == "two-step":  # so that a faulty one costs no run
-        instruments_among(
-            [ps.Instrument(*pair) for pair in instruments.items()], prepare(data, options.lags)
-        )
+    if design and options.instrument_method == "two-step":  # so that a faulty one costs no run
+        instruments_among([ps.Instrument(*pair) for pair in instruments.items()], design)
     idata = ps.sample(
         model,
         draws=options.draws,
@@ -52,24 +52,27 @@ def estimate(options: Namespace) -> None:
     if options.instrument_method == "two-step":
         idata = ps.identify_by_instrument(idata, instruments, options.seed)
     # Files come first, so that a closed pipe costs no results.
-    output.write_results(idata, options.horizon, options.output, options.overwrite)
+    statements = output.write_results(
+        idata, options.horizon, options.output, options.overwrite, extras
+    )
     print(output.printable(ps.overview(idata)), end="\n\n")
     for name, how in transformations.items():
         scale = ", times 100" if how.startswith(("log", "growth")) else ""
         prior = "white noise" if name in stationary else "a random walk"
         prior = "a flat prior" if options.prior == "flat" else f"prior centred on {prior}"
         print(output.printable(f"{name}: transformation {how}{scale}; {prior}"))
-    if remark:
-        print(output.printable(remark))
+    for line in filter(None, [remark, *statements]):
+        print(output.printable(line))
     print(output.printable(f"\nThe fit, tables and figures are in {options.output}"))
 
 
 def _model(
-    data: pd.DataFrame, stationary: list[str], restrictions: list[Any], options: Namespace
+    data: Any, stationary: list[str], restrictions: list[Any], options: Namespace
 ) -> tuple[pm.Model, str]:
     """The model, and what the user should know of the choice of its prior."""
     shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
     shared |= {"volatility": _volatility(options), "shocks": options.shocks}
+    shared |= {"missing": "estimate" if options.estimates_missing else None}
     if options.model == "bvar":
         prior = ps.Flat() if options.prior == "flat" else ps.Minnesota()
         return ps.bvar(data, options.lags, prior=prior, sampler=options.sampler, **shared), ""

@@ -28,6 +28,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     given = [name for name in given if (name, options.b0) != ("b0", "lower")]  # says nothing new
     if options.file is None and (unused := [n for n in given if n not in _EXAMPLE_OPTIONS]):
         raise UsageError(f"--{unused[0].replace('_', '-')} needs a FILE, before the options")
+    for option, needed in ("conditions", "forecast"), ("scenario_shocks", "conditions"):
+        if option in given and needed not in given:
+            raise UsageError(f"--{option.replace('_', '-')} needs --{needed}")
+    options.estimates_missing = "estimate" in (options.missing or ()) or bool(options.aggregation)
+    options.missing = [code for code in options.missing or () if code != "estimate"] or None
     restricted = any(name in given for name in _RESTRICTIONS)
     _settle_instruments(options, restricted)
     restricted |= options.instrument_method == "joint"
@@ -98,6 +103,22 @@ def _parser() -> argparse.ArgumentParser:
         metavar="[NAME=]HOW",
         help="none, diff, diff2, log, log-diff, log-diff2 or growth-diff; their FRED codes, 1 to "
         "7; or file, for the file's own codes. Logs and growth rates are multiplied by 100",
+    )
+    add(
+        "--aggregation",
+        nargs="+",
+        action="extend",
+        metavar="[NAME=]HOW",
+        help="mean, sum, last or growth: what a column that is filled once a quarter or a year is "
+        "of its period (default: mean, or growth if it is differenced); implies --missing estimate",
+    )
+    add(
+        "--missing",
+        nargs="+",
+        type=_missing,
+        metavar="NUMBER|estimate",
+        help="codes for a missing value, such as -99.99; and the word estimate, to keep the rows "
+        "that have missing values and estimate those",
     )
     add("--start", metavar="DATE", help="the first row to use, before differences and lags")
     add("--end", metavar="DATE", help="the last row to use")
@@ -181,6 +202,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--chains", type=_at_least(1), default=4, help="default: 4")
     add("--seed", type=_at_least(0), default=0, help="default: 0")
     add("--horizon", type=_at_least(1), default=20, help="default: 20")
+    add("--forecast", type=_at_least(1), metavar="PERIODS", help="write a forecast too")
+    add(
+        "--conditions",
+        type=Path,
+        metavar="FILE",
+        help="dated future values of the transformed variables; an empty cell is free",
+    )
+    add("--scenario-shocks", nargs="+", metavar="SHOCK", help="those that deliver the conditions")
+    add("--historical-decomposition", action="store_true", help="write one too")
     add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
 
@@ -193,8 +223,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/1979 is in February")
     add("--frequency", choices=["M", "Q", "Y"], help="the rows to read; and what 1979:3 means")
-    add("--missing", nargs="+", type=float, metavar="NUMBER", help="codes such as -99.99")
     return parser
+
+
+def _missing(text: str) -> float | str:
+    return text if text == "estimate" else float(text)
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:

@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import re
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +33,25 @@ FILES = (
 _NOTE = "a few draws decide the mean and sd: use the quantiles"
 
 
-def files(*, instrument: bool) -> list[str]:
-    """Those that a run writes."""
-    return [*FILES, *["instrument.png"] * instrument]
+_EXTRA_FILES = "extra_files"  # an attribute of the fit
+
+
+def files(extras: Iterable[str], *, instrument: bool) -> list[str]:
+    """Those that a run writes, with a table and a figure for each of the `extras`."""
+    pairs = [f"{name}.{suffix}" for name in extras for suffix in ("csv", "png")]
+    return [*FILES, *pairs, *["instrument.png"] * instrument]
+
+
+def _earlier_extras(folder: Path) -> list[str]:
+    """The further files of an earlier run. Any others of such names are the user's own."""
+    import h5py
+
+    try:
+        with h5py.File(folder / "fit.nc") as file:
+            names = str(file.attrs.get(_EXTRA_FILES, "")).split()
+    except OSError:
+        return []
+    return [name for name in names if re.fullmatch(r"[a-z_]+\.(csv|png)", name)]
 
 
 class IncompleteError(ValueError):
@@ -59,15 +76,24 @@ def check_folder(
         _check_free(path, overwrite)
 
 
-def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: bool) -> None:
-    """Write all the `files` that can be made, then raise `IncompleteError` if any could not."""
-    names = files(instrument=INSTRUMENTS in idata["observed_data"])
+def write_results(
+    idata: xr.DataTree,
+    horizon: int,
+    folder: Path,
+    overwrite: bool,
+    extras: Mapping[str, Callable[..., Any]],
+) -> list[str]:
+    """Write all the `files` that can be made, then raise `IncompleteError` if any could not.
+
+    Return what the results say in words.
+    """
+    names = files(extras, instrument=INSTRUMENTS in idata["observed_data"])
     # The fit is in place before anything else is tried, so even a killed process keeps it.
-    with staged(
-        folder, overwrite, replaces=files(instrument=True) if overwrite else names
-    ) as stage:
+    with staged(folder, overwrite, replaces=[*names, *_earlier_extras(folder)]) as stage:
+        idata.attrs[_EXTRA_FILES] = " ".join(names[len(FILES) :])
         ps.save(idata, stage / "fit.nc")
     failures: dict[str, str] = {}
+    statements = []
 
     @contextlib.contextmanager
     def attempt(*names: str) -> Iterator[Path]:
@@ -80,11 +106,13 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
     def write(name: str, *arguments: Any) -> None:
         table, figure = f"{name}.csv", f"{name}.png"
         with attempt(table, figure):
-            result = getattr(ps, name)(idata, *arguments)
+            result = (extras.get(name) or getattr(ps, name))(idata, *arguments)
+            statements.append(result.attrs.get("statement", ""))
+            plot = "structural_shocks" if name == "scenario_shocks" else name
             with attempt(table) as path:
                 write_table(_noted_summary(result, table), path)
             with attempt(figure) as path:
-                write_figure(getattr(ps, f"plot_{name}")(result), path)
+                write_figure(getattr(ps, f"plot_{plot}")(result), path)
 
     with attempt("parameters.csv") as path:
         write_table(_noted_summary(idata, path.name), path)
@@ -92,6 +120,8 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
     write("variance_decomposition", horizon)
     write("structural_shocks")
     write("conditional_sd")
+    for name in extras:
+        write(name)
     if "instrument.png" in names:
         with attempt("instrument.png") as path:
             write_figure(ps.plot_instrument(idata), path)
@@ -101,6 +131,7 @@ def write_results(idata: xr.DataTree, horizon: int, folder: Path, overwrite: boo
             f"The fit is saved in {folder / 'fit.nc'}, but {', '.join(failures)} could not be "
             f"made: {causes}"
         )
+    return statements
 
 
 def _noted_summary(result: xr.DataArray | xr.DataTree, name: str) -> pd.DataFrame:

@@ -74,8 +74,8 @@ class Design:
         """Each variable's mean and standard deviation, from observed values only."""
         if self.gaps is None:
             return self.y.mean(axis=0), self.y.std(axis=0)
-        series = [self.gaps.levels(n) for n in range(len(self.variables))]
-        series = [each.loc[self.lags :].to_numpy() for each in series]
+        levels = map(self.gaps.levels, range(len(self.variables)))
+        series = [each.loc[self.lags :].to_numpy() for each in levels]
         return np.array([each.mean() for each in series]), np.array([each.std() for each in series])
 
     def initial_level(self) -> np.ndarray:

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_svar.inputs.dates.periods import calendar_periods
+from pymc_svar.inputs.dates.periods import PER_YEAR, calendar_periods
 from pymc_svar.inputs.frames import as_frame, as_pandas
 
 AGGREGATIONS = ("mean", "sum", "last", "growth")
-MONTHS = {"M": 1, "Q": 3, "Y": 12}
 
 
 def aggregation_weights(how: str, ratio: int) -> np.ndarray:
@@ -55,6 +54,10 @@ class MixedFrequency:
     def to_frame(self) -> pd.DataFrame:
         """One table, with each slow observation at the last date of its period."""
         return self.fast.fillna(self.slow)
+
+    def copy(self) -> "MixedFrequency":
+        """With tables of its own."""
+        return MixedFrequency(self.fast.copy(), self.slow.copy(), dict(self.aggregation))
 
     def between(self, start: Any = None, end: Any = None) -> "MixedFrequency":
         """The data from one date to another, both included."""
@@ -110,17 +113,17 @@ def mixed_frequency(fast: Any, *slow: Any, aggregation: Any = "mean") -> MixedFr
     series: dict[str, pd.Series] = {}
     ratios: dict[str, int] = {}
     for table, own in (_by_period(table, "slow", "slow") for table in slow):
-        if MONTHS[own] <= MONTHS[unit]:
+        if PER_YEAR[own] >= PER_YEAR[unit]:
             raise ValueError(
                 f"The series {list(table)} are not slower than {list(fast)}. Pass the fastest "
                 "first, as one table. If a slow table has empty rows, use `dropna()`."
             )
-        for name in table:
+        for name in table.columns:
             if name in series:
                 raise ValueError(f"The slow series {name!r} is given twice.")
             values = table[name].dropna()
-            series[name] = values.set_axis(pd.PeriodIndex(values.index).asfreq(unit, "end"))
-            ratios[name] = MONTHS[own] // MONTHS[unit]
+            series[name] = values.set_axis(pd.PeriodIndex(values.index).asfreq(unit, "E"))
+            ratios[name] = PER_YEAR[unit] // PER_YEAR[own]
     hows = _aggregations(aggregation, list(series))
 
     end = fast.index[-1]

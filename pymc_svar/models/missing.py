@@ -120,6 +120,15 @@ def interpolated(design: Design) -> Design:
     return replace(design, y=path[design.lags :], presample=path[: design.lags], gaps=left)
 
 
+def another_path(design: Design) -> np.ndarray:
+    """A path that meets the observations too, and differs from the interpolated one in all else."""
+    layout, path = unknowns_of(design).layout, np.concatenate([design.presample, design.y])
+    numbers, cells = layout.basis
+    noise = np.random.default_rng(0).uniform(0.01, 0.02, numbers[-1] + 1)[numbers]
+    changes = layout.basis_weights * noise * layout.moments[1, cells % path.shape[1]]
+    return path + np.bincount(cells, changes, path.size).reshape(path.shape)
+
+
 def declare_missing(
     design: Design, A: Tensor, B0: Tensor, shock_sd: Tensor | None, exogenous: Tensor
 ) -> tuple[Tensor, Tensor]:

@@ -1,18 +1,19 @@
-"""A backtest's scores against the random walk."""
+"""A backtest's scores against the random walk, and its calibration."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from pymc_svar.analysis.forecasting.scores import DOMINATED
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots.overlay import label_results
-from pymc_svar.plots.style import INK, PALETTE, Size, add_legend, panel_grid, wrap
+from pymc_svar.plots.style import INK, PALETTE, Canvas, Size, add_legend, panel_grid, wrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,6 +93,75 @@ def plot_backtest(
         top.set_title(title, fontsize=10)
         bottom.set_xlabel("Horizon", fontsize=9)
     add_legend(figure, [*entries.items(), ("Random walk", walk), *rings.items()])
+    return figure
+
+
+def plot_calibration(
+    result: xr.Dataset | Mapping[str, xr.Dataset] | Sequence[xr.Dataset],
+    *,
+    horizon: int = 1,
+    variables: str | Sequence[str] | None = None,
+    figsize: Size = None,
+) -> Figure:
+    """Plot the distribution of each variable's PITs, which is the diagonal if the bands are right.
+
+    A PIT is the predictive probability of a value below the outcome. A line that is steep in the
+    middle shows bands that are too wide, and one that is steep at the ends shows narrow ones. The
+    grey band holds 95% of such lines if the origins are independent, as they are at horizon 1.
+
+    Parameters
+    ----------
+    result, variables, figsize
+        As in `plot_backtest`.
+    horizon : int
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> result = ps.backtest(
+    ...     lambda train: ps.svar(train, lags=2), y, 2, start="2008Q4", draws=200, progressbar=False
+    ... )
+    >>> len(ps.plot_calibration(result).axes)
+    2
+    """
+    pits: dict[str, Any] = {}
+    for label, each in _labelled(result).items():
+        if "pit" not in each or horizon not in each["horizon"]:
+            raise ValueError(f"The backtest {label!r} has no PITs at horizon {horizon!r}.")
+        pits[label] = (
+            each["pit"]
+            .sel(forecaster="model", horizon=horizon)
+            .transpose("origin", ...)
+            .to_pandas()
+        )
+    available = [name for table in pits.values() for name in table.dropna(axis=1, how="all")]
+    if not (names := select_names(variables, list(dict.fromkeys(available)), "variables")):
+        raise ValueError(f"No variable to plot was scored at horizon {horizon}.")
+    figure, panels = Canvas(figsize).wrapped(len(names), min(len(names), 3 + (len(names) > 6)))
+    entries, ends = {}, np.array([0.0, 1.0])
+    for panel, name in zip(panels, names, strict=True):
+        samples = {
+            label: np.sort(table[name].dropna()) for label, table in pits.items() if name in table
+        }
+        # The critical value of the Kolmogorov-Smirnov test.
+        reach = scipy.stats.kstwo.ppf(0.95, max(map(len, samples.values())))
+        band = panel.fill_between(ends, ends - reach, ends + reach, color="#E4E4E4", linewidth=0)
+        panel.plot(ends, ends, color=INK, linewidth=0.8, linestyle="--")
+        for label, values in samples.items():
+            shares = np.r_[np.linspace(0, 1, len(values) + 1), 1]
+            colour = PALETTE[list(pits).index(label) % len(PALETTE)]
+            (entries[label],) = panel.step(np.r_[0, values, 1], shares, where="post", color=colour)
+        panel.set(xlim=ends, ylim=ends)
+        panel.set_title(wrap(name), fontsize=10, parse_math=False)
+        panel.set_xlabel(f"PIT at horizon {horizon}", fontsize=8.5)
+    panels[0].set_ylabel("Share of origins", fontsize=8.5)
+    add_legend(figure, [*entries.items(), ("95% range if calibrated", band)])
     return figure
 
 

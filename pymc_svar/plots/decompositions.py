@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymc_svar.analysis.reporting.summary import dominated_means
 from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.periods import period_name
 from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
@@ -43,7 +45,14 @@ _MEDIANS = (
 
 
 def plot_variance_decomposition(
-    result: Results, *, variables: Names = None, shocks: Names = None, figsize: style.Size = None
+    result: Results,
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Stack the shocks' mean shares in each variable's forecast-error variance.
 
@@ -59,6 +68,10 @@ def plot_variance_decomposition(
         summed into grey parts, "other shocks" and "unidentified", so that totals stay right.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -77,12 +90,14 @@ def plot_variance_decomposition(
     """
     from matplotlib.ticker import PercentFormatter
 
+    canvas = style.Canvas(figsize, axes, labels, units)
     names, overlay = choose(gather(result, "variance_decomposition"), "variable", variables)
-    parts, axis = Parts(overlay, "shock", shocks), Axis(indexes_of(overlay, "horizon"))
-    titles = [f"{name} (cumulative)" if is_cumulative(overlay, name) else name for name in names]
+    parts, axis = Parts(overlay, "shock", shocks, canvas), Axis(indexes_of(overlay, "horizon"))
+    titles = [canvas.name(name) + " (cumulative)" * is_cumulative(overlay, name) for name in names]
+    periods = period_name(next(iter(overlay.values())).attrs.get("frequency"))
     means = [means_of(shares) for shares in overlay.values()]
-    figure, axes = _panels(overlay, names, titles, figsize)
-    for (i, j), panel in np.ndenumerate(axes):
+    figure, grid = _panels(overlay, names, titles, canvas)
+    for (i, j), panel in np.ndenumerate(grid):
         if names[i] in names_in(means[j], "variable"):
             mean = means[j].sel(variable=names[i])
             x = axis.positions(mean.get_index("horizon"))
@@ -93,9 +108,13 @@ def plot_variance_decomposition(
             panel.set_ylim(0, 1)
             panel.set_yticks(np.linspace(0, 1, 5))
             panel.yaxis.set_major_formatter(PercentFormatter(1))
-            panel.set_xlabel("Horizon", fontsize=8.5, color=style.INK)
+            panel.set_xlabel(
+                f"Horizon, in {periods}" if periods != "periods" else "Horizon",
+                fontsize=8.5,
+                color=style.INK,
+            )
             axis.apply(panel)
-    style.add_legend(figure, parts.entries(), "Mean share of the forecast-error variance")
+    canvas.legend(figure, parts.entries(), "Mean share of the forecast-error variance")
     return figure
 
 
@@ -108,6 +127,9 @@ def plot_historical_decomposition(
     source: str | None = None,
     bands: Bands | None = None,
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Stack the mean contributions to each variable, with the data as a line.
 
@@ -135,6 +157,10 @@ def plot_historical_decomposition(
         With `source`, the probability of each band; by default 0.68 and 0.9.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -154,6 +180,7 @@ def plot_historical_decomposition(
     >>> len(ps.plot_historical_decomposition(contributions, source="tbill_rate").axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     check_flag("all_sources", all_sources)
     names, overlay = choose(gather(result, "historical_decomposition"), "variable", variables)
     if source is not None:
@@ -161,13 +188,13 @@ def plot_historical_decomposition(
             raise ValueError(
                 "`source` shows one source; `shocks` and `all_sources` are for stacks."
             )
-        return _one_source(overlay, names, source, (0.68, 0.9) if bands is None else bands, figsize)
+        return _one_source(overlay, names, source, (0.68, 0.9) if bands is None else bands, canvas)
     if bands is not None:
         raise ValueError("Stacks have no `bands`. Name the `source` to show with them.")
     if any({"observed", "is_shock"} - set(each.coords) for each in overlay.values()):
         raise TypeError("This plot needs the coordinates `observed` and `is_shock` of the result.")
     overlay = without_stale_data(overlay)
-    parts = Parts(overlay, "source", shocks)
+    parts = Parts(overlay, "source", shocks, canvas)
     axis = Axis(indexes_of(overlay, "time"), next(iter(overlay.values())).attrs.get("frequency"))
     dominated = any(dominated_means(each).any() for each in overlay.values())
     means = [
@@ -176,10 +203,10 @@ def plot_historical_decomposition(
     ]
     if not all_sources and not all(mean["is_shock"].any() for mean in means):
         raise ValueError("No shock is among the sources. Pass `all_sources=True` to show the rest.")
-    figure, axes = _panels(overlay, names, names, figsize)
+    figure, grid = _panels(overlay, names, list(map(canvas.name, names)), canvas)
     removed: list[str] = []
     handle = None
-    for panels, name in zip(axes, names, strict=True):
+    for panels, name in zip(grid, names, strict=True):
         drawn = []
         for panel, contributions, mean in zip(panels, overlay.values(), means, strict=True):
             if name not in names_in(mean, "variable"):
@@ -198,6 +225,7 @@ def plot_historical_decomposition(
                 (handle,) = panel.plot(x, line, color="black", linewidth=width, marker=marker)
                 shown, size = np.append(shown, line[np.isfinite(line)]), np.abs(observed).max()
             panel.axhline(0, color=style.INK, linewidth=0.7)
+            panel.set_ylabel(canvas.unit(name), fontsize=8.5, color=style.INK, parse_math=False)
             axis.apply(panel)
             drawn.append((panel, shown.min(), shown.max(), size, complete.all()))
         # Results share a scale, which an explosive one must not set.
@@ -213,7 +241,7 @@ def plot_historical_decomposition(
         others = ", ".join(dict.fromkeys(removed))
         title += f" Line: the data net of {others}." if handle else f" Not shown: {others}."
     lines = [("Net data" if removed else "Data", handle)] if handle else []
-    style.add_legend(figure, [*lines, *parts.entries()], title)
+    canvas.legend(figure, [*lines, *parts.entries()], title)
     return figure
 
 
@@ -225,7 +253,7 @@ def _summed(result: xr.DataArray, parts: Parts, all_sources: bool) -> list[list[
 
 
 def _one_source(
-    overlay: Overlay, names: list[str], source: str, bands: Bands, figsize: style.Size
+    overlay: Overlay, names: list[str], source: str, bands: Bands, canvas: style.Canvas
 ) -> Figure:
     if not isinstance(source, str):
         raise TypeError(f"`source` must be the name of one source, not {source!r}.")
@@ -233,22 +261,22 @@ def _one_source(
     select_names(source, list(dict.fromkeys(sources)), "source")
     overlay = choose(overlay, "source", source)[1]
     is_shock = any(names_in(each, "source", "is_shock") for each in overlay.values())
-    title = f"the {style.shock_title(source)}" if is_shock else source_title(source)
+    title = f"the {canvas.shock(source)}" if is_shock else source_title(source)
     return fans_over_time(
         {label: each.isel(source=0).transpose(..., "time") for label, each in overlay.items()},
         "variable",
         names,
         bands=bands,
-        figsize=figsize,
+        canvas=canvas,
         baseline=0 if is_shock else None,
         title=f"Contribution of {title}",
     )
 
 
 def _panels(
-    overlay: Overlay, names: list[str], titles: list[str], figsize: style.Size
+    overlay: Overlay, names: list[str], titles: list[str], canvas: style.Canvas
 ) -> tuple[Figure, np.ndarray]:
-    figure, axes = style.named_panels(titles, figsize, len(overlay))
+    figure, axes = canvas.named(titles, len(overlay))
     for panels, name, title in zip(axes, names, titles, strict=True):
         for panel, (label, result) in zip(panels, overlay.items(), strict=True):
             panel.title.set_text(f"{title}: {label}" if label else title)

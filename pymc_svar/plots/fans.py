@@ -163,7 +163,7 @@ def fans_over_time(
     chosen: Names,
     *,
     bands: Bands,
-    figsize: style.Size = None,
+    canvas: style.Canvas,
     ylabel: str = "",
     baseline: float | None = None,
     data: Mapping[str, pd.DataFrame] | None = None,
@@ -181,8 +181,8 @@ def fans_over_time(
     tables = [table for table in (data or {}).values() if not table.empty]
     indexes = [table.index for table in tables] + [r.get_index("time") for r in overlay.values()]
     axis = Axis(indexes, next(iter(overlay.values())).attrs.get("frequency"))
-    titles = [style.shock_title(name) if dim == "shock" else str(name) for name in names]
-    figure, axes = style.named_panels(titles, figsize)
+    titles = list(map(canvas.shock if dim == "shock" else canvas.name, names))
+    figure, axes = canvas.named(titles)
     extras: dict[str, Any] = {}
     for panel, name in zip(axes[:, 0], names, strict=True):
         series = [table[name] for table in tables if name in table]
@@ -207,13 +207,14 @@ def fans_over_time(
             overlaid=len(overlay) > 1,
         )
         for line in series:
+            is_alone = line.notna() & line.shift().isna() & line.shift(-1).isna()
             (extras["Data"],) = panel.plot(
                 axis.positions(line.index),
                 line.to_numpy(),
                 color="black",
                 linewidth=float(np.clip(10 / np.sqrt(len(line)), 0.3, 1.4)),
-                marker=".",
-                markevery=(line.notna() & line.shift().isna() & line.shift(-1).isna()).tolist(),
+                marker="." if is_alone.any() else "",
+                markevery=is_alone.tolist(),
                 zorder=4,
             )
         for result in overlay.values():
@@ -228,7 +229,8 @@ def fans_over_time(
             (extras["Condition"],) = panel.plot(x, values, "D", **look)
         if baseline is not None:
             panel.axhline(baseline, color=style.INK, linewidth=0.7)
-        panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
+        unit = ylabel if dim == "shock" else canvas.unit(name, ylabel)
+        panel.set_ylabel(unit, fontsize=8.5, color=style.INK, parse_math=False)
         axis.apply(panel)
-    style.add_legend(figure, [*extras.items(), *fan_legend(list(overlay), bands)], title)
+    canvas.legend(figure, [*extras.items(), *fan_legend(list(overlay), bands)], title)
     return figure

@@ -25,6 +25,7 @@ _KINDS = {
     "fitted_values": ("fitted_value", ("variable", "time")),
     "regime_probabilities": ("regime_probability", ("regime", "time")),
     "completed_data": ("completed_data", ("variable", "time")),
+    "counterfactual": ("counterfactual", ("variable", "time")),
     "residuals": ("residual", ("variable", "time")),
 }
 
@@ -93,7 +94,9 @@ def without_stale_data(
         if not any(carried.values()) or is_as_computed(result):
             continue
         kept[label] = result.drop_vars(["observed", "slow_observed", "condition"], errors="ignore")
-        kept[label].attrs = {key: value for key, value in result.attrs.items() if key != "history"}
+        kept[label].attrs = {
+            key: value for key, value in result.attrs.items() if "history" not in key
+        }
         warnings.warn(
             f"The values of {repr(label) if label else 'this result'} were changed after the "
             f"analysis, so its {' and '.join(name for name in carried if carried[name])} may be in "

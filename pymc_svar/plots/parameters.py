@@ -56,7 +56,9 @@ def plot_steady_state(
     level = level.expand_dims(time=ends, axis=-1)
     overlay = {"Steady state": level.assign_attrs(frequency=fit.frequency)}
     data = {"": pd.DataFrame(fit.y, fit.time, fit.variables)}
-    return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
+    return fans_over_time(
+        overlay, "variable", variables, bands=bands, canvas=style.Canvas(figsize), data=data
+    )
 
 
 def plot_coefficients(

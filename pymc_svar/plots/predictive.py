@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -80,7 +80,7 @@ def plot_predictive(
     observed = [data.sel(variable=name).to_numpy() for name in names]
     for i, rows in enumerate(known):
         if len(rows) < length:
-            bridged = partial(np.interp, np.arange(length), rows)
+            bridged: Any = partial(np.interp, np.arange(length), rows)
             draws[i], observed[i] = (
                 np.array(list(map(bridged, draws[i][:, rows]))),
                 bridged(observed[i][rows]),
@@ -93,7 +93,7 @@ def plot_predictive(
     index = data.get_index("time")[:periods]
     axis = Axis([index], frequency)
     x = axis.positions(index)
-    figure, axes = style.named_panels([""] * len(names), figsize)
+    figure, axes = style.Canvas(figsize).named([""] * len(names))
     legend = {}
     for i, panel in enumerate(axes[:, 0]):
         (legend["Data"],) = panel.plot(x, observed[i][:periods], "k", linewidth=1.5, zorder=4)

@@ -61,7 +61,7 @@ def plot_regime_probabilities(
     colours = dict(zip(regimes, colormaps["YlGnBu"](np.linspace(0.12, 0.9, len(regimes)))))
     kinds = {result.attrs.get("kind", "") for result in overlay.values()}
     ylabel = f"{kinds.pop() if len(kinds) == 1 else ''} probability".strip().capitalize()
-    figure, axes = style.named_panels(list(tables), figsize)
+    figure, axes = style.Canvas(figsize).named(list(tables))
     legend: dict[int, object] = {}
     for panel, table, index in zip(axes[:, 0], tables.values(), indexes, strict=True):
         names, values = table["regime"].to_numpy()[::-1], table.to_numpy()[::-1]

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymc_svar.inputs.dates.periods import period_name
+from pymc_svar.inputs.numbers import check_flag
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.fans import Bands, Fan, bands_of, check_bands, draw_fans, fan_legend
@@ -22,10 +26,14 @@ def plot_impulse_responses(
     shocks: Names = None,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
+    share_scale: bool = False,
 ) -> Figure:
     """Plot median responses with pointwise, equal-tailed credible bands.
 
-    Each row is a variable and each column a shock. Every panel has its own vertical scale.
+    Each row is a variable and each column a shock. A single shock's responses wrap into a grid.
 
     Parameters
     ----------
@@ -40,6 +48,12 @@ def plot_impulse_responses(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
+    share_scale : bool
+        Give all the panels of a variable one vertical scale.
 
     Returns
     -------
@@ -56,8 +70,15 @@ def plot_impulse_responses(
     >>> len(ps.plot_impulse_responses(ps.impulse_responses(idata, 12)).axes)
     4
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     return _grid(
-        gather(result, "impulse_responses"), variables, "shock", shocks, check_bands(bands), figsize
+        gather(result, "impulse_responses"),
+        variables,
+        "shock",
+        shocks,
+        check_bands(bands),
+        canvas,
+        share_scale,
     )
 
 
@@ -68,6 +89,10 @@ def plot_dynamic_multipliers(
     exogenous_variables: Names = None,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
+    share_scale: bool = False,
 ) -> Figure:
     """Plot median multipliers with pointwise, equal-tailed credible bands.
 
@@ -86,6 +111,12 @@ def plot_dynamic_multipliers(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
+    share_scale : bool
+        Give all the panels of a variable one vertical scale.
 
     Returns
     -------
@@ -102,9 +133,16 @@ def plot_dynamic_multipliers(
     >>> len(ps.plot_dynamic_multipliers(ps.dynamic_multipliers(idata, 12)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     overlay = gather(result, "dynamic_multipliers")
     return _grid(
-        overlay, variables, "exogenous_variable", exogenous_variables, check_bands(bands), figsize
+        overlay,
+        variables,
+        "exogenous_variable",
+        exogenous_variables,
+        check_bands(bands),
+        canvas,
+        share_scale,
     )
 
 
@@ -114,8 +152,10 @@ def _grid(
     dim: str,
     impulses: Names,
     bands: list[float],
-    figsize: style.Size,
+    canvas: style.Canvas,
+    share_scale: bool,
 ) -> Figure:
+    check_flag("share_scale", share_scale)
     rows, overlay = choose(overlay, "variable", variables)
     columns, overlay = choose(overlay, dim, impulses)
     summed = [is_cumulative(overlay, variable) for variable in rows]
@@ -128,20 +168,41 @@ def _grid(
             for impulse, quantiles in zip(names_in(result, dim), row, strict=True):
                 fans.setdefault((variable, impulse), []).append(Fan(number, x, quantiles))
 
-    figure, axes = style.panel_grid(len(rows), len(columns), figsize)
+    if is_wrapped := len(columns) == 1 and len(rows) > 1:
+        width = len(rows) if len(rows) <= 3 else math.ceil(math.sqrt(len(rows)))
+        figure, panels = canvas.wrapped(len(rows), width)
+        axes = panels[:, None]
+    else:
+        (figure, axes), width = canvas.grid(len(rows), len(columns)), 1
+    titles = list(map(canvas.shock if dim == "shock" else canvas.name, columns))
+    periods = period_name(next(iter(overlay.values())).attrs.get("frequency")).capitalize()
+    xlabel = f"{periods} after the {'shock' if dim == 'shock' else 'rise'}"
     for (i, j), panel in np.ndenumerate(axes):
         own = fans.get((rows[i], columns[j]), [])
         draw_fans(panel, own, bands, keep=[0], overlaid=len(overlay) > 1)
         panel.axhline(0, color=style.INK, linewidth=0.7)
         axis.apply(panel, margin=0)
-        panel.tick_params(labelbottom=i == len(rows) - 1)
-    for top, bottom, name in zip(axes[0], axes[-1], columns, strict=True):
-        title, event = (style.shock_title(name), "shock") if dim == "shock" else (name, "rise")
-        top.set_title(style.wrap(title), fontsize=10, parse_math=False)
-        bottom.set_xlabel(f"Periods after the {event}", fontsize=8.5, color=style.INK)
-    for panel, variable, is_sum in zip(axes[:, 0], rows, summed, strict=True):
-        label = style.wrap(variable, 16) + ("\n(cumulative)" if is_sum else "")
-        panel.set_ylabel(label, fontsize=10, parse_math=False)
-    figure.align_ylabels(axes[:, 0])
-    style.add_legend(figure, fan_legend(list(overlay), bands))
+        is_lowest = i >= len(rows) - width or (is_wrapped and canvas.axes is not None)
+        panel.tick_params(labelbottom=is_lowest or is_wrapped)
+        panel.set_xlabel(xlabel * is_lowest, fontsize=8.5, color=style.INK)
+    for panels, variable, is_sum in zip(axes, rows, summed, strict=True):
+        name, unit = canvas.name(variable), canvas.unit(variable)
+        if is_wrapped:
+            title = style.wrap(name + " (cumulative)" * is_sum, 28)
+            panels[0].set_title(title, fontsize=10, parse_math=False)
+            panels[0].set_ylabel(unit, fontsize=8.5, color=style.INK, parse_math=False)
+        else:
+            lines = style.wrap(name, 16), "(cumulative)" * is_sum, style.wrap(unit, 16)
+            panels[0].set_ylabel("\n".join(filter(None, lines)), fontsize=10, parse_math=False)
+        if share_scale:
+            limits = np.array([panel.get_ylim() for panel in panels])
+            for panel in panels:
+                panel.set_ylim(limits.min(), limits.max())
+    if not is_wrapped:
+        for top, title in zip(axes[0], titles, strict=True):
+            top.set_title(style.wrap(title), fontsize=10, parse_math=False)
+        figure.align_ylabels(axes[:, 0])
+    elif canvas.axes is None:
+        figure.suptitle(titles[0], fontsize=11, parse_math=False)
+    canvas.legend(figure, fan_legend(list(overlay), bands))
     return figure

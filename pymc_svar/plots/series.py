@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import xarray as xr
 
-from pymc_svar.analysis.forecasting.forecast import recent_history
+from pymc_svar.analysis.forecasting.past import follows_past, recent_history, with_past
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style
@@ -24,6 +26,9 @@ def plot_forecast(
     history: int | pd.DataFrame = 20,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot a fan chart of each variable after its recent history, with any conditions marked.
 
@@ -41,6 +46,10 @@ def plot_forecast(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -57,6 +66,7 @@ def plot_forecast(
     >>> len(ps.plot_forecast(ps.forecast(idata, 8)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     overlay = gather(result, "forecast")
     if isinstance(history, pd.DataFrame):
         data = {"": _given_history(history, overlay)}
@@ -66,7 +76,22 @@ def plot_forecast(
         advice = "`history=` takes a DataFrame of the data in the new units."
         overlay = without_stale_data(overlay, advice, history=history > 0)
         data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
-    return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
+        overlay = {label: _with_nowcast(paths, data[label]) for label, paths in overlay.items()}
+    return fans_over_time(overlay, "variable", variables, bands=bands, canvas=canvas, data=data)
+
+
+def _with_nowcast(paths: xr.DataArray, shown: pd.DataFrame) -> xr.DataArray:
+    """The forecast, from the first date shown at which a value was missing."""
+    is_drawn = "history_draws" in paths.attrs and {"chain", "draw"} <= set(paths.dims)
+    if not (is_drawn and follows_past(paths) and shown.isna().any(axis=None)):
+        return paths
+    first = max(int(shown.isna().any(axis=1).to_numpy().argmax()) - 1, 0)
+    whole = with_past(paths).isel(time=slice(first - len(shown) - paths.sizes["time"], None))
+    if "condition" in paths.coords:
+        whole.coords["condition"] = (
+            paths["condition"].reset_coords(drop=True).reindex(time=whole["time"])
+        )
+    return whole.assign_attrs(paths.attrs)
 
 
 def _given_history(history: pd.DataFrame, overlay: Overlay) -> pd.DataFrame:
@@ -86,7 +111,14 @@ def _given_history(history: pd.DataFrame, overlay: Overlay) -> pd.DataFrame:
 
 
 def plot_structural_shocks(
-    result: Results, *, shocks: Names = None, bands: Bands = (0.68, 0.9), figsize: style.Size = None
+    result: Results,
+    *,
+    shocks: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot each shock's median over the sample, with credible bands.
 
@@ -101,6 +133,10 @@ def plot_structural_shocks(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -117,12 +153,20 @@ def plot_structural_shocks(
     >>> len(ps.plot_structural_shocks(ps.structural_shocks(idata)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     overlay = gather(result, "structural_shocks")
-    return fans_over_time(overlay, "shock", shocks, bands=bands, figsize=figsize, baseline=0)
+    return fans_over_time(overlay, "shock", shocks, bands=bands, canvas=canvas, baseline=0)
 
 
 def plot_conditional_sd(
-    result: Results, *, shocks: Names = None, bands: Bands = (0.68, 0.9), figsize: style.Size = None
+    result: Results,
+    *,
+    shocks: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot each shock's conditional standard deviation, with credible bands.
 
@@ -137,6 +181,10 @@ def plot_conditional_sd(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -153,13 +201,14 @@ def plot_conditional_sd(
     >>> len(ps.plot_conditional_sd(ps.conditional_sd(idata)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     overlay = gather(result, "conditional_sd")
     return fans_over_time(
         overlay,
         "shock",
         shocks,
         bands=bands,
-        figsize=figsize,
+        canvas=canvas,
         ylabel="Standard deviation",
         baseline=0,
     )
@@ -171,6 +220,9 @@ def plot_fitted_values(
     variables: Names = None,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot each variable's fitted values against the data, with credible bands.
 
@@ -185,6 +237,10 @@ def plot_fitted_values(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -201,8 +257,9 @@ def plot_fitted_values(
     >>> len(ps.plot_fitted_values(ps.fitted_values(idata)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     return _against_data(
-        without_stale_data(gather(result, "fitted_values")), variables, bands, figsize
+        without_stale_data(gather(result, "fitted_values")), variables, bands, canvas
     )
 
 
@@ -212,6 +269,9 @@ def plot_completed_data(
     variables: Names = None,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot each variable's fast path with credible bands, and the observations on it.
 
@@ -223,6 +283,10 @@ def plot_completed_data(
         The output of `completed_data`, or a selection from it, such as the last few years.
     variables, bands, figsize
         As in `plot_fitted_values`.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -238,18 +302,61 @@ def plot_completed_data(
     >>> len(ps.plot_completed_data(ps.completed_data(idata).sel(time=slice("2005", None))).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     return _against_data(
-        without_stale_data(gather(result, "completed_data")), variables, bands, figsize
+        without_stale_data(gather(result, "completed_data")), variables, bands, canvas
     )
 
 
-def _against_data(overlay: Overlay, variables: Names, bands: Bands, figsize: style.Size) -> Figure:
+def plot_counterfactual(
+    result: Results,
+    *,
+    variables: Names = None,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
+) -> Figure:
+    """Plot each variable's counterfactual path with credible bands, against the data.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `counterfactual`, its `change`, or a selection from either.
+    variables, bands, figsize
+        As in `plot_fitted_values`.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_counterfactual(ps.counterfactual(idata, "tbill_rate", start="2001Q1")).axes)
+    2
+    """
+    canvas = style.Canvas(figsize, axes, labels, units)
+    return _against_data(
+        without_stale_data(gather(result, "counterfactual")), variables, bands, canvas
+    )
+
+
+def _against_data(overlay: Overlay, variables: Names, bands: Bands, canvas: style.Canvas) -> Figure:
     data = {
         label: pd.DataFrame(result["observed"].transpose("time", "variable").to_pandas())
         for label, result in overlay.items()
         if "observed" in result.coords
     }
-    return fans_over_time(overlay, "variable", variables, bands=bands, figsize=figsize, data=data)
+    return fans_over_time(overlay, "variable", variables, bands=bands, canvas=canvas, data=data)
 
 
 def plot_residuals(
@@ -258,6 +365,9 @@ def plot_residuals(
     variables: Names = None,
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
 ) -> Figure:
     """Plot each variable's reduced-form errors, with credible bands.
 
@@ -272,6 +382,10 @@ def plot_residuals(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
 
     Returns
     -------
@@ -288,7 +402,8 @@ def plot_residuals(
     >>> len(ps.plot_residuals(ps.residuals(idata)).axes)
     2
     """
+    canvas = style.Canvas(figsize, axes, labels, units)
     overlay = gather(result, "residuals")
     return fans_over_time(
-        overlay, "variable", variables, bands=bands, figsize=figsize, ylabel="Residual", baseline=0
+        overlay, "variable", variables, bands=bands, canvas=canvas, ylabel="Residual", baseline=0
     )

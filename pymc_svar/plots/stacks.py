@@ -52,8 +52,8 @@ def medians_of(result: xr.DataArray, summed: Iterable[list[str]]) -> xr.DataArra
 class Parts:
     """Which shocks get a part of their own, and the look of each part in every panel."""
 
-    def __init__(self, overlay: Overlay, dim: str, shocks: Names) -> None:
-        self.dim = dim
+    def __init__(self, overlay: Overlay, dim: str, shocks: Names, canvas: style.Canvas) -> None:
+        self.dim, self.canvas = dim, canvas
         sources = [name for result in overlay.values() for name in names_in(result, dim)]
         available = [n for result in overlay.values() for n in names_in(result, dim, "is_shock")]
         self.named = shocks is not None
@@ -84,7 +84,7 @@ class Parts:
             zip(names_in(mean, self.dim), mean.transpose(self.dim, ...).values, strict=True)
         )
         shocks, own = names_in(mean, self.dim, "is_shock"), self._own(mean)
-        parts = [(style.shock_title(n), style.fill(self.order.index(n)), rows[n]) for n in own]
+        parts = [(self.canvas.shock(n), style.fill(self.order.index(n)), rows[n]) for n in own]
         for label, names in self.grey(mean).items():
             if group := [rows[name] for name in names]:
                 with np.errstate(invalid="ignore", over="ignore"):

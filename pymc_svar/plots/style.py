@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,10 @@ def panel_grid(
         figsize = (columns * width + 0.5, rows * height + 0.9)
     # Axes are not shared: sharing costs time quadratic in the number of panels.
     figure, axes = plt.subplots(rows, columns, figsize=figsize, squeeze=False, layout="constrained")
+    return figure, _styled(axes)
+
+
+def _styled(axes: np.ndarray) -> np.ndarray:
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
         panel.spines[["left", "bottom"]].set_color("#999999")
@@ -47,22 +51,84 @@ def panel_grid(
         panel.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
         panel.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 5))
         panel.yaxis.get_offset_text().set_fontsize(8)
-    return figure, axes
+    return axes
 
 
-def named_panels(names: Sequence[str], figsize: Size, blocks: int = 1) -> tuple[Figure, np.ndarray]:
-    """Make wide panels, (name, block). Blocks go side by side; a single block is wrapped."""
-    columns = blocks if blocks > 1 else 1 if len(names) <= 3 else 2
-    rows = len(names) if blocks > 1 else math.ceil(len(names) / columns)
-    size = (max(7.5, 4.8 * columns), rows * float(np.clip(5 / rows, 1.8, 3.2)) + 0.8)
-    figure, axes = panel_grid(rows, columns, figsize or size)
-    for spare in axes.flat[len(names) * blocks :]:
-        spare.remove()
-    axes = axes.ravel()[: len(names) * blocks].reshape(len(names), blocks)
-    for panels, name in zip(axes, names, strict=True):
-        for panel in panels:
-            panel.set_title(name, fontsize=10, parse_math=False)
-    return figure, axes
+class Canvas(NamedTuple):
+    """Where a plot draws, and what it calls things: the arguments of those names."""
+
+    figsize: Size = None
+    axes: Any = None
+    labels: Mapping[str, str] | None = None
+    units: Mapping[str, str] | str | None = None
+
+    def name(self, name: object) -> str:
+        """A variable's name on display."""
+        if not isinstance(self.labels, Mapping | None):
+            raise TypeError('`labels` maps names to words, as in {"real_gdp": "Output"}.')
+        return str((self.labels or {}).get(str(name), name))
+
+    def shock(self, name: object) -> str:
+        """A shock's, which a label for its variable serves too."""
+        return shock_title(self.name(name))
+
+    def unit(self, name: object, default: str = "") -> str:
+        """The words for a variable's vertical axis."""
+        if not isinstance(self.units, Mapping | str | None):
+            raise TypeError('`units` is one text, or maps names to texts, as in {"cpi": "%"}.')
+        return (
+            self.units
+            if isinstance(self.units, str)
+            else (self.units or {}).get(str(name), default)
+        )
+
+    def grid(self, rows: int, columns: int, size: Size = None) -> tuple[Figure, np.ndarray]:
+        """A new figure and its (rows, columns) panels, or else the user's."""
+        from matplotlib.axes import Axes
+
+        if self.axes is None:
+            return panel_grid(rows, columns, self.figsize or size)
+        panels = np.array(self.axes, object).ravel()
+        if not all(isinstance(panel, Axes) for panel in panels):
+            raise TypeError("`axes` must be Matplotlib Axes, as `plt.subplots` returns them.")
+        if len(panels) < rows * columns:
+            raise ValueError(
+                f"This plot needs {rows * columns} panels, and `axes` has {len(panels)}."
+            )
+        figure = panels[0].figure
+        return figure.figure, _styled(panels[: rows * columns].reshape(rows, columns))
+
+    def wrapped(self, count: int, columns: int, size: Size = None) -> tuple[Figure, np.ndarray]:
+        """So many panels in a row, which continues on the next line after `columns`."""
+        if self.axes is not None:
+            figure, axes = self.grid(1, count)
+            return figure, axes[0]
+        figure, axes = self.grid(math.ceil(count / columns), columns, size)
+        for spare in axes.flat[count:]:
+            spare.remove()
+        return figure, axes.ravel()[:count]
+
+    def named(self, titles: Sequence[str], blocks: int = 1) -> tuple[Figure, np.ndarray]:
+        """Wide panels, (title, block). Blocks go side by side; a single block is wrapped."""
+        columns = blocks if blocks > 1 else 1 if len(titles) <= 3 else 2
+        rows = math.ceil(len(titles) * blocks / columns)
+        size = (max(7.5, 4.8 * columns), rows * float(np.clip(5 / rows, 1.8, 3.2)) + 0.8)
+        figure, axes = self.wrapped(len(titles) * blocks, columns, size)
+        for number, panel in enumerate(axes):
+            panel.set_title(titles[number // blocks], fontsize=10, parse_math=False)
+        return figure, axes.reshape(len(titles), blocks)
+
+    def legend(self, figure: Figure, entries: Sequence[tuple[str, Any]], title: str = "") -> None:
+        """Under a figure of our own, and else at the user's first panel."""
+        if self.axes is None:
+            return add_legend(figure, entries, title)
+        labels, handles = zip(*entries, strict=True)
+        look = {"fontsize": 7, "title_fontsize": 7, "frameon": False, "title": wrap(title, 60)}
+        if title:  # that of stacked bars, which leave no room
+            look |= {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2}
+        legend = np.array(self.axes, object).flat[0].legend(handles, labels, **look)
+        for text in (*legend.get_texts(), legend.get_title()):
+            text.set_parse_math(False)
 
 
 def fill(number: int) -> dict[str, Any]:

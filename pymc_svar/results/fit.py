@@ -185,7 +185,9 @@ class Fit:
     @cached_property
     def X(self) -> np.ndarray:
         """The regressors, (time, regressor), of `mean_path`."""
-        return regressor_matrix(*np.split(self.mean_path, [self.lags]), self.exogenous)
+        return regressor_matrix(
+            self.mean_path[: self.lags], self.mean_path[self.lags :], self.exogenous
+        )
 
     @cached_property
     def instruments(self) -> pd.DataFrame:

@@ -161,6 +161,15 @@ EXPECTED = {
         "JointCoefficients refused A",
         *SHRINKAGE,
     ],
+    "bvar mixed": ["MissingDataStep draws missing_deviations", MINNESOTA],
+    "missing and markov": [
+        "MissingDataStep draws missing_values",
+        *heteroskedastic("markov")[: -len(REST)],
+        "JointCoefficients refused A",
+        "WeightedCoefficients refused A",
+        "CoefficientRows draws A",
+        *SHRINKAGE,
+    ],
     "bh_svar": ["BaumeisterHamiltonStep draws demand_slope, supply_slope, shock_variance, A"],
 }
 

@@ -40,6 +40,7 @@ def assert_same_draws(first, second):
         "bvar walk",
         "bh_svar",
         pytest.param("bvar instrument", marks=pytest.mark.slow),
+        pytest.param("bvar mixed", marks=pytest.mark.slow),
     ],
 )
 def test_500_and_500_more_equal_1000(name, tmp_path):

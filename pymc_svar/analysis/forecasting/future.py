@@ -1,12 +1,14 @@
 """The dates after a sample, and the shocks' volatility on them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.recursion import accumulate
+from pymc_svar.analysis.assemble import PIECE_NUMBERS
+from pymc_svar.analysis.recursion import accumulate, propagate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates.periods import future_index, locate
 from pymc_svar.inputs.frames import as_pandas
@@ -69,6 +71,25 @@ def future_paths(fit: Fit, future: Future, shocks: np.ndarray | None = None) -> 
     recent[..., 0] = fit.path(slice(-fit.lags, None))
     accumulate(fit.A, recent, paths)
     return paths[..., 0]
+
+
+def shock_effects(
+    fit: Fit, weights: np.ndarray, sd: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """What each standardised future shock adds to some weighted sums of the future values.
+
+    `weights` is (sum, step, variable). For one batch of draws after another, it yields their slice
+    and (draws, sum, step of the shock, shock), up to the last step that has a weight.
+    """
+    entries, size = np.argwhere(weights), len(fit.variables)
+    reach = int(entries[:, 1].max(initial=0)) + 1
+    batch = max(1, PIECE_NUMBERS // (max(len(weights), size) * reach * size))
+    for part in (slice(start, start + batch) for start in range(0, len(sd), batch)):
+        responses = propagate(fit.A[part], fit.impact[part], fit.lags, reach - 1).mT
+        effects = np.zeros((len(responses), len(weights), reach, size))
+        for row, step, n in entries:
+            effects[:, row, : step + 1] += weights[row, step, n] * responses[:, n, step::-1]
+        yield part, effects * sd[part, None, :reach]
 
 
 def future_sd(fit: Fit, future: Future) -> np.ndarray:

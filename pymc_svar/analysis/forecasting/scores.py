@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import erf, logsumexp
+from scipy.special import erf, logsumexp, ndtr
 
 from pymc_svar.analysis.assemble import PIECE_NUMBERS
 from pymc_svar.analysis.dominance import is_dominated
@@ -12,7 +12,8 @@ from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.fit import Fit
 
 FORECASTERS = ["model", "random_walk"]
-SCORES = ["error", "origin_crps", "origin_log_score"]
+SCORES = ["error", "origin_crps", "origin_log_score", "pit"]
+BANDS = [0.68, 0.9]
 DOMINATED = ["error_dominated", "crps_dominated", "log_score_dominated"]
 _FAR = 10  # predictive standard deviations
 _CRPS_CHANGE = 0.1  # relative, from pulling in the far draws
@@ -80,7 +81,8 @@ def score(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
     The point forecast is the mean, or the median of the draws' means where a few decide that.
     """
     point = np.where(_has_dominated_mean(mean, sd), np.median(mean, axis=0), mean.mean(axis=0))
-    return np.stack([actual - point, crps(mean, sd, actual), log_score(mean, sd, actual)])
+    pit = ndtr((actual - mean) / sd).mean(axis=0)
+    return np.stack([actual - point, crps(mean, sd, actual), log_score(mean, sd, actual), pit])
 
 
 def _has_dominated_mean(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
@@ -88,7 +90,7 @@ def _has_dominated_mean(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
 
 
 def dominated_scores(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """Mark, for each of the `SCORES`, where a few draws decide its average."""
+    """Mark, for each of `DOMINATED`, where a few draws decide its average."""
     low, centre, high = np.quantile(mean, [0.16, 0.5, 0.84], axis=0)
     reach = _FAR * np.hypot((high - low) / 2, np.median(sd, axis=0))
     tamed = crps(mean.clip(centre - reach, centre + reach), np.minimum(sd, reach), actual)
@@ -108,7 +110,9 @@ def with_averages(scores: xr.Dataset) -> xr.Dataset:
     count = scores["error"].notnull().all("forecaster").sum("origin")
     divisor = count.where(count > 0)
     rmse = np.sqrt((scores["error"] ** 2).sum("origin") / divisor)
+    is_covered = abs(scores["pit"] - 0.5) < xr.DataArray(BANDS, {"band": BANDS}) / 2
     result = scores.assign(
+        coverage=is_covered.sum("origin") / divisor,
         rmse=rmse,
         crps=scores["origin_crps"].sum("origin") / divisor,
         log_score=scores["origin_log_score"].sum("origin") / divisor,

@@ -23,6 +23,13 @@ from pymc_svar.inputs.dates.spellings import NUMBERED, is_date, parse_date
 
 # From the shortest period to the longest.
 _ADJECTIVES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "yearly"}
+PER_YEAR = {"W": 52, "M": 12, "Q": 4, "Y": 1}
+
+
+def period_name(frequency: str | None) -> str:
+    """The plural of its period, for an axis."""
+    names = {"D": "days", "W": "weeks", "M": "months", "Q": "quarters", "Y": "years"}
+    return names.get(_unit(frequency) or "", "periods")
 
 
 def format_date(value: Any, frequency: str | None) -> str:
@@ -36,7 +43,7 @@ def format_date(value: Any, frequency: str | None) -> str:
     if not isinstance(value, datetime.date | np.datetime64):
         return str(value)
     stamp = pd.Timestamp(value)
-    if unit := _calendar_unit(frequency):
+    if unit := calendar_unit(frequency):
         return str(stamp.to_period(unit))
     return str(stamp.date() if stamp == stamp.normalize() else stamp)
 
@@ -81,6 +88,17 @@ def locate(time: pd.Index, frequency: str | None, label: Any) -> int:
             f"one. The sample is {_span(time, frequency)}."
         )
     return int(found[0])
+
+
+def rows_named(time: pd.Index, frequency: str | None, label: Any) -> range:
+    """The positions that a label spans, as a year does its months. They may lie outside `time`."""
+    unit = _unit(frequency)
+    if unit not in ("M", "Q", "Y") or isinstance(label, datetime.date | np.datetime64):
+        position = locate(time, frequency, label)
+        return range(position, position + 1)
+    period, origin = read_label(label, pd.DatetimeIndex(time), frequency), time[0].to_period(unit)
+    first, last = (period.asfreq(unit, end).ordinal - origin.ordinal for end in ("S", "E"))
+    return range(first, last + 1)
 
 
 def align(frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str) -> pd.DataFrame:
@@ -206,7 +224,7 @@ def read_label(label: Any, time: pd.DatetimeIndex, frequency: str | None) -> pd.
     """The period that a label in an argument names. The sample settles its century and unit."""
     if isinstance(label, pd.Period):
         return label
-    text, unit = str(label).strip(), _calendar_unit(frequency)
+    text, unit = str(label).strip(), calendar_unit(frequency)
     if unit == "Q" and NUMBERED.fullmatch(text) and text[5:] in ("1", "2", "3", "4"):
         text = f"{text[:4]}Q{text[5:]}"
     elif unit == "M" and NUMBERED.fullmatch(text) and text[4] == "." and len(text) == 6:
@@ -259,7 +277,7 @@ def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) ->
     found = np.flatnonzero((time >= start) & (time <= end))
     if len(found) == 0 and _unit(frequency) == "W":
         return np.flatnonzero(nominal_dates(time, frequency) == start)
-    if unit := _calendar_unit(frequency):
+    if unit := calendar_unit(frequency):
         if len(found) == 0:
             return np.flatnonzero(time.to_period(unit) == start.to_period(unit))
         # A year of which the sample holds one quarter is still not the name of that quarter.
@@ -271,7 +289,17 @@ def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) ->
     return found
 
 
-def _calendar_unit(frequency: str | None) -> str | None:
+def periods_a_year(frequency: str | None) -> int:
+    """For annualising. Raise for a frequency that has no fixed number."""
+    if (unit := _unit(frequency)) not in PER_YEAR:
+        raise ValueError(
+            "Annualising and aggregating need weekly, monthly, quarterly or yearly dates."
+        )
+    return PER_YEAR[unit]
+
+
+def calendar_unit(frequency: str | None) -> str | None:
+    """The letter M, Q or Y, for the frequencies whose observations stand for a calendar period."""
     if frequency is None:
         return None
     letter = to_offset(frequency).rule_code.removeprefix("B")[:1]
@@ -289,7 +317,7 @@ def _unit(frequency: str | None) -> str | None:
         if frequency in ("B", "C", "D")
         else "W"
         if frequency[0] == "W"
-        else _calendar_unit(frequency)
+        else calendar_unit(frequency)
     )
 
 
@@ -326,7 +354,7 @@ def _mismatch(subject: str, own: str | None, unit: str | None) -> str:
 
 
 def _periods(index: pd.Index, frequency: str | None) -> pd.Index:
-    unit = _calendar_unit(frequency)
+    unit = calendar_unit(frequency)
     return pd.DatetimeIndex(index).to_period(unit) if unit else index
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pymc_svar as ps
-from pymc_svar.analysis.forecasting.forecast import recent_history
+from pymc_svar.analysis.forecasting.past import recent_history
 from tests.small import noise
 from tests.synthetic import make_fit, random_fit
 

@@ -1,0 +1,77 @@
+"""Backtest five models on FRED-QD, from 1995 to 2023: ``python -m benchmarks.forecasts``."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pymc_svar as ps
+
+LOGGED = ["GDPC1", "PAYEMS", "GDPCTPI"]
+RATES = ["UNRATE", "FEDFUNDS"]
+DRIFTING = ps.StochasticVolatility()
+MODELS = {
+    "bvar": partial(ps.bvar, lags=4),
+    "bvar, common volatility and t": partial(
+        ps.bvar, lags=4, volatility=ps.CommonVolatility(), shocks="t"
+    ),
+    "svar": partial(ps.svar, lags=4),
+    "svar, OwnCross and volatility": partial(
+        ps.svar, lags=4, prior=ps.OwnCross(), volatility=DRIFTING
+    ),
+    "svar, Horseshoe and volatility": partial(
+        ps.svar, lags=4, prior=ps.Horseshoe(), volatility=DRIFTING
+    ),
+}
+SETTINGS = {"start": "1994Q4", "draws": 500, "tune": 500, "random_seed": 1, "progressbar": False}
+
+
+def run(factory: partial) -> xr.Dataset:
+    """Score year-on-year rates of the logged series, and the levels of the others."""
+    raw = ps.datasets.load("fred_qd")
+    y = (100 * np.log(raw[LOGGED])).join(raw[RATES])
+    report = partial(ps.change, periods=4, variables=LOGGED)
+    with warnings.catch_warnings(action="ignore"):  # the table counts them
+        return ps.backtest(factory, y, 4, report=report, **SETTINGS)
+
+
+def row(study: xr.Dataset, baseline: xr.Dataset, origins: slice) -> dict[str, float]:
+    """Means over the variables. The CRPS is relative to the baseline's."""
+    own, other = (each.sel(forecaster="model", origin=origins) for each in (study, baseline))
+    ratio = own["origin_crps"].mean("origin") / other["origin_crps"].mean("origin")
+    tests = ps.compare_backtests(*(each.sel(origin=origins) for each in (study, baseline)))
+    tests = tests.sel(score="crps", horizon=[1, 4])
+    signs = np.sign(tests["difference"]).where(tests["p_value"] < 0.05)
+    covered = (abs(own["pit"] - 0.5) < 0.45).where(own["pit"].notnull())
+    return {
+        "CRPS 1": ratio.sel(horizon=1).mean().item(),
+        "CRPS 4": ratio.sel(horizon=4).mean().item(),
+        "log score 1": own["origin_log_score"].sel(horizon=1).mean().item(),
+        "90% band 1": covered.sel(horizon=1).mean().item(),
+        "90% band 4": covered.sel(horizon=4).mean().item(),
+        "better": (signs < 0).sum().item(),
+        "worse": (signs > 0).sum().item(),
+    }
+
+
+def main() -> None:
+    """Print the tables of docs/choosing.md."""
+    studies = {}
+    for name, factory in MODELS.items():
+        studies[name] = study = run(factory)
+        warned = study["warning"].str.contains("not mixed").sum().item()
+        failed = (study["failure"] != "").sum().item()
+        print(
+            f"{name}: of {study.sizes['origin']} origins, {failed} failed, {warned} mixed poorly",
+            flush=True,
+        )
+    spans = {"All": slice(None), "To 2018": slice("2018"), "From 2020Q3": slice("2020-07", None)}
+    for span, origins in spans.items():
+        table = {name: row(study, studies["bvar"], origins) for name, study in studies.items()}
+        print(f"\n{span}\n{pd.DataFrame(table).T.round(2).to_string()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""History as it would have been without some shocks."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.in_sample import with_data
+from pymc_svar.analysis.recursion import accumulate
+from pymc_svar.analysis.responses import Names
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.periods import locate
+from pymc_svar.results.components.identification import identification_of
+from pymc_svar.results.reading import read_fit
+
+
+def counterfactual(
+    idata: xr.DataTree,
+    shocks: Names,
+    *,
+    start: Any = None,
+    end: Any = None,
+    quantiles: Sequence[float] | None = None,
+    group: str = "posterior",
+) -> xr.DataArray:
+    """Compute the data as they would have been, had some shocks been zero over some dates.
+
+    All the other shocks stay as they were, and so do the model's coefficients.
+
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`.
+    shocks : str or sequence of str
+    start, end : date label, optional
+        The first and the last date on which the shocks are zero; by default those of the sample.
+        Their earlier absence still shows after `end`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, variable), with the data as the coordinate `observed`.
+
+    See Also
+    --------
+    historical_decomposition, plot_counterfactual
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> ps.counterfactual(idata, "tbill_rate", start="1979Q4", end="1982Q4").shape
+    (4, 1000, 201, 2)
+    """
+    fit = read_fit(idata, group)
+    if shocks is None or not (names := select_names(shocks, fit.shocks, "shocks")):
+        raise ValueError("Name the `shocks` to leave out.")
+    first = 0 if start is None else locate(fit.time, fit.frequency, start)
+    last = len(fit.time) - 1 if end is None else locate(fit.time, fit.frequency, end)
+    if first > last:
+        raise ValueError(f"`start`, {start}, is after `end`, {end}.")
+    chosen, identified = np.isin(fit.shocks, names), identification_of(fit.settings).identified(fit)
+    if identified is not None and len(set(chosen[~identified])) > 1:
+        warnings.warn(
+            "Some of these shocks are unidentified, and only all such shocks together mean "
+            "anything.",
+            stacklevel=2,
+        )
+    is_zero = np.outer(np.isin(range(len(fit.time)), range(first, last + 1)), chosen)
+    recent = np.zeros((len(fit.B0), fit.lags, len(fit.variables), 1))
+
+    def compute(dates: slice) -> np.ndarray:
+        effects = np.ascontiguousarray(fit.shocks_at(dates) * is_zero[dates] @ fit.impact.mT)
+        accumulate(fit.A, recent, effects[..., None])
+        return fit.path(fit.rows_of(dates)) - effects
+
+    coords = {"time": fit.time, "variable": fit.variables}
+    result = assemble(fit, "counterfactual", coords, compute, quantiles)
+    return with_data(result, fit.mean_path[fit.lags :])

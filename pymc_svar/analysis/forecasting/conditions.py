@@ -1,0 +1,282 @@
+"""Conditions on a forecast, each as a weighted sum of past and future values."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar.analysis.forecasting.future import as_future_frame
+from pymc_svar.analysis.reporting.transforms import HOWS, LOG_SCALES, check_percent
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.periods import (
+    dated_like,
+    format_date,
+    locate,
+    periods_a_year,
+    rows_named,
+)
+from pymc_svar.inputs.mixed import aggregation_weights
+from pymc_svar.inputs.numbers import check_count, check_flag
+from pymc_svar.results.components.volatility import Future
+from pymc_svar.results.fit import Fit
+
+_ROUNDING = 1e-9
+_UNKNOWN_PAST = 0.1  # of a condition's weight, from which missing values of the past matter
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A value, an interval or a distribution for one quantity of a forecast.
+
+    Parameters
+    ----------
+    variable : str, or a mapping of weights
+        `{"gs10": 1, "tbill_rate": -1}` is a spread.
+    date : date label
+        A year or a quarter that spans several of the data's periods stands for their mean, and
+        counts those that are past.
+    value : float, optional
+    sd : float, optional
+        The quantity is normal around `value` with this standard deviation, and not exactly `value`.
+    lower, upper : float, optional
+        In place of `value`, the quantity lies between these.
+    change : int
+        The quantity is the change over this many periods, each as long as `date`.
+    annualised, percent
+        As in `change`. A `percent` of "level" goes only with an exact `value`.
+    how : {"mean", "sum", "last"}
+        For a `date` that spans several periods.
+
+    See Also
+    --------
+    forecast, scenario_shocks
+
+    Examples
+    --------
+    Growth of 2% in the yearly average, and year-on-year inflation between 1 and 3%:
+
+    >>> growth = Condition("real_gdp", "2010", 2.0, change=1)
+    >>> print(Condition("cpi", "2010Q4", lower=1, upper=3, change=4))
+    the change over 4 periods in 'cpi' at 2010Q4
+    """
+
+    variable: Any
+    date: Any
+    value: float | None = None
+    _: KW_ONLY
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    change: int = 0
+    annualised: bool = False
+    percent: str | None = None
+    how: str = "mean"
+
+    def __post_init__(self) -> None:
+        numbers = [x for x in (self.value, self.sd, self.lower, self.upper) if x is not None]
+        if not all(_is_number(x) for x in (*numbers, *self.weights.values())):
+            raise TypeError(f"The condition on {self} needs finite numbers.")
+        if not any(self.weights.values()):
+            raise ValueError("A condition needs a variable with a weight other than 0.")
+        if (self.value is None) == (self.lower is None and self.upper is None):
+            raise ValueError(
+                f"The condition on {self} needs a `value`, or else `lower` or `upper`."
+            )
+        if self.sd is not None and (self.value is None or self.sd < 0):
+            raise ValueError(f"`sd` goes with a `value`, and cannot be negative: see {self}.")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(f"`lower` must be below `upper` in the condition on {self}.")
+        check_count("change", self.change, minimum=0)
+        check_flag("annualised", self.annualised)
+        check_percent(self.percent)
+        if (self.annualised or self.percent) and not self.change:
+            raise ValueError("`annualised` and `percent` go with a `change`.")
+        if (
+            self.percent
+            and min(x for x in (self.value, self.lower, self.upper) if x is not None) <= -100
+        ):
+            raise ValueError(f"A percentage change must be above -100: see {self}.")
+        if self.percent == "level" and (self.value is None or self.sd):
+            raise ValueError("For an uncertain percentage change, model the series in logs.")
+        if self.how not in HOWS:
+            raise ValueError(f"`how` must be one of {HOWS}, not {self.how!r}.")
+
+    @property
+    def weights(self) -> dict[Any, float]:
+        """By variable."""
+        is_several = isinstance(self.variable, Mapping | pd.Series)
+        return dict(self.variable.items()) if is_several else {self.variable: 1.0}
+
+    def __str__(self) -> str:
+        change = f"the change over {self.change} period{'s' * (self.change != 1)} in "
+        return f"{change * bool(self.change)}{self.variable!r} at {self.date}"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+class Linear(NamedTuple):
+    """A sum of the future values by `weights` (step, variable), plus each draw's `past`.
+
+    It lies between `lower` and `upper`. Where they are equal, it is normal around them with `sd`.
+    """
+
+    label: str
+    weights: np.ndarray
+    past: np.ndarray
+    lower: float
+    upper: float
+    sd: float = 0.0
+
+    @property
+    def is_interval(self) -> bool:
+        """As opposed to a value."""
+        return self.lower < self.upper
+
+
+def resolve(fit: Fit, future: Future, conditions: Any) -> list[Linear]:
+    """The conditions that bind, values first. Raise if they contradict each other or the data."""
+    is_mixed = isinstance(conditions, list | tuple) and any(
+        isinstance(item, Condition | pd.DataFrame | pd.Series | Mapping) for item in conditions
+    )
+    found: list[Linear] = []
+    for item in conditions if is_mixed else [] if conditions is None else [conditions]:
+        is_one = isinstance(item, Condition)
+        found += [_linear(fit, future, item)] if is_one else _from_table(fit, future, item)
+    return _independent(sorted(found, key=lambda linear: linear.is_interval))
+
+
+def plain_values(conditions: list[Linear], shape: tuple[int, int]) -> np.ndarray:
+    """The (step, variable) values that conditions set one by one, NaN elsewhere."""
+    values = np.full(shape, np.nan)
+    for each in conditions:
+        if np.count_nonzero(each.weights) == 1 and not (each.is_interval or each.past.any()):
+            values[each.weights != 0] = each.lower / each.weights.sum()
+    return values
+
+
+def _linear(fit: Fit, future: Future, condition: Condition) -> Linear:
+    time, known = fit.whole_time.append(future.time), len(fit.whole_time)
+    rows = rows_named(time, fit.frequency, condition.date)
+    earlier = rows.start - condition.change * len(rows)
+    if rows.stop > len(time) or earlier < 0:
+        first, last = (format_date(time[end], fit.frequency) for end in (0, -1))
+        raise ValueError(
+            f"The condition on {condition} reaches beyond the data and the forecast, {first} to "
+            f"{last}. Check the date, or raise `horizon`."
+        )
+    factor = 1.0
+    if condition.annualised:
+        factor = periods_a_year(fit.frequency) / len(rows) / condition.change
+    ends = [condition.lower, condition.upper] if condition.value is None else [condition.value] * 2
+    lower, upper = (far if x is None else x for x, far in zip(ends, (-np.inf, np.inf)))
+    sd, base = condition.sd or 0.0, 1.0
+    if condition.percent == "level":
+        base, lower, upper = (1 + lower / 100) ** (1 / factor), 0.0, 0.0
+    elif condition.percent:
+        scale = LOG_SCALES[condition.percent]
+        sd *= scale / (100 + lower) if sd else 0
+        lower, upper = (x if np.isinf(x) else scale * math.log1p(x / 100) for x in (lower, upper))
+
+    by_date, period = np.zeros(len(time)), aggregation_weights(condition.how, len(rows))
+    by_date[rows.stop - len(period) : rows.stop] = period
+    if condition.change:
+        by_date[earlier + len(rows) - len(period) : earlier + len(rows)] -= base * period
+    names = select_names(list(condition.weights), fit.variables, "conditions")
+    by_variable = pd.Series(list(condition.weights.values()), names).reindex(
+        fit.variables, fill_value=0
+    )
+    weights = factor * np.outer(by_date, by_variable)
+    used = slice(min(earlier, known - 1), known)
+    past = np.einsum("dtn,tn->d", fit.path(used), weights[used])
+    if np.ptp(past) > _ROUNDING * np.abs(past).max():
+        _check_unknown_past(
+            condition, weights[known:], weights[used] * np.isnan(fit.observed[used])
+        )
+    return Linear(str(condition), weights[known:], past, lower, upper, sd)
+
+
+def _check_unknown_past(condition: Condition, future: np.ndarray, unknown: np.ndarray) -> None:
+    """A condition moves only future values, though it would say something of missing ones too."""
+    advice = "To use it in full, add it to the data as an observation."
+    if not future.any():
+        raise ValueError(
+            f"The condition on {condition} is about missing values of the past. {advice}"
+        )
+    if np.abs(unknown).sum() > _UNKNOWN_PAST * np.abs(future).sum():
+        warnings.warn(
+            f"The condition on {condition} also rests on missing values of the past. They stay as "
+            f"they were drawn, so the future values alone make up for them. {advice}",
+            stacklevel=6,
+        )
+
+
+def _from_table(fit: Fit, future: Future, table: Any) -> Iterator[Linear]:
+    frame = as_future_frame(table, future.time, fit.variables, "conditions")
+    frame = dated_like(frame, future.time, future.frequency, "conditions")
+    columns = [
+        fit.variables.index(n) for n in select_names(frame.columns, fit.variables, "conditions")
+    ]
+    try:
+        values = frame.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise TypeError("`conditions` must hold numbers, and NaN for a free value.") from None
+    if np.isinf(values).any():
+        raise ValueError("`conditions` holds an infinite value; NaN leaves a value free.")
+    wanted = np.full((future.horizon, len(fit.variables)), np.nan)
+    for label, row in zip(frame.index, values, strict=True):
+        if np.isnan(row).all():
+            continue
+        try:
+            step = locate(future.time, future.frequency, label)
+        except ValueError as error:
+            first, last = (format_date(future.time[end], future.frequency) for end in (0, -1))
+            raise ValueError(
+                f"`conditions` has a value at {label}, which is not one of the forecast's dates, "
+                f"{first} to {last}. Check the dates, or raise `horizon`."
+            ) from error
+        if not np.isnan(wanted[step]).all():
+            raise ValueError(f"`conditions` has two rows for {label}.")
+        wanted[step, columns] = row
+    for step, n in np.argwhere(~np.isnan(wanted)):
+        weights, value = np.zeros(wanted.shape), wanted[step, n]
+        weights[step, n] = 1
+        label = f"{fit.variables[n]!r} at {format_date(future.time[step], future.frequency)}"
+        yield Linear(label, weights, np.zeros(1), value, value)
+
+
+def _independent(conditions: list[Linear]) -> list[Linear]:
+    """Leave out those that the data and the earlier values already meet."""
+    kept: list[Linear] = []
+    basis = np.zeros((0, conditions[0].weights.size if conditions else 0))
+    for each in conditions:
+        own = each.weights.ravel()
+        rest = own - basis.T @ (basis @ own)
+        if np.linalg.norm(rest) > _ROUNDING * np.linalg.norm(own):
+            kept.append(each)
+            basis = basis if each.is_interval else np.vstack([basis, rest / np.linalg.norm(rest)])
+            continue
+        values = kept[: len(basis)]
+        shares = (
+            np.linalg.lstsq(np.array([v.weights.ravel() for v in values]).T, own)[0]
+            if values
+            else []
+        )
+        involved = [(share, v) for share, v in zip(shares, values) if abs(share) > _ROUNDING]
+        terms = [each.past, *(share * (v.lower - v.past) for share, v in involved)]
+        implied, slack = sum(terms), _ROUNDING * sum(np.abs(term).max() for term in terms)
+        is_met = np.all((each.lower - slack <= implied) & (implied <= each.upper + slack))
+        if not is_met or each.sd or any(v.sd for _, v in involved):
+            others = "; ".join(v.label for _, v in involved)
+            others = f"the conditions on {others}" if involved else "the data"
+            raise ValueError(
+                f"The condition on {each.label} contradicts {others}, which already settle it at "
+                f"{np.mean(implied):.6g}."
+            )
+    return kept

@@ -1,0 +1,89 @@
+"""What a scenario asks of the shocks, and how unusual that is."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import chdtrc
+
+from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.forecasting.conditions import resolve
+from pymc_svar.analysis.forecasting.delivery import Delivery
+from pymc_svar.analysis.forecasting.future import future_of, future_paths, future_sd
+from pymc_svar.analysis.responses import Names
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.periods import format_date
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.results.reading import read_fit
+
+_VERDICTS = {0.01: "implausible", 0.1: "unusual", np.inf: "plausible"}
+
+
+def scenario_shocks(
+    idata: xr.DataTree,
+    horizon: int,
+    conditions: Any,
+    *,
+    shocks: Names | None = None,
+    exogenous: Any = None,
+    random_seed: Any = None,
+    group: str = "posterior",
+) -> xr.Dataset:
+    """Find the smallest future shocks that deliver a scenario, and judge how unusual they are.
+
+    Parameters
+    ----------
+    idata, horizon, conditions, shocks, exogenous, random_seed, group
+        As in `forecast`. A condition with an `sd` counts at its `value`, and an interval at the
+        point nearest to the unconditional forecast.
+
+    Returns
+    -------
+    xarray.Dataset
+        `shocks` (chain, draw, time, shock) is in standard deviations, and goes to
+        `plot_structural_shocks`. `distance` (chain, draw) is the root of their sum of squares.
+        `probability` is the chance that these shocks move the conditions so far by themselves. The
+        attribute `statement` says it in words.
+
+    References
+    ----------
+    Leeper, E. M. and Zha, T. (2003). Modest policy interventions. Journal of Monetary Economics
+    50(8).
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> idata = ps.sample(ps.svar(y, lags=2), progressbar=False)
+    >>> print(ps.scenario_shocks(idata, 4, ps.Condition("tbill_rate", "2009Q4", 6.0)).statement)
+    The scenario is implausible: ...
+    """
+    check_count("horizon", horizon)
+    fit = read_fit(idata, group)
+    future = future_of(fit, horizon, exogenous, random_seed)
+    if not (wanted := resolve(fit, future, conditions)):
+        raise ValueError("`conditions` sets nothing about the future.")
+    drivers = [fit.shocks.index(name) for name in select_names(shocks, fit.shocks, "shocks")]
+    sd, paths = future_sd(fit, future), future_paths(fit, future)
+    noise, binding = Delivery(fit, wanted, drivers, paths, np.zeros(sd.shape), sd).smallest()
+    noise[~np.isfinite(paths).all(axis=(1, 2))] = np.nan
+    squares = np.square(noise).sum(axis=(1, 2))
+    probability = float(np.nanmean(chdtrc(np.maximum(binding, 1), squares)))
+
+    medians = np.nanmedian(noise, axis=0)
+    step, shock = np.unravel_index(np.abs(medians).argmax(), medians.shape)
+    verdict = next(word for limit, word in _VERDICTS.items() if probability < limit)
+    chance = f"{probability:.2g}" if probability >= 0.001 else "under 0.001"
+    statement = (
+        f"The scenario is {verdict}: shocks as large as it needs have a probability of {chance}. "
+        f"The largest is the {fit.shocks[shock]} shock in "
+        f"{format_date(future.time[int(step)], fit.frequency)}, at {medians[step, shock]:+.1f} "
+        "standard deviations."
+    )
+    coords = {"time": future.time, "shock": fit.shocks}
+    found = {
+        "shocks": assemble(fit, "shocks", coords, lambda dates: noise[:, dates], None),
+        "distance": fit.label(np.sqrt(squares), (), "distance"),
+        "probability": probability,
+    }
+    return xr.Dataset(found, attrs={"statement": statement})

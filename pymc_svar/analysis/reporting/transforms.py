@@ -1,0 +1,223 @@
+"""Rates of change, and yearly or quarterly figures, draw by draw."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
+from pymc_svar.analysis.forecasting.past import DIMS, carrying, with_past
+from pymc_svar.analysis.responses import Names
+from pymc_svar.analysis.selection import select_names
+from pymc_svar.inputs.dates.frequency import first_gap, standardise_index
+from pymc_svar.inputs.dates.periods import PER_YEAR, calendar_unit, periods_a_year
+from pymc_svar.inputs.numbers import check_count, check_flag
+
+LOG_SCALES = {"log": 1, "100 log": 100}
+HOWS = ("mean", "sum", "last")
+_ALIASES = {"Q": "QS-OCT", "Y": "YS-JAN"}
+
+type Transform = Callable[[xr.DataArray], xr.DataArray]
+
+
+def check_percent(percent: Any) -> None:
+    """Raise unless it says what the series are, or is None."""
+    if percent not in (None, "level", *LOG_SCALES):
+        raise ValueError(
+            '`percent` says what the series are: "level", "log" or "100 log". It cannot be '
+            f"{percent!r}."
+        )
+
+
+def change(
+    result: xr.DataArray,
+    periods: int = 1,
+    *,
+    annualised: bool = False,
+    percent: str | None = None,
+    variables: Names | None = None,
+) -> xr.DataArray:
+    """Compute `y[t] − y[t − periods]` in each draw. Of 100 times a log, it is a growth rate.
+
+    A forecast keeps all its dates, since it draws on the observed or completed past. Any other
+    result loses its first `periods`.
+
+    Parameters
+    ----------
+    result : xarray.DataArray
+        Draws over time: the output of `forecast`, `completed_data`, `counterfactual`,
+        `historical_decomposition`, `aggregate` or this function.
+    periods : int
+        For a year-on-year rate, 4 in quarterly data and 12 in monthly data.
+    annualised : bool
+        Give the rate for a whole year.
+    percent : {"level", "log", "100 log"}, optional
+        Say what the series are, to get the exact percentage change in place of the difference.
+        Annualising then compounds it.
+    variables : str or sequence of str, optional
+        Change only these, and leave the others, such as interest rates, as they are.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the same dimensions. Summaries and plots take it, with the data in the new units.
+
+    See Also
+    --------
+    aggregate, Condition
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = 100 * np.log(ps.datasets.load("us_macro")[["real_gdp", "cpi"]])
+    >>> paths = ps.forecast(ps.sample(ps.bvar(y, 2), progressbar=False), 8)
+    >>> ps.change(paths, 4, percent="100 log").shape
+    (4, 1000, 8, 2)
+    """
+    check_count("periods", periods)
+    check_flag("annualised", annualised)
+    check_percent(percent)
+    frequency = frequency_of(result)
+    factor = periods_a_year(frequency) / periods if annualised else 1
+    if percent and "source" in result.coords:
+        raise ValueError("Contributions add up only as differences, so they take no `percent`.")
+    chosen = None if variables is None else _chosen(result, variables)
+
+    def changed(values: xr.DataArray) -> xr.DataArray:
+        now = values.isel(time=slice(periods, None))
+        before = values.variable.isel(time=slice(None, -periods))
+        with np.errstate(all="ignore"):  # explosive draws, and the variables that are left alone
+            if percent == "level":
+                rates = 100 * ((now / before) ** factor - 1)
+            elif percent:
+                rates = 100 * xr.ufuncs.expm1(factor * (now - before) / LOG_SCALES[percent])
+            else:
+                rates = factor * (now - before)
+        return rates if chosen is None else rates.where(now["variable"].isin(chosen), now)
+
+    return _transformed(result, changed, frequency, keeps_dates=True)
+
+
+def aggregate(result: xr.DataArray, frequency: str, how: Any = "mean") -> xr.DataArray:
+    """Turn each draw into calendar quarters or years, labelled by their first day.
+
+    A forecast's first period draws on the observed or completed past. A period that lacks any of
+    its dates is left out, so forecast to the end of the last one that you want.
+
+    Parameters
+    ----------
+    result : xarray.DataArray
+        As in `change`.
+    frequency : {"Q", "Y"}
+    how : {"mean", "sum", "last"}, or a mapping of them by variable
+
+    Returns
+    -------
+    xarray.DataArray
+        With the same dimensions. `change` of it gives the growth of yearly averages.
+
+    See Also
+    --------
+    change, Condition
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = 100 * np.log(ps.datasets.load("us_macro")[["real_gdp", "cpi"]])
+    >>> paths = ps.forecast(ps.sample(ps.bvar(y, 2), progressbar=False), 8)
+    >>> ps.change(ps.aggregate(paths, "Y"))["time"].dt.year.values.tolist()
+    [2009, 2010]
+    """
+    if frequency not in ("Q", "Y"):
+        raise ValueError(f'`frequency` must be "Q" or "Y", not {frequency!r}.')
+    unit = calendar_unit(own := frequency_of(result))
+    if unit is None or periods_a_year(own) < PER_YEAR[frequency]:
+        raise ValueError(
+            f"Only months or quarters can be aggregated to {frequency!r}, not {own!r}."
+        )
+    ratio = PER_YEAR[unit] // PER_YEAR[frequency]
+    rules = {str(k): v for k, v in how.items()} if isinstance(how, Mapping) else {"": how}
+    if wrong := [rule for rule in rules.values() if rule not in HOWS]:
+        raise ValueError(f"`how` must be one of {HOWS}, not {wrong[0]!r}.")
+    if isinstance(how, Mapping) and (unnamed := set(_chosen(result, None)) - set(rules)):
+        raise ValueError(f"`how` has no rule for {sorted(unnamed)}.")
+
+    def aggregated(values: xr.DataArray) -> xr.DataArray:
+        periods = pd.DatetimeIndex(values.get_index("time")).to_period(unit)
+        ends = np.flatnonzero(periods == periods.asfreq(frequency).asfreq(unit, "E"))
+        ends = ends[ends >= ratio - 1]
+        last = values.isel(time=ends)
+        total = last.copy(data=sum(values.variable.isel(time=ends - k).data for k in range(ratio)))
+        options = {"mean": total / ratio, "sum": total, "last": last}
+        found = options[how] if "" in rules else last
+        for name, rule in rules.items() if "" not in rules else ():
+            found = found.where(values["variable"] != name, options[rule])
+        return found.assign_coords(time=periods[ends].asfreq(frequency).to_timestamp())
+
+    return _transformed(result, aggregated, _ALIASES[frequency], keeps_dates=False)
+
+
+def frequency_of(result: Any) -> str | None:
+    """The frequency of draws over time. Raise for anything else."""
+    if not isinstance(result, xr.DataArray) or "time" not in result.coords:
+        raise TypeError("Expected draws over time, such as the output of `ps.forecast`.")
+    if "quantile" in result.coords:
+        raise ValueError(
+            "This result keeps only quantiles, and this needs its draws. Compute it without "
+            "`quantiles`."
+        )
+    time = pd.Index(np.atleast_1d(result["time"]))
+    return result.attrs.get("frequency") or standardise_index(time)[1]
+
+
+def _chosen(result: xr.DataArray, variables: Any) -> list[str]:
+    if "variable" not in result.coords:
+        raise ValueError("This result has no variables to choose among.")
+    return select_names(variables, np.atleast_1d(result["variable"]).tolist(), "variables")
+
+
+def whole_path(result: xr.DataArray) -> xr.DataArray:
+    """The draws at consecutive dates, after any past that they carry. No dimension is dropped."""
+    dropped = [dim for dim in DIMS if dim in result.coords and dim not in result.dims]
+    if "history" in result.attrs:
+        if "variable" not in result.coords or {"chain", "draw"} - set(result.coords):
+            raise ValueError(
+                "This is computed from a forecast, and has lost the labels that tie it to its "
+                "past. Take changes and aggregates first, and do the arithmetic then."
+            )
+        return with_past(result.expand_dims(dropped))
+    whole = result.expand_dims(dropped)
+    time = whole.get_index("time")
+    is_ordered = time.dtype.kind not in "Mi" or (time.is_monotonic_increasing and time.is_unique)
+    if not is_ordered or first_gap(time, frequency_of(result)) is not None:
+        raise ValueError("The dates must be consecutive. Transform the whole result, then select.")
+    return whole.drop_vars([n for n, c in whole.coords.items() if "time" in c.dims and n != "time"])
+
+
+def _transformed(
+    result: xr.DataArray, transform: Transform, frequency: str | None, *, keeps_dates: bool
+) -> xr.DataArray:
+    whole, past = whole_path(result), None
+    new = transform(whole)
+    if "history" in result.attrs:
+        earlier = whole.isel(time=slice(None, -result["time"].size))
+        count = transform(earlier.isel(chain=[0], draw=[0])).sizes["time"]
+        past, new = new.isel(time=slice(count)), new.isel(time=slice(count, None))
+        if keeps_dates and new.sizes["time"] < result["time"].size:
+            raise ValueError(f"This forecast carries only {earlier.sizes['time']} past periods.")
+        # A draw that is masked stays so, also where its past alone would give a value.
+        new = new.where(whole.isel(time=slice(earlier.sizes["time"], None)).notnull().any("time"))
+    if not new.sizes["time"]:
+        raise ValueError("No whole period is left. Use a longer horizon, or fewer `periods`.")
+    new = new.rename(result.name).drop_attrs(deep=False)
+    if "observed" in result.coords and is_as_computed(result):
+        observed = result["observed"].reset_coords(drop=True)
+        observed = observed.expand_dims(
+            {d: whole[d].data for d in DIMS[2:] if d not in result.dims}
+        )
+        new.coords["observed"] = transform(observed).variable
+    new.attrs = {} if frequency is None else {"frequency": frequency}
+    new = with_fingerprint(new) if past is None else carrying(new, past)
+    return new.squeeze([dim for dim in new.dims if dim not in result.dims]).transpose(*result.dims)

@@ -1,0 +1,53 @@
+"""A file with empty cells: missing values, and columns that are filled once a quarter or a year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+import pymc_svar as ps
+from pymc_svar.inputs.dates.periods import PER_YEAR
+from pymc_svar.inputs.mixed import MixedFrequency
+
+_AGGREGATIONS = {1: "mean", 4: "mean", 2: "growth", 5: "growth"}  # by transformation code
+
+
+def with_gaps(
+    table: pd.DataFrame, codes: Mapping[str, int], requests: list[str]
+) -> pd.DataFrame | MixedFrequency:
+    """The transformed data. A slow column is transformed at its own frequency."""
+    units = {str(name): unit for name in table if (unit := _slow_unit(table[name]))}
+    chosen = dict(request.rpartition("=")[::2] for request in requests)
+    if unknown := [name for name in chosen if name not in units and (name or not units)]:
+        raise ValueError(
+            f"--aggregation is for columns that are filled once a quarter or a year. Those are "
+            f"{list(units)}" + f", and not {unknown[0]!r}" * bool(unknown[0]) + "."
+        )
+    if (fast := table.drop(columns=list(units))).columns.empty:
+        raise ValueError("Every column is slow. Leave the empty rows out of the file.")
+    fast = ps.fred.transform(fast, codes, scale=100, trim=False)
+    filled = fast.notna().any(axis=1).to_numpy().nonzero()[0]
+    fast = fast.iloc[filled[0] : filled[-1] + 1] if len(filled) else fast
+    if not units:
+        return fast
+    slow, hows = [], {}
+    for name, unit in units.items():
+        if codes[name] not in _AGGREGATIONS:
+            raise ValueError(f"The slow column {name!r} can be differenced once at most.")
+        values = table[name].dropna()
+        values = values.set_axis(pd.PeriodIndex(values.index).asfreq(unit)).resample(unit).last()
+        slow.append(ps.fred.transform(values, codes, scale=100, trim=False))
+        hows[name] = chosen.get(name, chosen.get("", _AGGREGATIONS[codes[name]]))
+    data = ps.mixed_frequency(fast, *slow, aggregation=hows)
+    # The file's order is that of recursive identification.
+    return MixedFrequency(data.fast[list(table)], data.slow, data.aggregation)
+
+
+def _slow_unit(column: pd.Series) -> str | None:
+    """The letter Y or Q, if the values are always a whole number of years or quarters apart."""
+    if not isinstance(column.index, pd.PeriodIndex) or column.count() < 3:
+        return None
+    step = np.gcd.reduce(np.diff(column.notna().to_numpy().nonzero()[0]))
+    own = PER_YEAR.get(column.index.freqstr[0], 0)
+    slower = (unit for unit in "YQ" if own in (4, 12) and PER_YEAR[unit] < own)
+    return next((unit for unit in slower if step % (own // PER_YEAR[unit]) == 0), None)

@@ -1,0 +1,67 @@
+"""Probabilities of events by date."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from pymc_svar.plots import style
+from pymc_svar.plots.axis import Axis
+from pymc_svar.plots.overlay import Results, label_results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_event_probability(
+    result: Results, *, figsize: style.Size = None, axes: Any = None
+) -> Figure:
+    """Plot the probability of one or more events at each date.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `event_probability`. A dict's keys label them, in place of their own words.
+    figsize : (float, float), optional
+    axes : matplotlib Axes, optional
+        A panel of your own to draw into.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> y = ps.datasets.load("us_macro")[["unemployment", "tbill_rate"]]
+    >>> paths = ps.forecast(ps.sample(ps.svar(y, lags=2), progressbar=False), 8)
+    >>> len(ps.plot_event_probability(ps.event_probability(paths, "unemployment", above=10)).axes)
+    1
+    """
+    from matplotlib.ticker import PercentFormatter
+
+    events = label_results(result)
+    if not all(isinstance(e, xr.DataArray) and e.dims == ("time",) for e in events.values()):
+        raise TypeError(
+            "This plot takes the output of ps.event_probability, or a dict or list of such."
+        )
+    frequency = next(iter(events.values())).attrs.get("frequency")
+    axis = Axis([event.get_index("time") for event in events.values()], frequency)
+    canvas = style.Canvas(figsize or (7.5, 3.6), axes)
+    figure, ((panel,),) = canvas.grid(1, 1)
+    entries = []
+    for number, (label, event) in enumerate(events.items()):
+        look = {"color": style.PALETTE[number % len(style.PALETTE)], "marker": "os^Dv"[number % 5]}
+        x = axis.positions(event.get_index("time"))
+        (line,) = panel.plot(x, event, markersize=4 if len(x) < 50 else 0, clip_on=False, **look)
+        entries.append(
+            (label if isinstance(result, dict) else event.attrs.get("event", label), line)
+        )
+    panel.set_ylim(0, min(1, 1.05 * max(panel.get_ylim()[1], 0.2)))
+    panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panel.set_ylabel("Probability", fontsize=8.5, color=style.INK)
+    axis.apply(panel)
+    canvas.legend(figure, entries)
+    return figure
