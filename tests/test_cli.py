@@ -100,6 +100,65 @@ def test_a_faulty_instrument_is_refused_before_sampling(options, words, capsys, 
     assert words in only_line(capsys)
 
 
+def test_a_scenario_and_a_decomposition_are_written_and_later_removed(capsys):
+    Path("path.csv").write_text("date,tbill_rate,cpi\n2009Q4,0.5,\n2010Q1,1,538\n")
+    given = f"{SMALL} --transform log tbill_rate=none --historical-decomposition --forecast 3"
+    assert main(f"{given} --conditions path.csv --scenario-shocks cpi tbill_rate".split()) == 0
+    assert "The scenario is" in capsys.readouterr().out
+    table = pd.read_csv("results/forecast.csv", index_col=["variable", "time"])
+    assert table.loc["tbill_rate", "5%"].tolist()[:2] == pytest.approx([0.5, 1])
+    names = ("forecast", "scenario_shocks", "historical_decomposition")
+    extra = [f"{name}.{suffix}" for name in names for suffix in ("csv", "png")]
+    assert sorted(os.listdir("results")) == sorted([*FILES, *extra])
+    Path("results/completed_data.csv").write_text("mine")
+    assert main(f"{SMALL} --overwrite".split()) == 0
+    assert sorted(os.listdir("results")) == sorted([*FILES, "completed_data.csv"])
+
+
+def write_months(month):
+    """GDP stands in one month of each quarter, the rate has a gap, and prices end early."""
+    rng, months = np.random.default_rng(0), pd.period_range("2000-01", "2009-11", freq="M")
+    walks = 100 * np.exp(rng.normal(0, 0.01, (len(months), 3)).cumsum(axis=0))
+    table = pd.DataFrame(walks, months.rename("date"), ["gdp", "prices", "rate"])
+    table.loc[(months.month % 3 != month % 3) | (months > "2009-09"), "gdp"] = np.nan
+    table.loc["2005-05", "rate"] = table.loc["2009-11", "prices"] = np.nan
+    table.to_csv("data.csv")
+    return table
+
+
+@pytest.mark.parametrize("month", [1, 3])
+@pytest.mark.parametrize(
+    ("options", "how"),
+    [("log", "mean"), ("log-diff", "growth"), ("log --aggregation gdp=last", "last")],
+)
+def test_a_column_that_is_filled_every_third_month_is_quarterly(month, options, how):
+    gdp = 100 * np.log(write_months(month)["gdp"].dropna())
+    data, *_ = read_data(parse(f"data.csv --missing estimate -99 --transform {options}".split()))
+    assert data.aggregation == {"gdp": (how, 3)}
+    assert list(data.fast) == ["gdp", "prices", "rate"]
+    assert data.slow.loc["2009-09", "gdp"] == pytest.approx(
+        (gdp.diff() if how == "growth" else gdp).iloc[-1]
+    )
+    assert data.fast.loc["2009-11"].isna().tolist() == [True, True, False]
+
+
+def test_gaps_are_refused_with_the_way_out(capsys):
+    write_months(3)
+    assert main(SMALL.split()) == 1
+    assert "--missing estimate" in only_line(capsys)
+
+
+@pytest.mark.slow
+def test_a_nowcast_is_written(capsys):
+    write_months(3)
+    assert (
+        main(f"{SMALL} --model bvar --missing estimate --transform log --forecast 1".split()) == 0
+    )
+    assert "119 of gdp (observed as the mean of 3)" in capsys.readouterr().out
+    assert len(pd.read_csv("results/completed_data.csv")) == 3 * 119
+    assert Path("results/forecast.png").exists()
+
+
 def test_an_svar_is_written_and_names_stay_text(folder):
     DATA.set_axis(["=1+1;@x", r"$\nonsense{$", "../rate"], axis=1).to_csv("data.csv")
     assert main(f"{SMALL} --transform log-diff ../rate=none --start 1970 --end 2000".split()) == 0

@@ -148,6 +148,7 @@ def every_analysis(idata, group="posterior"):
         "fitted_values": {"predictive": True, "random_seed": 0},
         "residuals": {},
         "completed_data": {},
+        "counterfactual": {"shocks": idata[group]["shock"].item(0), "start": "1985Q1"},
         "companion_matrix": {},
         "largest_root": {},
         "forecast": {

@@ -33,7 +33,8 @@ def plot_impulse_responses(
 ) -> Figure:
     """Plot median responses with pointwise, equal-tailed credible bands.
 
-    Each row is a variable and each column a shock. A single shock's responses wrap into a grid.
+    Each row is a variable and each column a shock. For a single shock, over three variables wrap
+    into a grid.
 
     Parameters
     ----------
@@ -168,8 +169,8 @@ def _grid(
             for impulse, quantiles in zip(names_in(result, dim), row, strict=True):
                 fans.setdefault((variable, impulse), []).append(Fan(number, x, quantiles))
 
-    if is_wrapped := len(columns) == 1 and len(rows) > 1:
-        width = len(rows) if len(rows) <= 3 else math.ceil(math.sqrt(len(rows)))
+    if is_wrapped := len(columns) == 1 and len(rows) > 3:
+        width = math.ceil(math.sqrt(len(rows)))
         figure, panels = canvas.wrapped(len(rows), width)
         axes = panels[:, None]
     else:

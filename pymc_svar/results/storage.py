@@ -12,7 +12,7 @@ from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import keep_extent
 
 # A change to what a result holds needs a new number here, and a step in `migrations`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_ATTRIBUTE = "pymc_svar_format"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -30,7 +30,16 @@ def test_analyses_are_identical_after_a_load(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("version", "family"),
-    [(1, "svar"), (1, "bvar"), (1, "bh_svar"), (2, "scaled"), (2, "svar_signs"), (2, "bvar_walk")],
+    [
+        (1, "svar"),
+        (1, "bvar"),
+        (1, "bh_svar"),
+        (2, "scaled"),
+        (2, "svar_signs"),
+        (2, "bvar_walk"),
+        (3, "bvar_mixed"),
+        (3, "bvar_instrument"),
+    ],
 )
 def test_fits_of_every_format_still_open_and_give_their_results(version, family):
     expected = json.loads((FIXTURES / f"format_{version}.json").read_text())[family]
@@ -91,8 +100,8 @@ def test_a_changed_number(saved):
 
 def test_newer_and_foreign_files(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["pymc_svar_format"] = 3
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
+        file.attrs["pymc_svar_format"] = 4
+    with pytest.raises(ValueError, match=r"format 4.*Upgrade"):
         ps.load(saved)
     xr.Dataset({"x": 1}).to_netcdf(saved, engine="h5netcdf")
     with pytest.raises(ValueError, match="no format version"):

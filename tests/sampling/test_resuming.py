@@ -62,6 +62,8 @@ def test_500_and_500_more_equal_1000(name, tmp_path):
         ("2_scaled", "scaled"),
         ("2_svar_signs", "signs and t"),
         ("2_bvar_walk", "bvar walk"),
+        pytest.param("3_bvar_mixed", "bvar mixed", marks=pytest.mark.slow),
+        pytest.param("3_bvar_instrument", "bvar instrument", marks=pytest.mark.slow),
     ],
 )
 def test_fits_of_every_format_still_resume(file, name):

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pymc_svar as ps
 from pymc_svar.analysis.forecasting.past import recent_history
@@ -162,3 +163,178 @@ def test_one_step_predictive_draws():
     assert_gaussian(
         ps.fitted_values(idata, predictive=True, random_seed=0), mean, loading @ loading.T
     )
+
+
+def weights_of(*entries):
+    """A row of weights on the eight future quarters, from (step, variable, weight)."""
+    row = np.zeros((8, 2))
+    for step, variable, weight in entries:
+        row[step, variable] = weight
+    return row.ravel()
+
+
+A_2002, B_2002 = Y.loc["2002"].mean()
+# Each condition, its weights, and the value that they must have.
+LINEAR = [
+    (
+        ps.Condition("a", "2003", 0.5, change=1),
+        weights_of(*((step, 0, 0.25) for step in range(4))),
+        0.5 + A_2002,
+    ),
+    (
+        ps.Condition("b", "2003Q2", 3.0, change=4, percent="100 log"),
+        weights_of((1, 1, 1)),
+        100 * np.log(1.03) + Y.loc["2002Q2", "b"],
+    ),
+    (
+        ps.Condition({"a": 1, "b": -1}, "2004Q3", -1.0, sd=0.3),
+        weights_of((6, 0, 1), (6, 1, -1)),
+        -1.0,
+    ),
+    (
+        ps.Condition("a", "2004Q1", 4.0, change=1, annualised=True),
+        weights_of((4, 0, 4), (3, 0, -4)),
+        4.0,
+    ),
+]
+
+
+def conditioned(drivers):
+    """The mean and the loadings on independent normals, given `LINEAR`."""
+    mean, loading = dense(8)
+    rows, values = (np.array([each[k] for each in LINEAR]) for k in (1, 2))
+    own = loading * np.tile(drivers, 8)
+    gain = own @ np.linalg.pinv(rows @ own)
+    return mean + gain @ (values - rows @ mean), np.c_[
+        loading - gain @ rows @ loading, 0.3 * gain[:, 2]
+    ]
+
+
+@pytest.mark.parametrize(("shocks", "drivers"), [(None, [1, 1]), ("b", [0, 1])])
+def test_linear_conditions_match_dense_conditioning(shocks, drivers):
+    fit, given = (
+        repeated(A, B0, Y, 2, SD),
+        {"conditions": [each[0] for each in LINEAR], "shocks": shocks},
+    )
+    mean, loading = conditioned(drivers)
+    result = ps.forecast(fit, 8, random_seed=0, **given)
+    assert_gaussian(result, mean, loading @ loading.T)
+    np.testing.assert_allclose(ps.change(ps.aggregate(result, "Y"))[..., 0, 0], 0.5)
+    np.testing.assert_allclose(ps.change(result, 4, percent="100 log")[..., 1, 1], 3)
+    np.testing.assert_allclose(
+        ps.forecast(fit, 8, predictive=False, **given)[0, 0].values.ravel(), mean
+    )
+
+
+@pytest.mark.parametrize("kind", ["box", "narrow", "dependent", "with values"])
+def test_intervals_match_rejection_sampling(kind):
+    mean, loading = conditioned([1, 1]) if kind == "with values" else dense(8)
+    centre, sd = mean.reshape(8, 2), np.linalg.norm(loading, axis=1).reshape(8, 2)
+    quarters = pd.period_range("2003Q1", periods=8, freq="Q")
+    width = 0.15 if kind == "narrow" else 2.0
+    cells = [(2, 0, 0.3, 0.3 + width), (3, 1, -np.inf, -0.5), (5, 0, 0.2, np.inf)]
+    if kind == "dependent":  # floors on four quarters, and a ceiling on their mean
+        cells = [(step, 0, 0.0, np.inf) for step in range(4)]
+    conditions, rows, ends = [each[0] for each in LINEAR] * (kind == "with values"), [], []
+    for step, n, *limits in cells:
+        ends.append(centre[step, n] + sd[step, n] * np.array(limits))
+        given = {k: float(x) for k, x in zip(("lower", "upper"), ends[-1]) if np.isfinite(x)}
+        conditions.append(ps.Condition("ab"[n], quarters[step], **given))
+        rows.append(weights_of((step, n, 1)))
+    if kind == "dependent":
+        rows.append(LINEAR[0][1])
+        ends.append([-np.inf, centre[:4, 0].mean() + 0.6 * sd[:4, 0].mean()])
+        conditions.append(ps.Condition("a", "2003", upper=ends[-1][1]))
+    if (
+        kind == "with values"
+    ):  # an uncertain value keeps its stated distribution, so it is fixed here
+        conditions[2], loading = ps.Condition({"a": 1, "b": -1}, "2004Q3", -1.0), loading[:, :-1]
+    rows, (lower, upper) = np.array(rows), np.transpose(ends)
+    paths = (
+        mean + np.random.default_rng(1).standard_normal((1_500_000, loading.shape[1])) @ loading.T
+    )
+    kept = paths[((lower < paths @ rows.T) & (paths @ rows.T < upper)).all(axis=1)]
+    fit = repeated(A, B0, Y, 2, SD).isel(draw=slice(5000))
+    drawn = ps.forecast(fit, 8, conditions=conditions, random_seed=0).to_numpy().reshape(-1, 16)
+    assert len(kept) > 1000
+    assert ((lower - 1e-9 < drawn @ rows.T) & (drawn @ rows.T < upper + 1e-9)).all()
+    pairs = np.triu_indices(16)
+    moments = [
+        np.c_[x, x[:, pairs[0]] * x[:, pairs[1]]]
+        for x in (drawn - kept.mean(0), kept - kept.mean(0))
+    ]
+    error = np.sqrt(sum(x.var(axis=0) / len(x) for x in moments))
+    assert (np.abs(moments[0].mean(axis=0) - moments[1].mean(axis=0)) <= 4.5 * error + 1e-9).all()
+
+
+FOUR = {"a": [1.0, 1, 1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ([FOUR, ps.Condition("a", "2003", 2.0)], "'a' at 2003 contradicts .*2003Q1.*2003Q4.* at 1"),
+        ([FOUR, ps.Condition("a", "2003", lower=2)], "'a' at 2003 contradicts .*2003Q1"),
+        ([FOUR, ps.Condition("a", "2003", 1.0, sd=0.1)], "'a' at 2003 contradicts"),
+        (ps.Condition("b", "2002", B_2002 + 1), "'b' at 2002 contradicts the data"),
+        (
+            [
+                ps.Condition("a", "2003Q1", upper=0),
+                ps.Condition("b", "2004Q1", upper=9),
+                ps.Condition("b", "2003Q1", lower=1),
+                ps.Condition({"a": 1, "b": -1}, "2003Q1", lower=0),
+            ],
+            r"on 'a' at 2003Q1; 'b' at 2003Q1; \{.* contradict each other",
+        ),
+        (ps.Condition("a", "2005", 1.0), "reaches beyond"),
+        (ps.Condition("c", "2003", 1.0), "unknown names"),
+    ],
+)
+def test_contradictions_are_named(conditions, message):
+    with pytest.raises(ValueError, match=message):
+        ps.forecast(make_fit(A, B0, Y, 2), 8, conditions=conditions)
+
+
+def test_what_is_already_so_changes_nothing():
+    fit, same = (
+        make_fit(A, B0, Y, 2),
+        [ps.Condition("a", "2003", 1.0), ps.Condition("b", "2002", B_2002)],
+    )
+    first, second = (
+        ps.forecast(fit, 8, conditions=c, random_seed=0) for c in (FOUR, [FOUR, *same])
+    )
+    assert first.equals(second)
+
+
+def test_an_exact_percentage_of_a_level():
+    condition = ps.Condition("a", "2003Q3", 8.0, change=2, annualised=True, percent="level")
+    paths = ps.forecast(make_fit(A, B0, Y, 2), 4, conditions=condition, random_seed=0)
+    assert ps.change(paths, 2, annualised=True, percent="level")[0, 0, 2, 0] == pytest.approx(8)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"value": 1, "lower": 0},
+        {"lower": 1, "upper": 1},
+        {"lower": 0, "sd": 1},
+        {"value": np.nan},
+    ],
+)
+def test_a_condition_must_state_one_thing(arguments):
+    with pytest.raises((ValueError, TypeError), match="'a' at 2003"):
+        ps.Condition("a", "2003", **arguments)
+
+
+def test_a_scenarios_shocks_deliver_it_and_their_size_is_its_distance():
+    fit, (mean, loading) = make_fit(A, B0, Y, 2, shock_sd=SD), dense(8)
+    result = ps.scenario_shocks(fit, 8, [each[0] for each in LINEAR])
+    rows, values = (np.array([each[k] for each in LINEAR]) for k in (1, 2))
+    np.testing.assert_allclose(rows @ (mean + loading @ result["shocks"].values.ravel()), values)
+    gap = values - rows @ mean
+    squares = gap @ np.linalg.solve(rows @ loading @ loading.T @ rows.T, gap)
+    assert result["distance"].item() ** 2 == pytest.approx(squares)
+    assert result["probability"] == pytest.approx(stats.chi2.sf(squares, 4))
+    assert "implausible" in ps.scenario_shocks(fit, 8, {"a": [50.0]}, shocks="b").statement
+    assert ps.scenario_shocks(fit, 8, ps.Condition("a", "2003", upper=99))["probability"] == 1

@@ -165,7 +165,7 @@ MODELS = {
         1,
         stationary=True,
         prior=ps.Minnesota(pm.Gamma.dist(4, 16), **CONJUGATE),
-        volatility=ps.CommonVolatility(),
+        volatility=ps.CommonVolatility(0.1),  # the default gives variances 1e20 times apart
     ),
     "svar, with t shocks, an instrument and a shock's sign": lambda: ps.svar(
         data := small("mean"),
