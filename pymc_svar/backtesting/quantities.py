@@ -69,26 +69,28 @@ class Quantities:
 
         The walk's mean is NaN for what is not scored: what the origin knew, or the model lacks.
         """
-        rows = slice(-HISTORY - len(wanted), None)
-        time, horizon = fit.whole_time[rows].append(future.time), future.horizon
+        walk, steps = _random_walk(train, fit, horizon := future.horizon)
+        # The dates from the first on which any value is unknown.
+        reach = min(len(steps) - steps.any(axis=1).argmax(), len(fit.whole_time) + horizon)
+        rows = slice(-HISTORY - reach, None)
+        time = fit.whole_time[rows].append(future.time)
 
         def measure(past: np.ndarray, ahead: np.ndarray) -> np.ndarray:
             past = np.broadcast_to(past, (len(ahead), *past.shape[1:]))
             found = self.of(np.concatenate([past, ahead], axis=1), time, fit.variables)
             return found.reindex(time=wanted.index, variable=wanted.columns).to_numpy()
 
-        walk, steps = _random_walk(train, fit, horizon)
         walk, steps = walk[-len(time) :], steps[-len(time) :]
-        moved = np.argwhere(np.ones((len(wanted), len(fit.variables)))) - (len(wanted), 0)
+        moved = np.argwhere(np.ones((reach, len(fit.variables)))) - (reach, 0)
         sizes = _PROBE * steps.max(axis=0)[moved[:, 1]]
         probes = np.repeat(walk[None], len(moved) + 1, axis=0)
         probes[np.arange(len(moved)), *moved.T] += sizes
         probed = measure(*np.split(probes, [len(time) - horizon], axis=1))
         slopes = np.nan_to_num((probed[:-1] - probed[-1]) / sizes[:, None, None])
-        slopes = slopes.reshape(len(wanted), len(fit.variables), -1).transpose(2, 0, 1)
+        slopes = slopes.reshape(reach, len(fit.variables), -1).transpose(2, 0, 1)
 
         # A step of the walk lasts, so it meets the slopes of all later dates.
-        lasting = slopes[:, ::-1].cumsum(axis=1)[:, ::-1] * steps[-len(wanted) :]
+        lasting = slopes[:, ::-1].cumsum(axis=1)[:, ::-1] * steps[-reach:]
         walk_sd = np.sqrt(np.square(lasting).sum(axis=(1, 2))).reshape(1, *wanted.shape)
         mean = measure(fit.path(rows), future_paths(fit, future))
         sd = np.zeros((len(mean), len(slopes)))
