@@ -10,7 +10,7 @@ import pytest
 
 import pymc_svar as ps
 from custom_steps.engine.model_graph import ModelGraph
-from pymc_svar.sampling.plan import covering_blocks
+from pymc_svar.sampling.plan import covering_blocks, plan_for
 from tests.small import noise
 
 ROWS = {
@@ -58,6 +58,16 @@ def promised():
         for row, *cells in rows
         for column, cell in zip(columns, cells, strict=True)
     }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("column", COLUMNS)
+def test_with_missing_values_and_an_instrument_nothing_is_left_to_python(column):
+    y = noise(40, 2)
+    y.iloc[[0, 12, -1], 1] = np.nan
+    options = ROWS["Instruments"] | COLUMNS[column] | {"missing": "estimate"}
+    for factory in promised()["Instruments", column]:
+        assert not plan_for(getattr(ps, factory)(y, 1, **options)).sweep.written.in_python
 
 
 def test_every_cell_is_tested():

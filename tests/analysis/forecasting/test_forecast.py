@@ -219,6 +219,7 @@ def test_linear_conditions_match_dense_conditioning(shocks, drivers):
     mean, loading = conditioned(drivers)
     result = ps.forecast(fit, 8, random_seed=0, **given)
     assert_gaussian(result, mean, loading @ loading.T)
+    assert_gaussian(result[..., 6, 0] - result[..., 6, 1], -1.0, np.array([[0.3**2]]))
     np.testing.assert_allclose(ps.change(ps.aggregate(result, "Y"))[..., 0, 0], 0.5)
     np.testing.assert_allclose(ps.change(result, 4, percent="100 log")[..., 1, 1], 3)
     np.testing.assert_allclose(
