@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -77,13 +78,24 @@ def time_and_memory(shared: Path) -> None:
             )
 
 
+def one_quarterly_series(values: np.ndarray) -> pm.Model:
+    """A monthly `bvar` that sees only the quarterly means of its last series."""
+    months = pd.period_range("1760-01", periods=len(values), freq="M")
+    data = pd.DataFrame(values, months, ["a", "b", "c"])
+    quarterly = data[["c"]].resample("Q").mean().iloc[:-1]
+    return ps.bvar(ps.mixed_frequency(data[["a", "b"]], quarterly, aggregation="mean"), 4)
+
+
 def in_the_sample() -> None:
-    """Time per sweep at T = 300 and 3,000, for each volatility process on three series."""
-    for name, options in list(PROCESSES.items())[1:]:
+    """Time per sweep at T = 300 and 3,000 on three series, wherever it depends on T."""
+    builders: dict[str, Callable[[np.ndarray], pm.Model]] = {
+        name: partial(ps.svar, lags=4, **options) for name, options in PROCESSES.items() if options
+    }
+    for name, build in (builders | {"mixed frequencies": one_quarterly_series}).items():
         times = []
         for periods in (300, 3000):
             data = np.random.default_rng(0).standard_t(5, (periods + 4, 3))
-            model, thin = ps.svar(data, 4, **options), 60_000 // periods
+            model, thin = build(data), 60_000 // periods
             run = partial(ps.sample, model, 10, tune=0, thin=thin, chains=1, progressbar=False)
             overhead = best_time(partial(run, thin=1))
             times.append((best_time(run) - overhead) / (10 * thin - 10) * 1e6)

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.forecasting.future import future_paths, future_sd, shock_effects
-from pymc_svar.analysis.forecasting.past import DIMS, HISTORY
+from pymc_svar.analysis.reporting.past import DIMS, HISTORY
 from pymc_svar.analysis.reporting.transforms import frequency_of
 from pymc_svar.backtesting.vintages import Data
 from pymc_svar.inputs.dates.periods import calendar_unit
@@ -71,7 +71,7 @@ class Quantities:
         """
         walk, steps = _random_walk(train, fit, horizon := future.horizon)
         # The dates from the first on which any value is unknown.
-        reach = min(len(steps) - steps.any(axis=1).argmax(), len(fit.whole_time) + horizon)
+        reach = min(len(steps) - int(steps.any(axis=1).argmax()), len(fit.whole_time) + horizon)
         rows = slice(-HISTORY - reach, None)
         time = fit.whole_time[rows].append(future.time)
 

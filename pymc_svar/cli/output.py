@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -81,7 +82,7 @@ def write_results(
     horizon: int,
     folder: Path,
     overwrite: bool,
-    extras: Mapping[str, Callable[..., Any]],
+    extras: Mapping[str, Callable[..., Any]] = MappingProxyType({}),
 ) -> list[str]:
     """Write all the `files` that can be made, then raise `IncompleteError` if any could not.
 

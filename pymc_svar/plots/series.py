@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.forecasting.past import follows_past, recent_history, with_past
+from pymc_svar.analysis.reporting.past import follows_past, recent_history, with_past
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.plots import style

@@ -51,6 +51,7 @@ def test_units_change_only_the_units():
     assert_same_posterior(results([1, 1], 0), results([1e6, 1e-4], 1), ["responses", "tail"])
 
 
+@pytest.mark.slow
 def test_forecasts_and_variance_shares_carry_them_forward():
     fit = read_fit(zoo_fit("bvar common")[1])
     future = future_of(fit, 3, None, 0)

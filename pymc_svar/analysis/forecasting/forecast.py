@@ -14,7 +14,7 @@ from pymc_svar.analysis.forecasting.future import (
     future_paths,
     future_sd,
 )
-from pymc_svar.analysis.forecasting.past import DIMS, HISTORY, carrying
+from pymc_svar.analysis.reporting.past import DIMS, HISTORY, carrying
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count, check_flag

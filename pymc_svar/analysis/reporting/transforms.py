@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
-from pymc_svar.analysis.forecasting.past import DIMS, carrying, with_past
+from pymc_svar.analysis.reporting.past import DIMS, carrying, with_past
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates.frequency import first_gap, standardise_index

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import pymc_svar as ps
-from pymc_svar.analysis.forecasting.past import recent_history
+from pymc_svar.analysis.reporting.past import recent_history
 from tests.small import noise
 from tests.synthetic import make_fit, random_fit
 

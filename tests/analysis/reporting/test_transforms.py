@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_svar as ps
-from pymc_svar.analysis.forecasting.past import recent_history
+from pymc_svar.analysis.reporting.past import recent_history
 from tests.synthetic import make_fit
 
 PER_YEAR = {"W": 52, "M": 12, "Q": 4, "Y": 1}

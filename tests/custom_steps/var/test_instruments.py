@@ -9,6 +9,8 @@ import custom_steps as cs
 import pymc_svar as ps
 from custom_steps.numerics.random import new_state, positive_normal
 from custom_steps.testing import check_step
+from custom_steps.var.conjugate.instrumented import log_density_of_instruments
+from custom_steps.var.instruments.system import instrument_triangles
 from tests.small import noise, small_bvar, small_svar
 
 SERIES = noise(7, 2, seed=1)
@@ -53,3 +55,30 @@ def positive_normals(rng: cs.RandomState, mean: float, sd: float) -> cs.Vector:
 def test_a_positive_normal_has_its_distribution(mean):
     draws = positive_normals.run(new_state(np.random.default_rng(0)), mean, 2.0)
     assert stats.kstest(draws, stats.truncnorm(-mean / 2, np.inf, mean, 2).cdf).pvalue > 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("read", [0, 2])
+def test_the_hyperparameters_see_the_instruments_normal_density(read):
+    """`check_step` hardly sees this term, since a few dates say little of a hyperparameter."""
+    rng = np.random.default_rng(0)
+    X, y, z = (rng.standard_normal((12, n)) for n in (5, 2, 1))
+    A, B0, directions = (rng.standard_normal(shape) for shape in [(2, 5), (2, 2), (read, 5)])
+    (intercept,), (loading,), (variance,) = equations = np.array([[0.3], [1.2], [0.5]])
+    given = directions, instrument_triangles.run(X, y, z), np.array([1]), equations
+    gaps = []
+    for _ in range(3):
+        factor = np.triu(rng.standard_normal((7, 7)), 1) + np.diag(rng.uniform(1, 3, 7))
+        root = np.linalg.inv(factor[:5, :5])[::-1]
+        mean, covariance = root @ factor[:5, 5:] @ B0[1], root @ root.T
+        gain = covariance @ directions.T @ np.linalg.inv(directions @ covariance @ directions.T)
+        mean, covariance = (
+            mean + gain @ directions @ (B0[1] @ A - mean),
+            covariance - gain @ directions @ covariance,
+        )
+        dense = stats.multivariate_normal(
+            intercept + loading * (y @ B0[1] - X @ mean),
+            variance * np.eye(12) + loading**2 * X @ covariance @ X.T,
+        )
+        gaps.append(log_density_of_instruments.run(A, B0, factor, *given) - dense.logpdf(z[:, 0]))
+    np.testing.assert_allclose(gaps, gaps[0], atol=1e-8)

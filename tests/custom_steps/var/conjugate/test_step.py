@@ -41,7 +41,7 @@ CASES = {
         restrictions=[ps.ShockSign("demand", "2000Q3", -1), SIGNS[0]]
     ),
 }
-QUICK = ("fixed", "shock signs")  # each other compiles anew
+QUICK = ("fixed",)  # each other compiles anew
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell", "ignore:Long-run responses")

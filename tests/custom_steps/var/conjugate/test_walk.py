@@ -50,10 +50,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(
-    "case",
-    [pytest.param(c, marks=[] if c == "impact" else pytest.mark.slow) for c in CASES],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
 def test_the_walk_is_exact(case):
     model = small_bvar(sampler="walk", **CASES[case])
     assert abs(check_step(model, ConjugateStep, rounds=3, sweeps=3).worst[1]) < 4.75

@@ -37,10 +37,8 @@ def is_exact(model, step=None):
     return abs(check_step(model, step).worst[1]) < 4.75
 
 
-QUICK, *SLOW = STRUCTURES
-
-
-@pytest.mark.parametrize("name", [QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STRUCTURES)
 def test_the_walk_is_exact(name):
     assert is_exact(STRUCTURES[name](), RestrictedStructureStep)
 
