@@ -20,6 +20,9 @@ def has_same_graph(model: pm.Model, stored: xr.Dataset) -> bool:
     """Whether the operations are those that `stored` hashed, and the constants nearly so."""
     words, sums = list(model.named_vars), []
     restrictions = [given for given in map(RestrictionInputs.of, model.potentials) if given]
+    if restrictions and {"identified", "restrictions"} <= set(words):  # declared in turn then
+        words.remove("restrictions")
+        words.insert(words.index("identified") + 1, "restrictions")
     # A run that found no draw may go on with a higher `max_attempts`.
     budgets = [given.attempts for given in restrictions]
     tables = [given.table for given in restrictions if not given.table.data[:, OTHER:].any()]
