@@ -66,6 +66,7 @@ from pymc_svar.plots.decompositions import (
     plot_variance_decomposition,
 )
 from pymc_svar.plots.events import plot_event_probability
+from pymc_svar.plots.forecasts import plot_forecast
 from pymc_svar.plots.instruments import plot_instrument
 from pymc_svar.plots.parameters import plot_coefficients, plot_steady_state
 from pymc_svar.plots.predictive import plot_predictive
@@ -76,7 +77,6 @@ from pymc_svar.plots.series import (
     plot_conditional_sd,
     plot_counterfactual,
     plot_fitted_values,
-    plot_forecast,
     plot_residuals,
     plot_structural_shocks,
 )

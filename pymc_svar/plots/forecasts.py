@@ -1,0 +1,110 @@
+"""Fan charts of a forecast after its history, and of any nowcast between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from pymc_svar.analysis.reporting.past import follows_past, recent_history, with_past
+from pymc_svar.inputs.dates.frequency import standardise_index
+from pymc_svar.inputs.numbers import check_count
+from pymc_svar.plots import style
+from pymc_svar.plots.fans import Bands, fans_over_time
+from pymc_svar.plots.overlay import Names, Overlay, Results, gather, names_in, without_stale_data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_forecast(
+    result: Results,
+    *,
+    variables: Names = None,
+    history: int | pd.DataFrame = 20,
+    bands: Bands = (0.68, 0.9),
+    figsize: style.Size = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | str | None = None,
+    axes: Any = None,
+) -> Figure:
+    """Plot a fan chart of each variable after its recent history, with any conditions marked.
+
+    Parameters
+    ----------
+    result : xarray.DataArray, or a dict or list of them
+        The output of `forecast`, or a selection from it. Several, as in
+        ``{"Prior": a, "Posterior": b}``, are matched by name and compared.
+    variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
+    history : int or DataFrame
+        How many rows of data to show before the forecast, of the 120 at most that it carries; or
+        the rows themselves. A forecast that was rescaled or transformed shows none of its own.
+    bands : float or sequence of float
+        The probability of each credible band.
+    figsize : (float, float), optional
+        Width and height in inches. The default suits the number of panels.
+    labels, units : mapping, optional
+        Display names of variables and shocks, and the text of each variable's vertical axis.
+    axes : matplotlib Axes, or several, optional
+        Panels of your own to draw into, row by row.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    Examples
+    --------
+    >>> import pymc_svar as ps
+    >>> data = ps.datasets.load("us_macro")
+    >>> y = data[["unemployment", "tbill_rate"]]
+    >>> model = ps.svar(y, lags=2)
+    >>> idata = ps.sample(model, draws=200, chains=2, progressbar=False)
+    >>> len(ps.plot_forecast(ps.forecast(idata, 8)).axes)
+    2
+    """
+    canvas = style.Canvas(figsize, axes, labels, units)
+    overlay = gather(result, "forecast")
+    if isinstance(history, pd.DataFrame):
+        data = {"": _given_history(history, overlay)}
+        overlay = without_stale_data(overlay, history=False)
+    else:
+        check_count("history", history, minimum=0)
+        advice = "`history=` takes a DataFrame of the data in the new units."
+        overlay = without_stale_data(overlay, advice, history=history > 0)
+        data = {label: recent_history(paths).tail(history) for label, paths in overlay.items()}
+        overlay = {label: _with_nowcast(paths, data[label]) for label, paths in overlay.items()}
+    return fans_over_time(overlay, "variable", variables, bands=bands, canvas=canvas, data=data)
+
+
+def _with_nowcast(paths: xr.DataArray, shown: pd.DataFrame) -> xr.DataArray:
+    """The forecast, from the first date shown at which a value was missing."""
+    is_drawn = "history_draws" in paths.attrs and {"chain", "draw"} <= set(paths.dims)
+    if not (is_drawn and follows_past(paths) and shown.isna().any(axis=None)):
+        return paths
+    first = max(int(shown.isna().any(axis=1).to_numpy().argmax()) - 1, 0)
+    whole = with_past(paths).isel(time=slice(first - len(shown) - paths.sizes["time"], None))
+    if "condition" in paths.coords:
+        whole.coords["condition"] = (
+            paths["condition"].reset_coords(drop=True).reindex(time=whole["time"])
+        )
+    return whole.assign_attrs(paths.attrs)
+
+
+def _given_history(history: pd.DataFrame, overlay: Overlay) -> pd.DataFrame:
+    """The columns that name a variable, dated as results are."""
+    names = list(
+        dict.fromkeys(n for paths in overlay.values() for n in names_in(paths, "variable"))
+    )
+    table = history.set_axis([str(column) for column in history.columns], axis="columns")
+    table = table.loc[:, table.columns.isin(names)]
+    if table.empty or table.columns.has_duplicates:
+        raise ValueError(f"`history` needs rows, and one column each for some of {names}.")
+    try:
+        table = table.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError("`history` must hold numbers.") from None
+    return table.set_axis(standardise_index(table.index)[0])
