@@ -48,7 +48,7 @@ class Vintages:
     @property
     def time(self) -> pd.Index:
         """The dates as results have them."""
-        return self.design.presample_time.append(self.design.time)
+        return self.design.whole_time
 
     @property
     def labels(self) -> pd.Index:

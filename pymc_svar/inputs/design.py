@@ -70,6 +70,11 @@ class Design:
         lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
         return np.pad(lagged, (0, 1 + len(self.exogenous_names)))
 
+    @property
+    def whole_time(self) -> pd.Index:
+        """The labels of the presample and the sample."""
+        return self.presample_time.append(self.time)
+
     def observed_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each variable's mean and standard deviation, from observed values only."""
         if self.gaps is None:
@@ -98,10 +103,7 @@ class Design:
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The data with the presample, and the exogenous variables, in order and with labels."""
-        values, index = (
-            np.concatenate([self.presample, self.y]),
-            self.presample_time.append(self.time),
-        )
+        values, index = np.concatenate([self.presample, self.y]), self.whole_time
         known = pd.DataFrame(self.exogenous, self.time, list(self.exogenous_names))
         return pd.DataFrame(values, index, list(self.variables)), known if known.size else None
 

@@ -52,7 +52,7 @@ def _record_incomplete(design: Design) -> None:
     model, grid = pm.modelcontext(None), unknowns_of(design).grid
     record("y_data", grid[design.lags :], ("time", "variable"))
     record("presample", grid[: design.lags], ("presample_time", "variable"))
-    dates = [format_date(d, design.frequency) for d in design.presample_time.append(design.time)]
+    dates = [format_date(d, design.frequency) for d in design.whole_time]
     rows, columns = np.nonzero(np.isnan(gaps.fast))
     model.add_coord(
         "missing", [f"{design.variables[n]}, {dates[t]}" for t, n in zip(rows, columns)]

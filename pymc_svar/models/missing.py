@@ -105,16 +105,15 @@ def interpolated(design: Design) -> Design:
         return design
     (grid, layout, _), gaps = unknowns_of(design), design.gaps
     path = smoothest(grid, layout.sums, layout.sum_weights) if np.isnan(gaps.fast).any() else grid
-    time = design.presample_time.append(design.time)
     for n, (rows, values, weights) in gaps.slow.items():
         implied = np.convolve(path[:, n], weights[::-1])[rows]
         if (wrong := np.abs(implied - values) > _TOLERANCE * np.abs(path[:, n]).max()).any():
             first, name = wrong.argmax(), design.variables[n]
             raise ValueError(
                 f"The slow observation of {name!r} that ends in "
-                f"{format_date(time[rows[first]], design.frequency)} is {values[first]:.12g}, but "
-                f"its other observations imply {implied[first]:.12g} as the "
-                f"{gaps.aggregation[name].how}. Check `aggregation`, or make one of them NaN."
+                f"{format_date(design.whole_time[rows[first]], design.frequency)} is "
+                f"{values[first]:.12g}, but its other observations imply {implied[first]:.12g} as "
+                f"the {gaps.aggregation[name].how}. Check `aggregation`, or make one of them NaN."
             )
     left = gaps if len(layout.basis_weights) else None
     return replace(design, y=path[design.lags :], presample=path[: design.lags], gaps=left)

@@ -92,7 +92,7 @@ def plot_coefficients(
     fit = read_fit(idata, group)
     size, lagged = len(fit.variables), len(fit.variables) * fit.lags
     quantiles = np.nanquantile(fit.A, [0.05, 0.5, 0.95], axis=0)
-    sd = (fit.mean_path[fit.lags :] - fit.X @ np.nanmean(fit.A, axis=0).T).std(axis=0)
+    sd = fit.errors_of_mean().std(axis=0)
     low, median, high = quantiles[:, :, :lagged] * np.tile(sd, fit.lags) / sd[:, None]
 
     width = float(np.clip(2.8 + 0.22 * lagged, 6, 18))

@@ -264,6 +264,10 @@ class Fit:
         means = self.means_at(dates, draws)
         return np.subtract(self.path(self.rows_of(dates), draws), means, out=means)
 
+    def errors_of_mean(self) -> np.ndarray:
+        """`e_t` at the mean of the draws, (time, variable)."""
+        return self.mean_path[self.lags :] - self.X @ np.nanmean(self.A, axis=0).T
+
     def shocks_at(self, dates: slice = slice(None), draws: slice = slice(None)) -> np.ndarray:
         """`u_t`, (draws, time, shock)."""
         return self.errors_at(dates, draws) @ self.B0[draws].mT

@@ -44,7 +44,7 @@ def _first_stage_errors(fit: Fit) -> np.ndarray:
     """Those of least squares, as in papers; the posterior mean's in a short or gapped sample."""
     X, y = fit.X, fit.mean_path[fit.lags :]
     if len(X) < 2 * X.shape[1] or fit.is_incomplete:
-        return y - X @ np.nanmean(fit.A, axis=0).T
+        return fit.errors_of_mean()
     X = X / np.linalg.norm(X, axis=0)
     return y - X @ np.linalg.lstsq(X, y)[0]
 
