@@ -71,11 +71,23 @@ def check_step(
     tolerance
         In Monte Carlo errors. With the default, an exact step fails about one seed in a thousand.
     random_seed
+        The seed of all the test's draws.
+
+    Returns
+    -------
+    StepCheck
+        Its `scores` hold each test function's change in mean, in Monte Carlo errors. Its `worst`
+        is the name and the score of the function that moved most.
 
     Raises
     ------
     AssertionError
         If a test function moved by more than the tolerance, or if the step never moved.
+
+    References
+    ----------
+    Geweke, J. (2004). Getting it right: joint distribution tests of posterior simulators. Journal
+    of the American Statistical Association 99(467), 799-804.
 
     Examples
     --------

@@ -54,8 +54,37 @@ def hoist(
             moving.update(node.outputs)
             invariants |= dict.fromkeys(_fixed_inputs(node, moving))
     invariants.update({output: None for output in outputs if output not in moving})
-    stand_ins = {variable: placeholder(variable) for variable in invariants}
-    return list(stand_ins), list(stand_ins.values()), substitute(outputs, stand_ins)
+    # Equal invariants share a placeholder, or the loop's merging could not see what they feed.
+    first = _first_equal(list(invariants))
+    stand_ins = {variable: placeholder(variable) for variable in first.values()}
+    outputs = substitute(outputs, {variable: stand_ins[first[variable]] for variable in first})
+    return list(stand_ins), list(stand_ins.values()), outputs
+
+
+def _first_equal(variables: Sequence[Tensor]) -> dict[Tensor, Tensor]:
+    """For each variable, the first that applies the same Ops to the same inputs.
+
+    Arrays and bare numbers that are equal by chance stay apart, so that all data get one loop.
+    """
+    same: dict[Tensor, Tensor] = {}
+    nodes: dict[Any, Apply] = {}
+
+    def identity(variable: Tensor) -> Any:
+        return variable.signature() if _is_number(variable) else same.get(variable, variable)
+
+    for node in toposort(variables):
+        first = nodes.setdefault((node.op, *map(identity, node.inputs)), node)
+        same.update(zip(node.outputs, first.outputs, strict=True))
+    return {
+        variable: variable
+        if all(map(_is_number, graph_inputs([variable])))
+        else same.get(variable, variable)
+        for variable in variables
+    }
+
+
+def _is_number(variable: Tensor) -> bool:
+    return isinstance(variable, Constant) and np.size(variable.data) == 1
 
 
 def _fixed_inputs(node: Apply, moving: set[Tensor]) -> Iterator[Tensor]:
@@ -75,10 +104,7 @@ def _is_literal(variable: Tensor, reader: Apply) -> bool:
     return (
         not isinstance(reader.op, Kernel | Repeat)
         and all(variable.type.broadcastable)
-        and all(
-            isinstance(root, Constant) and np.size(root.data) == 1
-            for root in graph_inputs([variable])
-        )
+        and all(map(_is_number, graph_inputs([variable])))
     )
 
 

@@ -182,6 +182,17 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     A kernel changes none of its arguments but the random state, and returns new arrays.
 
+    Parameters
+    ----------
+    function : callable
+        Each argument and result is annotated as `float`, `int`, `Vector`, `Matrix`, `Cube`,
+        `IntVector` or `IntMatrix`. The first argument may be a `RandomState`.
+
+    Returns
+    -------
+    Op
+        Called on tensors, it builds a graph. Its method `run` takes arrays.
+
     Examples
     --------
     >>> from custom_steps import Vector

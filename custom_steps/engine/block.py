@@ -21,7 +21,7 @@ _CORRECTED_TRIES = 8
 class Block:
     """An update that leaves the model's joint density invariant.
 
-    Attributes
+    Parameters
     ----------
     variables
         The free variables that it samples.
@@ -124,6 +124,12 @@ def draw_acceptance(rng: RandomState, proposed: float, current: float) -> int:
 
 class Chain:
     """A Markov chain, symbolically: blocks advance it, and it collects the graph of one sweep.
+
+    Parameters
+    ----------
+    graph : ModelGraph
+    values : mapping
+        The expression for each free variable's value at the start of the sweep.
 
     Attributes
     ----------

@@ -19,6 +19,7 @@ from pytensor.tensor.elemwise import DimShuffle
 
 from custom_steps.compiling.graphs import Tensor, conform, substitute
 from custom_steps.compiling.interpreter import Interpreted
+from custom_steps.engine.law import Law
 
 _MODELS: "weakref.WeakSet[pm.Model]" = weakref.WeakSet()
 
@@ -56,7 +57,18 @@ def unwrap(tensor: Tensor) -> Tensor:
 
 
 def parameters(variable: Tensor) -> list[Tensor]:
-    """The parameters of a random variable's distribution."""
+    """The parameters of a random variable's distribution.
+
+    Parameters
+    ----------
+    variable : TensorVariable
+        A free or observed variable of a model.
+
+    Returns
+    -------
+    list of TensorVariable
+        In the distribution's order, without Deterministics or axes added for broadcasting.
+    """
     return [unwrap(tensor) for tensor in variable.owner.op.dist_params(variable.owner)]
 
 
@@ -102,11 +114,18 @@ def check_data(variables: Sequence[Tensor]) -> None:
 
 
 class ModelGraph:
-    """A read-only view of a model. A *term* is a random variable or a Potential."""
+    """A read-only view of a model. A *term* is a random variable or a Potential.
+
+    Parameters
+    ----------
+    model : pymc.Model
+    prior_only : bool
+        Whether the steps that can do so are to leave out the likelihood.
+    """
 
     def __init__(self, model: pm.Model, *, prior_only: bool = False) -> None:
         self.model = model
-        self.prior_only = prior_only  # asks the steps that can do so to leave out the likelihood
+        self.prior_only = prior_only
         self.free = list(model.free_RVs)
         before_data = (rv for rv in self.free if rv not in self.after_data)
         self.terms = [*(before_data if prior_only else model.basic_RVs), *model.potentials]
@@ -194,12 +213,16 @@ class ModelGraph:
 
     @cached_property
     def _densities(self) -> dict[Tensor, Tensor]:
-        values = {rv: rv.type(rv.name) for rv in self.model.basic_RVs}
-        by_value = conditional_logp(values)
-        densities = substitute(
-            [by_value[value] for value in values.values()],
-            {value: rv for rv, value in values.items()},
-        )
-        return dict(zip(values, densities, strict=True)) | {
+        variables = self.model.basic_RVs
+        if all(isinstance(rv.owner.op, Law) for rv in variables):  # PyMC's search is slow to start
+            densities = [pm.logp(rv, rv) for rv in variables]
+        else:
+            values = {rv: rv.type(rv.name) for rv in variables}
+            by_value = conditional_logp(values)
+            densities = substitute(
+                [by_value[value] for value in values.values()],
+                {value: rv for rv, value in values.items()},
+            )
+        return dict(zip(variables, densities, strict=True)) | {
             term: term for term in self.model.potentials
         }

@@ -128,7 +128,18 @@ class GibbsStep(BlockedStep):
 
 
 def register_step[Step: type[GibbsStep]](step: Step) -> Step:
-    """Let `pm.sample` and `ps.sample` assign a step by themselves. Use it as a class decorator."""
+    """Let `pm.sample` and `ps.sample` assign a step by themselves. Use it as a class decorator.
+
+    Parameters
+    ----------
+    step : type
+        A subclass of `GibbsStep`.
+
+    Returns
+    -------
+    type
+        The same class.
+    """
     if step not in STEP_METHODS:
         # A notebook cell that is run again replaces its step.
         name = (step.__module__, step.__qualname__)

@@ -112,6 +112,11 @@ class GenericStep(GibbsStep):
 
     `ps.sample` gives it whatever the registered steps leave. It is not registered itself, so that
     `pm.sample` keeps its own NUTS unless it is passed `step=GenericStep(variables)`.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
     """
 
     @classmethod

@@ -8,7 +8,15 @@ import math
 
 import numpy as np
 
-from custom_steps.compiling.jit import Matrix, NumericalError, Vector, inner_loop, routine
+from custom_steps.compiling.jit import (
+    IntVector,
+    Matrix,
+    NumericalError,
+    Vector,
+    inlined,
+    inner_loop,
+    routine,
+)
 from custom_steps.numerics.simd import (
     TILE,
     add_scaled,
@@ -173,6 +181,15 @@ def _gram_schmidt(triangle: Matrix, columns: Matrix) -> None:
                 add_scaled(columns[k], -overlap / squares, columns[j])
 
 
+@inlined
+def _pivot_row(matrix: Matrix, j: int) -> int:
+    best = j
+    for i in range(j + 1, len(matrix)):
+        if abs(matrix[i, j]) > abs(matrix[best, j]):
+            best = i
+    return best
+
+
 @inner_loop
 def eliminate(matrix: Matrix, right: Matrix) -> float:
     """Overwrite `right` with `inverse(matrix) @ right`, and return log |det|, -inf if singular.
@@ -181,10 +198,7 @@ def eliminate(matrix: Matrix, right: Matrix) -> float:
     """
     size, log_det = len(matrix), 0.0
     for j in range(size):
-        best = j
-        for i in range(j + 1, size):
-            if abs(matrix[i, j]) > abs(matrix[best, j]):
-                best = i
+        best = _pivot_row(matrix, j)
         pivot = matrix[best, j]
         if not 0.0 < abs(pivot) < np.inf:
             return -np.inf
@@ -201,12 +215,30 @@ def eliminate(matrix: Matrix, right: Matrix) -> float:
     return log_det
 
 
+@inner_loop
+def _invert(matrix: Matrix, swaps: IntVector) -> None:
+    """As `eliminate` in half the work: each cleared column holds one of the inverse."""
+    size = len(matrix)
+    for j in range(size):
+        swaps[j] = best = _pivot_row(matrix, j)
+        pivot, matrix[best, j] = matrix[best, j], 1.0
+        if not 0.0 < abs(pivot) < np.inf:
+            raise NumericalError("The structural matrix is singular.")
+        for k in range(size):
+            matrix[best, k], matrix[j, k] = matrix[j, k], matrix[best, k] / pivot
+        for i in range(size):
+            factor = matrix[i, j]
+            if i != j and factor != 0.0:
+                add_scaled(matrix[i], -factor, matrix[j])
+                matrix[i, j] = -factor * matrix[j, j]
+    for j in range(size - 1, -1, -1):
+        for i in range(size if swaps[j] != j else 0):
+            matrix[i, j], matrix[i, swaps[j]] = matrix[i, swaps[j]], matrix[i, j]
+
+
 @routine
 def inverse(matrix: Matrix) -> Matrix:
     """The inverse of a square matrix."""
-    result = np.zeros(matrix.shape)
-    for i in range(len(matrix)):
-        result[i, i] = 1.0
-    if eliminate(matrix.copy(), result) == -np.inf:
-        raise NumericalError("The structural matrix is singular.")
+    result = matrix.copy()
+    _invert(result, np.empty(len(matrix), np.int64))
     return result

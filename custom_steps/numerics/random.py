@@ -12,7 +12,7 @@ from scipy.special import erfc
 from custom_steps.compiling.jit import NumericalError, RandomState, Vector, inlined, inner_loop
 from custom_steps.numerics.vector_math import exp, log
 
-_TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000)
+_TAIL_START = 3.654152885361009  # of the ziggurat with 256 layers (Marsaglia and Tsang 2000b)
 
 
 def new_state(generator: np.random.Generator) -> RandomState:
@@ -52,7 +52,17 @@ def bits(rng: RandomState) -> np.uint64:
 
 @inlined
 def uniform(rng: RandomState) -> float:
-    """A uniform draw strictly between 0 and 1."""
+    """A uniform draw strictly between 0 and 1.
+
+    Parameters
+    ----------
+    rng : RandomState
+        The state of the generator, which advances.
+
+    Returns
+    -------
+    float
+    """
     return float(np.int64((bits(rng) >> np.uint64(11)) | np.uint64(1))) * 2.0**-53
 
 
@@ -70,7 +80,17 @@ def _normal_beyond_box(rng: RandomState, layer: np.uint64, x: float) -> float:
 
 @inlined
 def normal(rng: RandomState) -> float:
-    """A standard normal draw."""
+    """A standard normal draw.
+
+    Parameters
+    ----------
+    rng : RandomState
+        The state of the generator, which advances.
+
+    Returns
+    -------
+    float
+    """
     while True:
         word = bits(rng)
         layer = word & np.uint64(255)
@@ -101,7 +121,7 @@ def positive_normal(rng: RandomState, mean: float, sd: float) -> float:
 
 @inlined
 def _gamma_from_one(rng: RandomState, shape: float) -> float:
-    """Marsaglia and Tsang's (2000) method, for a shape of at least 1."""
+    """Marsaglia and Tsang's (2000a) method, for a shape of at least 1."""
     offset = shape - 1.0 / 3.0
     spread = 1.0 / math.sqrt(9.0 * offset)
     while True:
@@ -145,7 +165,19 @@ def log_gamma(rng: RandomState, shape: float) -> float:
 
 @inlined
 def gamma(rng: RandomState, shape: float) -> float:
-    """A gamma draw with scale 1."""
+    """A gamma draw with scale 1.
+
+    Parameters
+    ----------
+    rng : RandomState
+        The state of the generator, which advances.
+    shape : float
+        A positive number.
+
+    Returns
+    -------
+    float
+    """
     if 1.0 <= shape < np.inf:
         return _gamma_from_one(rng, shape)
     return math.exp(log_gamma(rng, shape))
@@ -192,7 +224,19 @@ def fill_log_gamma(rng: RandomState, values: Vector, shape: float, work: Vector)
 
 @inlined
 def chi_square(rng: RandomState, degrees: float) -> float:
-    """A chi-square draw."""
+    """A chi-square draw.
+
+    Parameters
+    ----------
+    rng : RandomState
+        The state of the generator, which advances.
+    degrees : float
+        The degrees of freedom.
+
+    Returns
+    -------
+    float
+    """
     return 2.0 * gamma(rng, 0.5 * degrees)
 
 

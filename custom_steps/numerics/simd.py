@@ -1,7 +1,8 @@
 """The innermost loops of all linear algebra here, written with explicit vectors.
 
 Rows are mostly 3 to 40 long. LLVM's own vectoriser first checks for overlap and then works in
-blocks of 16, which leaves most of such a row to scalar code.
+blocks of 16, which leaves most of such a row to scalar code. Plain loops cost little with three
+series, and a fifth of a sweep with ten.
 """
 
 from itertools import product

@@ -20,6 +20,7 @@ from custom_steps.compiling.jit import (
     Matrix,
     RandomState,
     Vector,
+    inlined,
     inner_loop,
     routine,
 )
@@ -31,13 +32,14 @@ from custom_steps.numerics.linalg import checked_root, product, set_scaled
 from custom_steps.numerics.random import normal
 from custom_steps.numerics.simd import add_scaled, dot, multiply
 from custom_steps.var.instruments.system import Instruments
+from custom_steps.var.missing.band import FIRST, ROW_STOP, ROW_TWIN, STOP, TWIN, band_of
 from custom_steps.var.system import System, residual_rows
 
 _AUTOCORRELATION = -0.5  # overrelaxation, as in `coefficients.weighted`
 
 
 class _Stretches(NamedTuple):
-    """Vectors that are zero outside `first:stop`, stored end to end. `offsets` says where."""
+    """Vectors that are zero outside `first:stop`. `offsets` says where each is stored."""
 
     values: Vector
     first: IntVector
@@ -46,91 +48,78 @@ class _Stretches(NamedTuple):
 
 
 @routine
-def _new_stretches(first: IntVector, stop: IntVector) -> _Stretches:
-    offsets = np.zeros(len(first) + 1, np.int64)
+def _new_stretches(first: IntVector, stop: IntVector, twins: IntVector) -> _Stretches:
+    """Each shares the storage of its twin, which is itself or an earlier one."""
+    offsets, length = np.empty(len(first), np.int64), 0
     for a in range(len(first)):
-        offsets[a + 1] = offsets[a] + stop[a] - first[a]
-    return _Stretches(np.zeros(offsets[-1]), first, stop, offsets)
+        offsets[a] = length if twins[a] == a else offsets[twins[a]]
+        length += stop[a] - first[a] if twins[a] == a else 0
+    return _Stretches(np.zeros(length), first, stop, offsets)
+
+
+@inlined
+def _stored(stretches: _Stretches, a: int, begin: int) -> slice:
+    """Where vector a is in `values`, from the position `begin` to its stop."""
+    _, first, stop, offsets = stretches
+    return slice(offsets[a] + begin - first[a], offsets[a] + stop[a] - first[a])
 
 
 @routine
-def _effects(
-    count: int, basis: IntMatrix, weights: Vector, A: Matrix, B0: Matrix, lags: int, scales: Vector
-) -> _Stretches:
-    """The columns of `J`. `scales` holds the reciprocal standard deviations of all the shocks."""
+def _pulses(A: Matrix, B0: Matrix, lags: int) -> Matrix:
+    """What a rise in each variable does to the shocks of its own date and of the next ones."""
     size, structural = len(B0), product(B0, A)
-    reach = (lags + 1) * size
-    # What a rise in each variable does to the shocks of its own date and of the next ones.
-    pulses = np.empty((size, reach))
+    pulses = np.empty((size, (lags + 1) * size))
     for s in range(size):
         for n in range(size):
             pulses[s, n] = B0[n, s]
             for lag in range(lags):
                 pulses[s, (lag + 1) * size + n] = -structural[n, lag * size + s]
-    first, stop = np.empty(count, np.int64), np.empty(count, np.int64)
-    series = np.empty(len(weights), np.int64)
-    for entry in range(len(weights)):
-        a, series[entry] = basis[0, entry], np.uint32(basis[1, entry]) % np.uint32(size)
-        row = basis[1, entry] - series[entry]
-        if entry == 0 or basis[0, entry - 1] != a:
-            first[a] = row
-        stop[a] = min(row + reach, len(scales))
-    effects = _new_stretches(first, stop)
-    _add_pulses(effects, basis, weights, series, pulses, scales)
-    return effects
+    return pulses
 
 
 @inner_loop
-def _add_pulses(
+def _fill_effects(
     effects: _Stretches,
+    twins: IntVector,
     basis: IntMatrix,
     weights: Vector,
-    series: IntVector,
     pulses: Matrix,
     scales: Vector,
 ) -> None:
-    (values, first, stop, offsets), (size, reach) = effects, pulses.shape
+    """The columns of `J`. `scales` holds the reciprocal standard deviations of all the shocks."""
+    (size, reach), values, first = pulses.shape, effects.values, effects.first
     start = reach - size  # of the sample, among the shocks
     for entry in range(len(weights)):
-        a, cell, s = basis[0, entry], basis[1, entry], series[entry]
-        origin, row = offsets[a] - first[a], cell - s
-        if row < start:
-            values[origin + cell] += weights[entry]
-        begin, end = max(row, start), min(row + reach, len(scales))
-        add_scaled(
-            values[origin + begin : origin + end],
-            weights[entry],
-            pulses[s, begin - row : end - row],
-        )
-    for a in range(len(first)):
-        multiply(values[offsets[a] : offsets[a + 1]], scales[first[a] : stop[a]])
-
-
-@routine
-def _cholesky(effects: _Stretches) -> _Stretches:
-    """The rows of U, where `U'U = J'J`, with the reciprocals of its diagonal."""
-    count = len(effects.first)
-    ends, end = np.empty(count, np.int64), count
-    for b in range(count - 1, -1, -1):
-        while effects.first[end - 1] >= effects.stop[b]:
-            end -= 1
-        ends[b] = end
-    upper = _new_stretches(np.arange(count), ends)
-    _factorise(upper, effects)
-    return upper
+        a, cell = basis[0, entry], basis[1, entry]
+        if twins[a] == a:
+            s = np.int64(np.uint32(cell) % np.uint32(size))
+            row = cell - s
+            if row < start:
+                values[_stored(effects, a, cell)][0] += weights[entry]
+            begin, end = max(row, start), min(row + reach, len(scales))
+            target = values[_stored(effects, a, begin)][: end - begin]
+            add_scaled(target, weights[entry], pulses[s, begin - row :])
+    for a in range(len(twins)):
+        if twins[a] == a:
+            multiply(values[_stored(effects, a, first[a])], scales[first[a] :])
 
 
 @inner_loop
-def _factorise(upper: _Stretches, effects: _Stretches) -> None:
-    (values, first, stop, offsets), (entries, _, ends, rows) = effects, upper
-    for b in range(len(first)):
+def _factorise(upper: _Stretches, effects: _Stretches, row_twins: IntVector) -> None:
+    """Write the rows of U, where `U'U = J'J`, with the reciprocals of its diagonal."""
+    (values, first, stop, _), (entries, _, ends, rows) = effects, upper
+    for b in range(len(ends)):
+        if row_twins[b] != b:
+            for k in range(ends[b] - b):
+                entries[np.uintp(rows[b] + k)] = entries[np.uintp(rows[row_twins[b]] + k)]
+            continue
         for a in range(b, ends[b]):
             shared = max(first[a], first[b])
             if shared < stop[b]:
-                own = values[offsets[b] + shared - first[b] : offsets[b + 1]]
-                entries[rows[b] + a - b] = dot(own, values[offsets[a] + shared - first[a] :])
-    for b in range(len(first)):
-        row = entries[rows[b] : rows[b + 1]]
+                own, other = _stored(effects, b, shared), _stored(effects, a, shared)
+                entries[rows[b] + a - b] = dot(values[own], values[other])
+    for b in range(len(ends)):
+        row = entries[_stored(upper, b, b)]
         reciprocal = 1.0 / checked_root(row[0])
         set_scaled(row, reciprocal, row)
         row[0] = reciprocal
@@ -147,17 +136,17 @@ def _draw_change(
     shocks: Vector,
     kept: float,
 ) -> None:
-    (values, first, _, offsets), (entries, _, _, rows) = effects, upper
+    (values, first, _, _), (entries, _, ends, rows) = effects, upper
     for a in range(len(change)):
-        change[a] = -dot(values[offsets[a] : offsets[a + 1]], shocks[first[a] :])
+        change[a] = -dot(values[_stored(effects, a, first[a])], shocks[first[a] :])
     for a in range(len(change)):
         solved = change[a] * entries[rows[a]]
-        for k in range(1, rows[a + 1] - rows[a]):
+        for k in range(1, ends[a] - a):
             change[np.uintp(a + k)] -= solved * entries[np.uintp(rows[a] + k)]
         change[a] = (1.0 - kept) * solved + math.sqrt(1.0 - kept * kept) * normal(rng)
     for a in range(len(change) - 1, -1, -1):
         total = change[a]
-        for k in range(1, rows[a + 1] - rows[a]):
+        for k in range(1, ends[a] - a):
             total -= change[np.uintp(a + k)] * entries[np.uintp(rows[a] + k)]
         change[a] = total * entries[rows[a]]
 
@@ -176,6 +165,7 @@ def draw_missing(
     moments: Matrix,
     basis: IntMatrix,
     weights: Vector,
+    band: IntMatrix,
 ) -> Vector:
     """A draw whose correlation with the current one is `kept`.
 
@@ -193,9 +183,13 @@ def draw_missing(
         for n in range(size):
             scales[lags + t, n] = scale = 1.0 / shock_sd[own_sd, n]
             standardised[lags + t, n] = (shocks[n, t] - shock_mean[own_mean, n]) * scale
-    effects = _effects(count, basis, weights, A, B0, lags, scales.ravel())
-    change = np.empty(count)
-    _draw_change(rng, change, effects, _cholesky(effects), standardised.ravel(), kept)
+    each, is_steady = np.arange(count), len(shock_sd) == 1
+    twins, row_twins = (band[TWIN], band[ROW_TWIN]) if is_steady else (each, each)
+    effects = _new_stretches(band[FIRST], band[STOP], twins)
+    upper, change = _new_stretches(each, band[ROW_STOP], each), np.empty(count)
+    _fill_effects(effects, twins, basis, weights, _pulses(A, B0, lags), scales.ravel())
+    _factorise(upper, effects, row_twins)
+    _draw_change(rng, change, effects, upper, standardised.ravel(), kept)
     add_scaled(change, 1.0, coordinates)
     return change
 
@@ -216,13 +210,20 @@ def _block(graph: ModelGraph, system: System) -> Block:
         return chain.draw(draw_missing, now, presample, errors, kept, A, *given)
 
     given = [system.A, system.B0, *moments, layout.moments, layout.basis, layout.basis_weights]
+    given += [band_of(layout.basis, layout.basis_weights, system.shape, system.lags)]
     label = "all missing values at once, from their banded precision"
     return Block([unknown], covers, given, update, reversible=True, label=label)
 
 
 @register_step
 class MissingDataStep(GibbsStep):
-    """Draws the missing values, and the fast values behind slow series."""
+    """Draws the missing values, and the fast values behind slow series.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 5  # first, so that the other steps share the completed data
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,6 +17,9 @@ from custom_steps.numerics.linalg import product, set_scaled, triangle_of
 from custom_steps.var.likelihood import AutoregressionLaw, regressors
 from custom_steps.var.missing.completion import Layout, completed, split
 from custom_steps.var.missing.likelihood import MissingLaw
+
+# All steps share a graph's systems, whose regressors are slow to write down.
+_FOUND: WeakKeyDictionary[ModelGraph, list["System"]] = WeakKeyDictionary()
 
 
 @kernel
@@ -78,8 +82,14 @@ class System:
     layout: Layout | None
 
     @classmethod
-    def all_in(cls, graph: ModelGraph) -> Iterator["System"]:
+    def all_in(cls, graph: ModelGraph) -> list["System"]:
         """Each system of the model whose regressors are data, complete or not."""
+        if graph not in _FOUND:
+            _FOUND[graph] = list(cls._find(graph))
+        return _FOUND[graph]
+
+    @classmethod
+    def _find(cls, graph: ModelGraph) -> Iterator["System"]:
         for y in graph.variables_of(AutoregressionLaw):
             A, B0, sd, presample, exogenous = parameters(y)
             system = cls(y, A, B0, sd, presample, exogenous, (y,), None, None)
@@ -96,6 +106,14 @@ class System:
     def shape(self) -> Tensor:
         """That of `y`, as an expression that no free variable enters."""
         return self.terms[0].shape
+
+    @property
+    def lags(self) -> Tensor:
+        """Their number, as an expression that no free variable enters."""
+        if self.unknown is None:
+            return self.presample.shape[0]
+        _, _, _, _, presample, *_ = parameters(self.unknown)
+        return presample.shape[0]
 
     @property
     def lacks_much(self) -> bool:

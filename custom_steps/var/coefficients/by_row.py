@@ -247,7 +247,13 @@ def _update(
 
 @register_step
 class CoefficientRows(GibbsStep):
-    """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior."""
+    """Draws `A` row by row, under `ShrunkRows`, `ShrunkEntries` or a `pm.Normal` prior.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 220  # after the faster draws of A
 

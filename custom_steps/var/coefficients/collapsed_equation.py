@@ -11,11 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from custom_steps.compiling.jit import IntVector, Matrix, RandomState, Vector, inner_loop, routine
-from custom_steps.numerics.linalg import absorb_rows, checked_root
+from custom_steps.compiling.jit import (
+    Cube,
+    IntVector,
+    Matrix,
+    RandomState,
+    Vector,
+    inner_loop,
+    routine,
+)
+from custom_steps.compiling.kernel import kernel
+from custom_steps.numerics.linalg import (
+    absorb_rows,
+    checked_root,
+    product,
+    set_gram,
+    set_product,
+    set_scaled,
+)
 from custom_steps.numerics.random import normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot, set_combination, subtract_rows_above
-from custom_steps.var.coefficients.by_row import weighted_moments
+from custom_steps.var.coefficients.by_row import shock_precisions, weighted_moments
 
 _PROPOSALS = 2
 LARGEST_MOMENT = 1e9  # in standard units. Beyond it, sums of squares would lose too many digits
@@ -78,6 +94,42 @@ def insert_at_random(rng: RandomState, order: IntVector, count: int, item: int) 
     order[place] = item
 
 
+@kernel
+def shock_moments(regressors: Matrix, shock_sd: Matrix) -> Cube:
+    """Each shock's `Σ_t x_t x_t' / σ²_t`. All the moves of a sweep share them."""
+    width, periods = regressors.shape
+    precision, weighted = shock_precisions(shock_sd, periods), np.empty(regressors.shape)
+    moments = np.empty((len(precision), width, width))
+    for i in range(len(precision)):
+        weights, gram = np.sqrt(precision[i]), moments[i]
+        for k in range(width):
+            set_product(weighted[k], weights, regressors[k])
+        set_gram(gram, weighted)
+        for k in range(width):
+            for j in range(k):
+                gram[k, j] = gram[j, k]
+    return moments
+
+
+@kernel
+def row_moments(by_shock: Cube, B0: Matrix) -> Cube:
+    """The precision of each row of `A`, from :func:`shock_moments`."""
+    squares = np.empty(B0.shape)
+    for n in range(len(B0)):
+        for i in range(len(B0)):
+            squares[n, i] = B0[i, n] ** 2
+    return product(squares, by_shock.reshape((len(B0), -1))).reshape(by_shock.shape)
+
+
+@inner_loop
+def _is_tame(equation: Equation, n: int, base: Matrix) -> bool:
+    """Whether the moments are accurate enough to be factored."""
+    for k in range(base.shape[1]):
+        if base[n, k] != 0.0 and not equation.moments[k, k] < LARGEST_MOMENT * base[n, k] ** 2:
+            return False
+    return True
+
+
 @inner_loop
 def set_up_row(
     rng: RandomState,
@@ -90,27 +142,26 @@ def set_up_row(
     shocks: Matrix,
     precision: Matrix,
     regressors: Matrix,
+    by_row: Cube,
 ) -> int:
     """Write the normal equations of row n's gaps, and return how many are free."""
-    moments, order, change, width, count = (
-        equation.moments,
-        equation.order,
-        equation.change,
-        A.shape[1],
-        0,
-    )
+    moments, factor, work, order, loading, _, _, _, change = equation
+    width, count, target = A.shape[1], 0, work[0]
+    target[:] = 0.0
     for i in range(len(B0)):
-        equation.loading[i] = B0[i, n]
-    weighted_moments(moments, equation.loading, shocks, precision, regressors, equation.work)
+        loading[i], own_precision, own_shocks = B0[i, n], precision[i], shocks[i]
+        for t in range(len(target) if loading[i] != 0.0 else 0):
+            target[t] += B0[i, n] * own_precision[t] * own_shocks[t]
     for k in range(width):
         change[k] = A[n, k] - mean[n, k]
-        for j in range(k):
-            moments[k, j] = moments[j, k]
     for k in range(width):
-        moments[k, width] += dot(change, moments[k])
+        set_scaled(moments[k, :width], 1.0, by_row[n, k])
+        moments[k, width] = dot(target, regressors[k]) + dot(change, by_row[n, k])
         if base[n, k] != 0.0:
             insert_at_random(rng, order, count, k)
             count += 1
+    if not _is_tame(equation, n, base):  # then `_from_rows` reads the weighted sample in `work`
+        weighted_moments(factor, loading, shocks, precision, regressors, work)
     return count
 
 
@@ -159,14 +210,12 @@ def factorise(
     equation: Equation, count: int, n: int, base: Matrix, local: Matrix, own: float, cross: float
 ) -> float:
     """Write the factor, with the right-hand side last, and return the log marginal likelihood."""
-    largest, volume = 0.0, 1.0
+    is_tame, volume = _is_tame(equation, n, base), 1.0
     for a in range(count):
         k, sd = equation.order[a], 1.0 / base[n, equation.order[a]]
-        largest = max(largest, equation.moments[k, k] * sd * sd)
         if k < local.shape[1]:
             sd *= (own if k % len(base) == n else cross) * local[n, k]
         equation.sds[a] = sd
-    is_tame = largest < LARGEST_MOMENT
     evidence = 0.5 * (from_moments(equation, count) if is_tame else _from_rows(equation, count))
     for a in range(count):
         volume *= equation.factor[a, a] * equation.sds[a]

@@ -14,7 +14,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
+from custom_steps.compiling.jit import Cube, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
 from custom_steps.engine.model_graph import ModelGraph
@@ -27,7 +27,9 @@ from custom_steps.var.coefficients.collapsed_equation import (
     draw_row,
     factorise,
     new_equation,
+    row_moments,
     set_up_row,
+    shock_moments,
 )
 from custom_steps.var.coefficients.horseshoe import draw_horseshoe
 from custom_steps.var.coefficients.tightness import Tightness, cauchy_scale, log_half_cauchy
@@ -64,6 +66,7 @@ def draw_cross_with_rows(
     own: float,
     B0: Matrix,
     shock_sd: Matrix,
+    by_row: Cube,
     scale: float,
     has_local_scales: int,
     memory: Vector,
@@ -79,7 +82,9 @@ def draw_cross_with_rows(
     gain = log_half_cauchy(math.log(new), scale) - log_half_cauchy(math.log(cross), scale)
     for position in range(len(A)):
         n = len(A) - 1 - position if backward else position
-        count = set_up_row(rng, equation, n, new_A, mean, base, B0, shocks, precision, regressors)
+        count = set_up_row(
+            rng, equation, n, new_A, mean, base, B0, shocks, precision, regressors, by_row
+        )
         gain -= factorise(equation, count, n, base, local, own, cross)
         if has_local_scales:
             gain += _follow(new_local[n], equation, n, base, cross, step)
@@ -94,12 +99,14 @@ def draw_cross_with_rows(
 
 
 def _arguments(prior: Tightness, chain: Chain) -> list[Tensor]:
-    """Those that both kernels begin with, at the chain's values."""
+    """Those that the horseshoe's kernel begins with. The other kernel lacks the last."""
     rows, system = prior.rows, prior.system
     (X, y), A = system.sample(), rows.to_matrix(rows.variable, rows.prior.free)
-    arguments = [A, rows.errors(A, X, y), rows.regressors(X).T, prior.local, prior.cross]
+    regressors = rows.regressors(X).T
+    by_shock = shock_moments(regressors, system.shock_sd)
+    arguments = [A, rows.errors(A, X, y), regressors, prior.local, prior.cross]
     arguments += [rows.prior.mean, prior.base, prior.own, system.B0, system.shock_sd]
-    return list(map(chain.read, arguments))
+    return list(map(chain.read, [*arguments, row_moments(by_shock, system.B0), by_shock]))
 
 
 def _horseshoe_block(prior: Tightness) -> Block:
@@ -132,7 +139,7 @@ def _cross_block(prior: Tightness, scale: Tensor) -> Block:
         chain.recall(name, pt.vector(), lambda: np.array([math.log(0.3), 0.0]))
 
     def update(chain: Chain, *_: Tensor) -> list[Tensor]:
-        arguments = *_arguments(prior, chain), chain.read(scale), int(prior.has_local_scales)
+        arguments = *_arguments(prior, chain)[:-1], chain.read(scale), int(prior.has_local_scales)
         A, cross, local, chain.memory[name] = chain.draw(
             draw_cross_with_rows, *arguments, chain.memory[name], chain.tuning
         )
@@ -146,7 +153,13 @@ def _cross_block(prior: Tightness, scale: Tensor) -> Block:
 
 @register_step
 class TightnessStep(GibbsStep):
-    """Draws the scales of `OwnCross` and `Horseshoe`, and a horseshoe's coefficients with them."""
+    """Draws the scales of `OwnCross` and `Horseshoe`, and a horseshoe's coefficients with them.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 195  # before the draws of A that know no local scales

@@ -9,10 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from custom_steps.compiling.jit import IntVector, Matrix, RandomState, inner_loop, routine
+from custom_steps.compiling.jit import (
+    Cube,
+    IntVector,
+    Matrix,
+    RandomState,
+    Vector,
+    inner_loop,
+    routine,
+)
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import product
-from custom_steps.numerics.simd import add_scaled, dot
+from custom_steps.numerics.simd import add_scaled
 from custom_steps.var.coefficients.by_row import shock_precisions
 from custom_steps.var.coefficients.collapsed_equation import (
     LARGEST_MOMENT,
@@ -45,28 +53,35 @@ class _Horseshoe(NamedTuple):
     own: float
     cross: float
     B0: Matrix
+    by_shock: Cube
+
+
+@inner_loop
+def _weighted_dot(weights: Vector, a: Vector, b: Vector) -> float:
+    total = 0.0
+    for t in range(len(weights)):
+        total += weights[t] * a[t] * b[t]
+    return total
 
 
 @inner_loop
 def _set_up_group(group: Equation, state: _Horseshoe, rows: IntVector, columns: IntVector) -> bool:
     """Write the normal equations of some coefficients' gaps, and return whether they are safe."""
-    moments, weighted, regressors, B0 = group.moments, group.work[0], state.regressors, state.B0
-    moments[:] = 0.0
-    for i in range(len(B0)):
-        known, weighed, crossed, pull = -1, -1, 0.0, 0.0  # a column needs its products only once
-        for a in range(len(rows)):
-            if B0[i, rows[a]] == 0.0:
-                continue
-            if columns[a] != weighed:
-                known, weighed = -1, columns[a]
-                for t in range(len(weighted)):
-                    weighted[t] = state.precision[i, t] * regressors[weighed, t]
-                pull = dot(weighted, state.shocks[i])
-            moments[a, -1] += B0[i, rows[a]] * pull
-            for b in range(a, len(rows)):
-                if B0[i, rows[b]] != 0.0 and columns[b] != known:
-                    known, crossed = columns[b], dot(weighted, regressors[columns[b]])
-                moments[a, b] += B0[i, rows[a]] * B0[i, rows[b]] * crossed
+    moments, loading, B0 = group.moments, group.loading, state.B0
+    for a in range(len(rows)):
+        n, k = rows[a], columns[a]
+        if a == 0 or columns[a - 1] != k:
+            for i in range(len(B0)):
+                loading[i] = _weighted_dot(state.precision[i], state.regressors[k], state.shocks[i])
+        pull = 0.0
+        for i in range(len(B0)):
+            pull += B0[i, n] * loading[i]
+        moments[a, -1] = pull
+        for b in range(a, len(rows)):
+            crossed = 0.0
+            for i in range(len(B0)):
+                crossed += B0[i, n] * B0[i, rows[b]] * state.by_shock[i, k, columns[b]]
+            moments[a, b] = crossed
     largest = 0.0
     for a in range(len(rows)):
         largest = max(largest, moments[a, a] / state.base[rows[a], columns[a]] ** 2)
@@ -169,6 +184,8 @@ def draw_horseshoe(
     own: float,
     B0: Matrix,
     shock_sd: Matrix,
+    by_row: Cube,
+    by_shock: Cube,
     memory: Matrix,
     tuning: int,
 ) -> tuple[Matrix, Matrix, Matrix]:
@@ -180,10 +197,12 @@ def draw_horseshoe(
         memory.copy() if memory.size else np.zeros((4, A.size)),
     )
     shocks, precision = product(B0, errors), shock_precisions(shock_sd, periods)
-    state = _Horseshoe(A, local, shocks, precision, regressors, mean, base, own, cross, B0)
+    state = _Horseshoe(
+        A, local, shocks, precision, regressors, mean, base, own, cross, B0, by_shock
+    )
     room = new_equation(size, width, periods)
     for n in range(size):
-        count = set_up_row(rng, room, n, A, mean, base, B0, shocks, precision, regressors)
+        count = set_up_row(rng, room, n, A, mean, base, B0, shocks, precision, regressors, by_row)
         factorise(room, count, n, base, local, own, cross)
         draw_row(rng, room, count, A[n], mean[n], local[n], shocks, regressors)
 

@@ -111,7 +111,13 @@ def _update(chain: Chain, A: Tensor, *given: Tensor) -> Tensor:
 
 @register_step
 class JointCoefficients(GibbsStep):
-    """Draws an unrestricted `A` of a homoskedastic model in one piece."""
+    """Draws an unrestricted `A` of a homoskedastic model in one piece.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 200
 

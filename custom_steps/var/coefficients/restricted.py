@@ -140,7 +140,13 @@ def _block(graph: ModelGraph, system: System, rows: NormalRows, term: Tensor) ->
 
 @register_step
 class RestrictedCoefficients(GibbsStep):
-    """Draws a normal `A` that sign restrictions depend on."""
+    """Draws a normal `A` that sign restrictions depend on.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 190  # before the draws that know no restrictions

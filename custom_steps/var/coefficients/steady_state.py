@@ -83,7 +83,13 @@ def _mean_adjusted_systems(graph: ModelGraph) -> Iterator[tuple[System, list[Ten
 
 @register_step
 class SteadyStateStep(GibbsStep):
-    """Draws the steady state of an `svar`, under normal beliefs."""
+    """Draws the steady state of an `svar`, under normal beliefs.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 250

@@ -101,7 +101,13 @@ def _update(chain: Chain, A: Tensor, X: Tensor, y: Tensor, *given: Tensor) -> Te
 
 @register_step
 class WeightedCoefficients(GibbsStep):
-    """Draws an unrestricted `A` of a heteroskedastic or Student-t model."""
+    """Draws an unrestricted `A` of a heteroskedastic or Student-t model.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 210
 

@@ -120,7 +120,13 @@ def keep_if(condition: int, new: Matrix, old: Matrix) -> Matrix:
 
 @register_step
 class ConjugateStep(GibbsStep):
-    """Draws a normal-inverse-Wishart VAR, with any hyperpriors, restrictions and instruments."""
+    """Draws a normal-inverse-Wishart VAR, with any hyperpriors, restrictions and instruments.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 400

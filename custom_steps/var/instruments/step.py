@@ -90,7 +90,13 @@ def draw_equations(
 
 @register_step
 class InstrumentStep(GibbsStep):
-    """Draws each instrument's intercept, loading and noise variance."""
+    """Draws each instrument's intercept, loading and noise variance.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 80
 

@@ -67,6 +67,23 @@ def _log_volume(columns: Matrix) -> float:
     return total
 
 
+@inner_loop
+def _fill_jacobian(jacobian: Matrix, responses: Responses, zeros: IntMatrix, depth: int) -> None:
+    """Up to its sign, dΘ_h[i, j] / dB_l[a, b] is the sum over s of Θ_{h−s}[i, a] Θ_{s−l}[b, j]."""
+    size = len(responses.A)
+    for z in range(len(zeros)):
+        i, j, h = zeros[z, VARIABLE], zeros[z, SHOCK], zeros[z, WHEN]
+        for lag in range(depth + 1):
+            for s in range(lag, lag + 1 if h == LONG_RUN else h + 1):
+                for a in range(size):
+                    left = response(responses, i, a, h if h == LONG_RUN else h - s)
+                    for earlier in range((h - s) * zeros[z, CUMULATIVE]):
+                        left += response(responses, i, a, earlier)
+                    for b in range(size):
+                        right = response(responses, b, j, h if h == LONG_RUN else s - lag)
+                        jacobian[(lag * size + a) * size + b, z] += left * right
+
+
 @routine
 def log_zero_weight(responses: Responses, table: IntMatrix, order: IntVector) -> float:
     """The table begins with its zeros, grouped by shock in the `order` of drawing."""
@@ -78,25 +95,16 @@ def log_zero_weight(responses: Responses, table: IntMatrix, order: IntVector) ->
     if count == 0 or 2 * count == size * (size - 1):  # exact identification needs no weights
         return 0.0
 
-    # Up to its sign, dΘ_h[i, j] / dB_l[a, b] is the sum over s of Θ_{h−s}[i, a] Θ_{s−l}[b, j].
     jacobian = np.zeros(((depth + 1) * size * size, count))
-    for z in range(count):
-        i, j, h = table[z, VARIABLE], table[z, SHOCK], table[z, WHEN]
-        for lag in range(depth + 1):
-            for s in range(lag, lag + 1 if h == LONG_RUN else h + 1):
-                for a in range(size):
-                    left = response(responses, i, a, h if h == LONG_RUN else h - s)
-                    for earlier in range((h - s) * table[z, CUMULATIVE]):
-                        left += response(responses, i, a, earlier)
-                    for b in range(size):
-                        right = response(responses, b, j, h if h == LONG_RUN else s - lag)
-                        jacobian[(lag * size + a) * size + b, z] += left * right
+    _fill_jacobian(jacobian, responses, table[:count], depth)
     total, first = _log_volume(jacobian), 0
     # In the rotated basis, the projection just drops the shocks drawn earlier.
     for position in range(size):
         last = first
         while last < count and table[last, SHOCK] == order[position]:
             last += 1
+        if last == first:
+            continue
         rows = np.empty((size - position, last - first))
         for z in range(first, last):
             for k in range(position, size):

@@ -5,7 +5,7 @@ With `r_n` free entries in row n, the log density is
     power · log|det M| − ½ Σ_n [ |R_n (M_n − mean_n)|² / γ_n + (r_n + power) log γ_n ] + constant.
 
 A `power` of 0 gives independent normal rows. A positive one, for a square matrix with mean zero,
-gives the generalised normal of Waggoner and Zha (2003), where it is `ν − N`. The constant is
+gives the generalised normal of Waggoner and Zha (2003a), where it is `ν − N`. The constant is
 exact for a power of 0. Otherwise it lacks a term that depends on no parameter.
 """
 

@@ -79,7 +79,13 @@ def _update(chain: Chain, shrinkage: Tensor, *rest: Tensor) -> list[Tensor]:
 
 @register_step
 class ShrinkageHierarchy(GibbsStep):
-    """Draws the shrinkage of `A` or `B0` and the two levels above it."""
+    """Draws the shrinkage of `A` or `B0` and the two levels above it.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 300

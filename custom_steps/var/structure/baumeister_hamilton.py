@@ -191,7 +191,13 @@ def _blocks(
 
 @register_step
 class BaumeisterHamiltonStep(GibbsStep):
-    """Draws a structure written in PyMC, under any priors, with its variances and `A`."""
+    """Draws a structure written in PyMC, under any priors, with its variances and `A`.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 500

@@ -170,7 +170,13 @@ def _small_steps(graph: ModelGraph, rows: NormalRows) -> Iterator[Block]:
 
 @register_step
 class RestrictedStructureStep(GibbsStep):
-    """Draws `B0` under sign restrictions and instruments, with any zeros and any volatility."""
+    """Draws `B0` under sign restrictions and instruments, with any zeros and any volatility.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 90  # before the draw that knows no restrictions

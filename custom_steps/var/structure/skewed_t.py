@@ -53,7 +53,29 @@ class NoncentralTLaw(Law):
 
 
 class NoncentralT(LawDistribution):
-    """`mu + sigma * t`, for a non-central t variable with `nu` degrees of freedom.
+    """A non-central t distribution with a location and a scale, for skewed priors in `bh_svar`.
+
+    It is the distribution of `mu + sigma * t`, where `t` is a non-central t variable. Inside a
+    model, call the class with a name before the parameters. Elsewhere, call its `dist`.
+
+    Parameters
+    ----------
+    nu : float
+        The degrees of freedom. Fewer give heavier tails.
+    mu : float
+        The location.
+    sigma : float
+        The scale, which must be positive.
+    noncentrality : float
+        A positive value shifts and skews the distribution to the right, and a negative one to the
+        left. With 0 it is the usual Student-t.
+    **kwargs
+        Further arguments of any PyMC distribution, such as `shape`.
+
+    References
+    ----------
+    Richardson, P. (2022). BHSBVAR: structural Bayesian vector autoregression models. R package
+    version 3.1.1, with its vignette.
 
     Examples
     --------
@@ -103,9 +125,31 @@ class AsymmetricTLaw(Law):
 
 
 class AsymmetricT(LawDistribution):
-    """A t density times `Φ(skew * x / sigma)`, normalised (Baumeister and Hamilton 2018).
+    """A Student-t distribution that is tilted towards positive or negative values.
 
-    A large positive `skew` comes close to ruling out negative values, and 0 gives the t.
+    Its density at `x` is proportional to that of the Student-t times `Φ(skew * x / sigma)`, where
+    `Φ` is the standard normal distribution function. Inside a model, call the class with a name
+    before the parameters. Elsewhere, call its `dist`.
+
+    Parameters
+    ----------
+    nu : float
+        The degrees of freedom. Fewer give heavier tails.
+    mu : float
+        The location of the Student-t before it is tilted.
+    sigma : float
+        Its scale, which must be positive.
+    skew : float
+        A large positive value comes close to ruling out negative values, and a large negative one
+        positive values. With 0 it is the usual Student-t.
+    **kwargs
+        Further arguments of any PyMC distribution, such as `shape`.
+
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2018). Inference in structural vector autoregressions when
+    the identifying assumptions are not fully believed: re-evaluating the role of monetary policy in
+    economic fluctuations. Journal of Monetary Economics 100, 48-65.
 
     Examples
     --------
@@ -122,7 +166,28 @@ class AsymmetricT(LawDistribution):
 
 
 class TruncatedT:
-    """A Student-t truncated to the `sign` +1 or -1: short for that `pm.Truncated`.
+    """A Student-t distribution that is truncated to positive or to negative values.
+
+    It suits a parameter whose sign is known, such as the slope of a demand curve. Inside a model,
+    call the class with a name before the parameters. Elsewhere, call its `dist`.
+
+    Parameters
+    ----------
+    nu : float
+        The degrees of freedom. Fewer give heavier tails.
+    mu : float
+        The location of the Student-t before it is truncated.
+    sigma : float
+        Its scale, which must be positive.
+    sign : +1 or -1
+        The sign of the values that are kept.
+    **kwargs
+        Further arguments of `pm.Truncated`, such as `shape`.
+
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2015). Sign restrictions, structural vector autoregressions,
+    and useful prior information. Econometrica 83(5), 1963-1999.
 
     Examples
     --------

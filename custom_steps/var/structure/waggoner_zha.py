@@ -1,4 +1,4 @@
-"""`B0` one row at a time (Waggoner and Zha 2003).
+"""`B0` one row at a time (Waggoner and Zha 2003a).
 
 Given the rest, the free entries `b` of row n have density `|det B0|^(T + power) exp(−½ b'S b)`,
 where `S` is the prior's precision plus `Σ_t e_t e_t' / σ²_nt`. The determinant is linear in `b`.
@@ -177,7 +177,13 @@ def _update(rows: NormalRows, chain: Chain, value: Tensor, *arguments: Tensor) -
 
 @register_step
 class WaggonerZha(GibbsStep):
-    """Draws `B0` under a generalised-normal prior with any zero restrictions."""
+    """Draws `B0` under a generalised-normal prior with any zero restrictions.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 100  # after the volatility and before A, so that all share the residuals
 

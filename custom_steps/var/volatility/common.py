@@ -229,7 +229,13 @@ def _update(
 
 @register_step
 class CommonScaleStep(GibbsStep):
-    """Draws a volatility and t tails that all shocks share."""
+    """Draws a volatility and t tails that all shocks share.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     samples_prior = True
     sweep_position = 45

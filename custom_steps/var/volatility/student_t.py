@@ -4,7 +4,8 @@ The variable is `tail = 1/(ν − 1)`, uniform on (0, 1). With the latent scales
 step draws `tail`, then the scale of the row of `B0`, and last `λ_t ~ IG2(ν − 2 + u_t², ν + 1)`.
 
 The row moves with `tail`, so as to hold `(ν + 1) / ν` times the t distribution's scale. That
-product is orthogonal to `ν` in the Fisher information, so the two draws hardly interact.
+product is orthogonal to `ν` in the Fisher information, so the two draws hardly interact. One round
+of each step is best: the latent variances are what holds `A` and `B0`, so repeats gain little.
 """
 
 import math
@@ -166,7 +167,13 @@ def _update(chain: Chain, squares: Tensor, ridge: Tensor, tail: Tensor, latent: 
 
 @register_step
 class StudentTStep(GibbsStep):
-    """Draws the degrees of freedom and the latent variances of Student-t shocks."""
+    """Draws the degrees of freedom and the latent variances of Student-t shocks.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 50
 

@@ -1,8 +1,8 @@
 import pytensor.tensor as pt
 import pytest
 
-from custom_steps.compiling.graphs import precomputed, repeat
-from custom_steps.compiling.loop import write_loop
+from custom_steps.compiling.graphs import hoist, precomputed, repeat
+from custom_steps.compiling.loop import _store, write_loop
 
 
 @precomputed(1)
@@ -19,3 +19,15 @@ def test_a_precomputed_function_of_the_state_is_an_error(update):
     state = pt.vector()
     with pytest.raises(ValueError, match="`doubled` would run inside the loop"):
         write_loop([state], [], [update(state)], [])
+
+
+def test_equal_invariants_share_a_placeholder_and_equal_data_do_not():
+    state, data, twin = pt.vector(), pt.constant([1.0, 2.0]), pt.constant([1.0, 2.0])
+    invariants, _, _ = hoist([state], [state + doubled(x + 1) for x in (data, data, twin)])
+    assert len(invariants) == 2
+
+
+def test_numbers_that_are_equal_by_chance_stay_apart():
+    state = pt.vector()
+    outputs = [_store(state[None], pt.constant(1) + 1, row) for row in (state, state + state)]
+    assert len(hoist([state], outputs)[0]) == 2

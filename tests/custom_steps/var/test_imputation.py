@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -14,6 +15,8 @@ from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.numerics.linalg import triangle_of
 from custom_steps.numerics.random import new_state
 from custom_steps.testing import check_step
+from custom_steps.var.imputation import draw_missing
+from custom_steps.var.missing.band import ROW_TWIN, TWIN
 from custom_steps.var.system import System
 from tests.small import TAME
 
@@ -103,16 +106,37 @@ def smoothed_moments(data, A, B0, sd):
 
 
 @pytest.mark.parametrize("how", WEIGHTS)
-def test_the_block_draws_the_conditional_distribution(how):
+def test_copying_the_twins_changes_no_draw(how):
+    graph, rng = ModelGraph(ps.bvar(gapped(how, 90), LAGS)), np.random.default_rng(1)
+    (block,), point = cs.MissingDataStep.blocks(graph), graph.starting_values(graph.free)
+    *given, band = graph.evaluate_at(block.given[2:], point)
+    given, band, count = [x.copy() for x in given], band.astype(np.int64), band.shape[1]
+    assert len(set(band[ROW_TWIN])) < count / 2
+    plain = band.copy()
+    plain[[TWIN, ROW_TWIN]] = np.arange(count)
+    now = np.zeros(count), rng.standard_normal((LAGS, 3)), rng.standard_normal((3, 90 - LAGS))
+    A, B0, state = rng.standard_normal((3, 7)), rng.standard_normal((3, 3)), new_state(rng)
+    copied, computed = (
+        draw_missing.run(state.copy(), *now, 0.0, A, B0, *given, table) for table in (band, plain)
+    )
+    np.testing.assert_allclose(copied, computed, rtol=1e-9)
+
+
+@pytest.mark.parametrize("volatility", [None, ps.KnownBreaks("2001-02")], ids=["steady", "break"])
+@pytest.mark.parametrize("how", WEIGHTS)
+def test_the_block_draws_the_conditional_distribution(how, volatility):
     data, rng = gapped(how), np.random.default_rng(1)
-    volatility = ps.KnownBreaks("2001-02")
-    model = ps.svar(data, LAGS, B0_free="all", volatility=volatility, prior=ps.OwnCross())
+    free = np.ones((3, 3), bool) if volatility else np.tri(3, dtype=bool)
+    model = ps.svar(data, LAGS, B0_free=free, volatility=volatility, prior=ps.OwnCross())
     graph = ModelGraph(model)
     point = graph.starting_values(graph.free)
     point[model["A_centred"]] = 0.25 * rng.standard_normal((3, 7))
-    point[model["B0_entries"]] = (np.eye(3) + 0.4 * rng.standard_normal((3, 3))).ravel()
-    point[model["regime_shares"]] = np.array([[0.1, 0.9], [0.5, 0.5], [0.8, 0.2]])
-    parameters = graph.evaluate_at([model["A"], model["B0"], model["shock_sd"]], point)
+    point[model["B0_entries"]] = (np.eye(3) + 0.4 * rng.standard_normal((3, 3)))[free]
+    sd = pt.ones((MONTHS, 3))
+    if volatility:
+        point[model["regime_shares"]] = np.array([[0.1, 0.9], [0.5, 0.5], [0.8, 0.2]])
+        sd = model["shock_sd"]
+    parameters = graph.evaluate_at([model["A"], model["B0"], sd], point)
     mean, covariance = dense_moments(data, *parameters)
     states, covariances = smoothed_moments(data, *parameters)
     for t in range(4, MONTHS):

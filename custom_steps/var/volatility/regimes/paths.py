@@ -161,7 +161,13 @@ def update_path(chain: Chain, path: Tensor, *given: Tensor) -> Tensor:
 
 @register_step
 class RegimePathStep(GibbsStep):
-    """Draws the regimes of a Markov-switching or mixture model."""
+    """Draws the regimes of a Markov-switching or mixture model.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 30
 

@@ -3,7 +3,7 @@
 Given the path, each row of probabilities is Dirichlet with the prior's concentration `e` plus the
 counts. The state before the sample is drawn first, as it is summed out of the model. A sparse
 model's `e` is drawn with the probabilities integrated out (Malsiner-Walli, Frühwirth-Schnatter
-and Grün 2016).
+and Grün 2016). There are no split-merge moves, which cost more time than they save in mixing.
 """
 
 import math
@@ -174,7 +174,13 @@ def _further_rounds(graph: ModelGraph, path: Tensor, concentration: Tensor) -> I
 
 @register_step
 class RegimeTransitionStep(GibbsStep):
-    """Draws transition probabilities or mixture weights; if sparse, also their concentration."""
+    """Draws transition probabilities or mixture weights; if sparse, also their concentration.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 20  # before the path, so that it starts from the initial one
 

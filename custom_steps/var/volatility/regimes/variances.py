@@ -179,7 +179,13 @@ def _update(chain: Chain, squares: Tensor, ridge: Tensor, shares: Tensor, *given
 
 @register_step
 class RegimeVarianceStep(GibbsStep):
-    """Draws the variances of Markov-switching, mixture and known-break models."""
+    """Draws the variances of Markov-switching, mixture and known-break models.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 10  # before the path, so that it starts from the initial one
 

@@ -179,7 +179,13 @@ def _update_level(
 
 @register_step
 class StochasticVolatilityStep(GibbsStep):
-    """Draws log-volatility paths, their parameters and the levels above those."""
+    """Draws log-volatility paths, their parameters and the levels above those.
+
+    Parameters
+    ----------
+    vars, model, rng
+        As for `GibbsStep`.
+    """
 
     sweep_position = 40
 
