@@ -1,5 +1,8 @@
 """Bayesian structural vector autoregressions on PyMC."""
 
+from pymc_svar import _preload  # noqa: F401
+
+# isort: split
 from custom_steps.var.structure.skewed_t import AsymmetricT, NoncentralT, TruncatedT
 from pymc_svar import datasets, fred
 from pymc_svar.analysis.completed import completed_data

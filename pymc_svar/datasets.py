@@ -21,6 +21,10 @@ _KAENZIG = "dkaenzig/replicationOilSupplyNews/b57b85bd3134bee7c0b880138aba03adcb
 _TIMEOUT_SECONDS = 30
 
 
+class _DownloadError(OSError):
+    """The file could not be fetched, as opposed to being damaged."""
+
+
 @dataclass(frozen=True)
 class _Source:
     """A file at a fixed commit. Its hash pins its content, and so its first period."""
@@ -159,7 +163,12 @@ _FRED_CODES = _Source(
 
 
 def available() -> list[str]:
-    """The names that `load` accepts.
+    """List the example data sets.
+
+    Returns
+    -------
+    list of str
+        The names that `load` accepts.
 
     Examples
     --------
@@ -246,7 +255,8 @@ def _fetch(source: _Source) -> Path:
             downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
         )
     except OSError as error:
-        raise OSError(f"Could not get {source.file} ({type(error).__name__}). {advice}") from error
+        cause = type(error).__name__
+        raise _DownloadError(f"Could not get {source.file} ({cause}). {advice}") from error
     except ValueError as error:
         raise OSError(f"The download of {source.file} failed its hash check. {advice}") from error
     return path

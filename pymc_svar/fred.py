@@ -22,21 +22,30 @@ _LARGE_LOSS = 0.1  # the share of the sample that may be trimmed without a warni
 
 
 def codes(database: str, columns: Iterable[str] | None = None) -> pd.Series:
-    """The recommended transformation code of each series.
+    """Return the transformation code that McCracken and Ng recommend for each series.
 
-    The table is downloaded on first use, like the data sets.
+    The table is downloaded on first use, like the data sets. `transform` explains the codes.
 
     Parameters
     ----------
     database : {"fred_md", "fred_qd"}
+        The monthly or the quarterly database.
     columns : sequence of str, optional
-        By default all series. Case and punctuation are ignored, so FRED's "S&P 500" and R's
-        "S.P.500" are one series.
+        The names of the series; by default all. Case and punctuation are ignored, so FRED's "S&P
+        500" and R's "S.P.500" are one series.
 
     Returns
     -------
     pandas.Series
         Integers from 1 to 7, labelled as in `columns`.
+
+    References
+    ----------
+    McCracken, M. W. and Ng, S. (2016). FRED-MD: a monthly database for macroeconomic research.
+    Journal of Business and Economic Statistics 34(4), 574-589.
+
+    McCracken, M. W. and Ng, S. (2020). FRED-QD: a quarterly database for macroeconomic research.
+    Working paper 2020-005, Federal Reserve Bank of St. Louis.
 
     Examples
     --------
@@ -64,27 +73,36 @@ def _key(name: Any) -> str:
 def transform(
     data: pd.DataFrame | pd.Series, codes: Any, *, lag: int = 1, scale: float = 1, trim: bool = True
 ) -> pd.DataFrame:
-    """Transform each column by its McCracken-Ng code.
+    """Take logs and differences of each column, as its FRED-MD or FRED-QD code says.
 
     Parameters
     ----------
     data : DataFrame or Series
-        A row for each period, oldest first.
+        The series, with a row for each period, oldest first.
     codes : int, sequence, mapping, Series, "fred_md" or "fred_qd"
-        One code for all columns, one for each in order or by name, or the recommended ones.
-        1: `x`; 2: `Δx`; 3: `Δ²x`; 4: `log x`; 5: `Δ log x`; 6: `Δ² log x`;
-        7: `Δ(x_t / x_{t−lag} − 1)`.
+        One code for all columns, or one for each in order or by name. The name of a database gives
+        its recommended codes. Code 1 is `x`, 2 is `Δx`, 3 is `Δ²x`, 4 is `log x`, 5 is `Δ log x`, 6
+        is `Δ² log x`, and 7 is `Δ(x_t / x_{t−lag} − 1)`.
     lag : int
         Every `Δ` spans this many rows: 4 is year on year in quarterly data.
     scale : float
-        Multiplies the results of codes 4 to 7: 100 gives percent.
+        The factor on the results of codes 4 to 7: 100 gives percent.
     trim : bool
-        Drop the incomplete rows at both ends, and refuse a missing value between them. Warns if
-        some series costs more than a tenth of the sample.
+        Whether to drop the incomplete rows at both ends, and to refuse a missing value between
+        them. It gives a warning if some series shortens the sample by more than a tenth.
 
     Returns
     -------
     pandas.DataFrame
+        The transformed series, under their own names.
+
+    References
+    ----------
+    McCracken, M. W. and Ng, S. (2016). FRED-MD: a monthly database for macroeconomic research.
+    Journal of Business and Economic Statistics 34(4), 574-589.
+
+    McCracken, M. W. and Ng, S. (2020). FRED-QD: a quarterly database for macroeconomic research.
+    Working paper 2020-005, Federal Reserve Bank of St. Louis.
 
     Examples
     --------

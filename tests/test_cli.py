@@ -370,10 +370,20 @@ def test_raw_units_get_the_scaled_prior_unless_it_is_declined(capsys):
     assert "variable_scale" not in ps.load("results/fit.nc").constant_data
 
 
-def test_housing_in_raw_units_responds_as_least_squares_says(shared):
-    file = shared / "data" / "fred_md.csv"
+def test_housing_in_raw_units_responds_as_least_squares_says():
+    ps.datasets.load("fred_md").to_csv("fred_md.csv")
     options = "--columns HOUST UNRATE FEDFUNDS --start 1960 --end 2019"
-    assert main([str(file), *options.split()]) == 0
+    assert main(["fred_md.csv", *options.split()]) == 0
     response = ps.impulse_responses(ps.load("results/fit.nc"), 12)
     low, high = response.sel(variable="HOUST", shock="FEDFUNDS", horizon=12).quantile([0.05, 0.95])
     assert low < -27.7 < high < -10
+
+
+def test_repeated_codes_for_missing_values_all_count():
+    options = parse(["data.csv", "--missing", "-99", "--missing", "estimate"])
+    assert options.missing == [-99] and options.estimates_missing
+
+
+def test_recursive_zeros_that_restrictions_would_drop_get_a_warning():
+    with pytest.warns(UserWarning, match="--model svar"):
+        assert parse(["data.csv", "--sign", "policy", "cpi", "-", "--b0", "lower"]).model == "bvar"

@@ -14,9 +14,10 @@ from pymc_svar.results.reading import read_fit
 def completed_data(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:
-    """Return each draw's data at the fast frequency, with the missing values that it drew.
+    """Return the data of each draw, with the values that it drew for the missing ones.
 
-    The last dates of a ragged end are its nowcast.
+    With mixed frequencies, all series are at the fast frequency. Where the latest values of a
+    series are not yet published, their draws are its nowcast.
 
     Parameters
     ----------
@@ -26,9 +27,18 @@ def completed_data(
     Returns
     -------
     xarray.DataArray
-        Dimensions (chain, draw, time, variable), presample included. The coordinate `observed`
-        holds the values observed at this frequency. For mixed frequencies, `slow_observed`
-        holds each slow observation over its period, in the units of one fast value.
+        Dimensions (chain, draw, time, variable), with the presample included. The coordinate
+        `observed` holds the values that were observed at this frequency. For mixed frequencies,
+        `slow_observed` repeats each slow observation over its period, in the units of one fast
+        value.
+
+    References
+    ----------
+    Chan, J. C. C., Poon, A. and Zhu, D. (2023). High-dimensional conditionally Gaussian state space
+    models with missing data. Journal of Econometrics 236(1), 105468.
+
+    Schorfheide, F. and Song, D. (2015). Real-time forecasting with a mixed-frequency VAR. Journal
+    of Business and Economic Statistics 33(3), 366-380.
 
     Examples
     --------

@@ -35,9 +35,10 @@ def counterfactual(
     idata, quantiles, group
         As in `impulse_responses`.
     shocks : str or sequence of str
+        The names of the shocks to set to zero.
     start, end : date label, optional
         The first and the last date on which the shocks are zero; by default those of the sample.
-        Their earlier absence still shows after `end`.
+        The effect of leaving them out lasts beyond `end`.
 
     Returns
     -------
@@ -47,6 +48,11 @@ def counterfactual(
     See Also
     --------
     historical_decomposition, plot_counterfactual
+
+    References
+    ----------
+    Kilian, L. and Lütkepohl, H. (2017). Structural Vector Autoregressive Analysis. Cambridge
+    University Press.
 
     Examples
     --------

@@ -44,13 +44,18 @@ def variance_decomposition(
         The last date before the forecast; by default the end of the sample. It matters only if
         volatility changes: the shocks get the variances that are expected from that date.
     exogenous : DataFrame, optional
-        Future covariates, if a volatility process of your own needs them.
+        The future values of any series on which a volatility process of your own depends.
 
     Returns
     -------
     xarray.DataArray
-        Dimensions (chain, draw, variable, shock, horizon); shares that sum to 1 over `shock`.
-        Where a variance is beyond the range of floating point they are NaN, with a warning.
+        Dimensions (chain, draw, variable, shock, horizon). The shares sum to 1 over `shock`. Where
+        a variance is too large or too small for floating point, they are NaN, with a warning.
+
+    References
+    ----------
+    Kilian, L. and Lütkepohl, H. (2017). Structural Vector Autoregressive Analysis. Cambridge
+    University Press.
 
     Examples
     --------
@@ -121,7 +126,7 @@ def historical_decomposition(
     quantiles: Sequence[float] | None = None,
     group: str = "posterior",
 ) -> xr.DataArray:
-    """Split the data into the accumulated effects of their sources.
+    """Split the data into the accumulated effects of the shocks and of the other sources.
 
     The sources are each shock, "initial_conditions", "constant" and each exogenous variable.
 
@@ -140,6 +145,11 @@ def historical_decomposition(
         Dimensions (chain, draw, time, variable, source). It sums over `source` to the coordinate
         `observed`. The coordinate `is_shock` marks the shocks among the sources. Where a value is
         missing, each draw sums to its own, and `observed` is their mean.
+
+    References
+    ----------
+    Kilian, L. and Lütkepohl, H. (2017). Structural Vector Autoregressive Analysis. Cambridge
+    University Press.
 
     Examples
     --------

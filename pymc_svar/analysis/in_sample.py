@@ -31,14 +31,14 @@ def structural_shocks(
     quantiles: Sequence[float] | None = None,
     group: str = "posterior",
 ) -> xr.DataArray:
-    """Compute the shocks `u_t = B0 (y_t − A x_t)`.
+    """Compute the structural shocks `u_t = B0 (y_t − A x_t)` over the sample.
 
     Parameters
     ----------
     idata, quantiles, group
         As in `impulse_responses`.
     standardised : bool
-        Divide each shock by its conditional standard deviation.
+        Whether to divide each shock by its conditional standard deviation.
 
     Returns
     -------
@@ -66,10 +66,19 @@ def structural_shocks(
 def conditional_sd(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:
-    """Return the shocks' conditional standard deviations, (chain, draw, time, shock).
+    """Return each shock's conditional standard deviation over the sample.
 
-    Under Student-t shocks they include each date's latent scale. The arguments are those of
-    `impulse_responses`.
+    Under Student-t shocks it includes each date's latent scale.
+
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, shock).
 
     Examples
     --------
@@ -100,8 +109,9 @@ def fitted_values(
     idata, quantiles, group
         As in `impulse_responses`.
     predictive : bool
-        Add new shocks, with each draw's standard deviations at that date.
+        Whether to add new shocks to the means, with each draw's standard deviations at that date.
     random_seed : int or numpy.random.Generator, optional
+        The seed of the random numbers, which makes the result repeatable.
 
     Returns
     -------
@@ -136,9 +146,17 @@ def fitted_values(
 def residuals(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:
-    """Compute the reduced-form errors `y_t − A x_t`, (chain, draw, time, variable).
+    """Compute the reduced-form errors `y_t − A x_t` over the sample.
 
-    The arguments are those of `impulse_responses`.
+    Parameters
+    ----------
+    idata, quantiles, group
+        As in `impulse_responses`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw, time, variable).
 
     Examples
     --------

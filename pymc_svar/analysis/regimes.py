@@ -19,17 +19,25 @@ def regime_probabilities(
 
     Parameters
     ----------
-    idata, group
-        As in `impulse_responses`.
+    idata : xarray.DataTree
+        A result of `svar` with `MarkovSwitching`, `NormalMixture` or `KnownBreaks`.
     kind : {"smoothed", "filtered", "predicted", "realised"}
-        Given all the data, the data up to that date, or the data before it; or 1 for the draw's
-        own regime. Under Student-t shocks the first three also take the latent scales as given.
+        "smoothed" conditions on all the data, "filtered" on the data up to that date, and
+        "predicted" on the data before it. Under Student-t shocks these three also take the latent
+        scales as given. "realised" is 1 for the regime that the draw is in, and 0 for the others.
+    group : {"posterior", "prior"}
+        The draws to use.
 
     Returns
     -------
     xarray.DataArray
         Dimensions (chain, draw, time, regime), with `shock` before `regime` if each shock has its
         own chain. The mean over draws is the posterior probability.
+
+    References
+    ----------
+    Hamilton, J. D. (1989). A new approach to the economic analysis of nonstationary time series and
+    the business cycle. Econometrica 57(2), 357-384.
 
     Examples
     --------

@@ -36,17 +36,19 @@ def impulse_responses(
     horizon : int
         The last horizon; 0 is the impact.
     size : "sd", "unit", "own" or {variable: amount}
-        "sd" is a shock as large as its root mean conditional variance over the sample. "unit" is
-        a structural shock of 1, whose impact is a column of the inverse of ``B0``. "own" moves
-        the shock's own variable (of its name, else of its position) by 1 on impact.
+        The size of each shock. "sd" is one standard deviation; if volatility changes, it is the
+        root of the shock's mean variance over the sample. "unit" is a structural shock of 1, whose
+        impact is a column of the inverse of ``B0``. "own" moves the variable with the shock's name
+        by 1 on impact; if there is none, the first shock moves the first variable, and so on.
         ``{"tbill_rate": 0.25}`` moves that variable by 0.25 on impact.
     cumulative : bool, str or sequence of str
         Sum the responses over horizons, for all variables or for the named ones. This turns the
         response of a growth rate into that of its level.
     shocks : str or sequence of str, optional
-        All by default.
+        The shocks to compute the responses to; by default all.
     quantiles : sequence of float, optional
-        Keep only these quantiles, in a dimension that replaces chain and draw.
+        Keep only these quantiles over the draws, which saves memory. A dimension `quantile` then
+        replaces `chain` and `draw`.
     group : {"posterior", "prior"}
         The draws to use.
 
@@ -55,6 +57,11 @@ def impulse_responses(
     xarray.DataArray
         Dimensions (chain, draw, variable, shock, horizon), in the variables' own units. If any
         response is summed, the coordinate ``cumulative`` marks those variables.
+
+    References
+    ----------
+    Kilian, L. and Lütkepohl, H. (2017). Structural Vector Autoregressive Analysis. Cambridge
+    University Press.
 
     Examples
     --------
@@ -86,8 +93,13 @@ def dynamic_multipliers(
 ) -> xr.DataArray:
     """Compute the responses to a rise of 1 in each exogenous variable, for one period.
 
-    With `cumulative` they are the responses to a permanent rise. The arguments are those of
-    `impulse_responses`.
+    Parameters
+    ----------
+    idata, horizon, quantiles, group
+        As in `impulse_responses`.
+    cumulative : bool, str or sequence of str
+        Sum the responses over horizons, for all variables or for the named ones. The sums are the
+        responses to a permanent rise.
 
     Returns
     -------

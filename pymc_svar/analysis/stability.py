@@ -16,7 +16,12 @@ def _companion(A: np.ndarray, lags: int) -> np.ndarray:
 
 
 def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArray:
-    """Write each draw's lags as a VAR(1) in the state `(y_t, ..., y_{t-p+1})`.
+    """Write each draw's lag coefficients as the matrix of a VAR(1) in `(y_t, ..., y_{t-p+1})`.
+
+    Parameters
+    ----------
+    idata, group
+        As in `impulse_responses`.
 
     Returns
     -------
@@ -43,7 +48,19 @@ def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.Data
 
 
 def largest_root(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArray:
-    """Compute the largest modulus of each draw's companion eigenvalues. Below 1 is stable.
+    """Compute the largest modulus among the eigenvalues of each draw's companion matrix.
+
+    A draw is stable if this is below 1, and explosive otherwise.
+
+    Parameters
+    ----------
+    idata, group
+        As in `impulse_responses`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (chain, draw).
 
     Examples
     --------

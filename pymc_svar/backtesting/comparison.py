@@ -13,7 +13,7 @@ _FEWEST_ORIGINS = 12
 
 
 def compare_backtests(first: xr.Dataset, second: xr.Dataset | None = None) -> xr.Dataset:
-    """Test whether two backtests forecast equally well (Diebold and Mariano 1995).
+    """Test whether two backtests forecast equally well, by the Diebold-Mariano test.
 
     The test is about these forecasts, and not about which model is true. It takes the difference in
     losses to be stationary with a finite variance, which one episode such as 2020 can upset. It has
@@ -29,14 +29,18 @@ def compare_backtests(first: xr.Dataset, second: xr.Dataset | None = None) -> xr
     Returns
     -------
     xarray.Dataset
-        By `score`, `variable` and `horizon`: the mean `difference` in loss, which is negative where
-        `first` is better; its t `statistic`; the two-sided `p_value`; and the `count` of origins.
-        With fewer than 12 there is no test. The loss of the log score is its negative.
+        For each `score`, `variable` and `horizon`, it holds the mean `difference` in loss, which is
+        negative where `first` is better, its t `statistic`, the two-sided `p_value`, and the
+        `count` of origins. With fewer than 12 origins there is no test. The losses are the squared
+        error, the CRPS and minus the log score.
 
     References
     ----------
+    Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. Journal of Business and
+    Economic Statistics 13(3), 253-263.
+
     Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: recommendations
-    for practice. Journal of Business and Economic Statistics 36(4).
+    for practice. Journal of Business and Economic Statistics 36(4), 541-559.
 
     Examples
     --------

@@ -43,7 +43,9 @@ def backtest(
 ) -> xr.Dataset:
     """Refit a model at many past dates, and score its forecasts against a random walk's.
 
-    An origin is the last date that a fit sees. One that fails is reported and left out.
+    An origin is the last date that a fit sees. An origin whose fit fails is reported and left out.
+    The scores are the root mean squared error (RMSE), the continuous ranked probability score
+    (CRPS) and the log predictive density (log score).
 
     Parameters
     ----------
@@ -51,28 +53,32 @@ def backtest(
         `factory(train)` returns a model of `train`, a DataFrame of the rows up to an origin.
         With `exogenous`, the call is `factory(train, exogenous=...)`, cut to the same rows.
     data : DataFrame, Series, DataArray, 2-D array, or the output of `mixed_frequency`
-        `train` is of the last kind too if `data` is. Only what was observed is scored.
+        The whole sample. If it has mixed frequencies, so has `train`. Only values that were
+        observed are scored.
     horizon : int
         The longest horizon. Late origins are scored as far as the data reach.
     start : date or index label, optional
         The first origin. By default the end of the first `window`, or of half the data.
     window : int, optional
-        The number of rows in a rolling window, presample included. By default it expands.
+        The number of rows in a rolling window, presample included. By default the window expands.
     step : int
-        Periods from one origin to the next.
+        The number of periods from one origin to the next.
     exogenous : DataFrame or Series, optional
         Matched to the data by date. Forecasts use its actual future values, which the random
         walk does not know.
     executor : concurrent.futures.Executor, optional
-        A pool, or `client.get_executor()` of Dask. It changes no score.
+        Runs the origins in parallel, as a process pool or Dask's `client.get_executor()` does. It
+        changes no score.
     draws, tune, chains : int
         As in `sample`, for each origin.
     random_seed : int or numpy.random.Generator, optional
         Each origin's seed comes from this and its date.
     progressbar : bool
+        Whether to show the progress over the origins.
     publication_lags : mapping, optional
-        For any series, the periods after its date until a value is known. Each origin then has a
-        ragged end, and horizons of 0 and less score the values that it has not yet seen.
+        For the name of any series, the number of periods after its date until a value is published.
+        Each origin then sees only what was published, and horizons of 0 and less score the values
+        that it has not yet seen.
     report : callable, optional
         Score a function of the forecast, such as `lambda f: ps.change(f, 4)`. A yearly or quarterly
         figure has the horizon of its last date.
@@ -80,14 +86,25 @@ def backtest(
     Returns
     -------
     xarray.Dataset
-        By (variable, horizon): `rmse_ratio` and `crps_ratio` (below 1 favours the model),
-        `log_score_difference` (above 0 does) and `count`. By forecaster too, "model" or
-        "random_walk": `rmse`, `crps`, `log_score`, and the `coverage` of each `band`. By origin
-        too: `error` (actual less predictive mean), `origin_crps`, `origin_log_score`, and `pit`,
-        the predictive probability of a lower value. By origin alone: the texts
-        `failure` and `warning`. `actual` holds the values that were forecast. By origin,
-        variable and horizon, `error_dominated`, `crps_dominated` and `log_score_dominated` mark
-        where a few draws decide the model's score; `error` is then from the median.
+        By variable and horizon, `rmse_ratio` and `crps_ratio` favour the model if they are below 1,
+        and `log_score_difference` does if it is above 0. `count` is the number of origins.
+
+        For each forecaster, "model" or "random_walk", there are also the averages `rmse`, `crps`
+        and `log_score`, and the `coverage` of each `band`. For each forecaster and origin there are
+        `error` (the outcome less the predictive mean), `origin_crps`, `origin_log_score`, and
+        `pit`, which is the predictive probability of a value below the outcome.
+
+        `actual` holds the outcomes, and `failure` and `warning` hold each origin's messages.
+        `error_dominated`, `crps_dominated` and `log_score_dominated` mark where a few draws decide
+        the model's score. Where the first is true, `error` is from the median.
+
+    References
+    ----------
+    Diebold, F. X., Gunther, T. A. and Tay, A. S. (1998). Evaluating density forecasts with
+    applications to financial risk management. International Economic Review 39(4), 863-883.
+
+    Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+    estimation. Journal of the American Statistical Association 102(477), 359-378.
 
     Examples
     --------

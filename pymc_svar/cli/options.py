@@ -1,6 +1,7 @@
 """The command's options."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -41,6 +42,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # Both models take t shocks, and svar's are the default.
     by_default_bvar = only_bvar or (restricted and not only_svar and options.shocks == "normal")
     options.model = options.model or ("bvar" if by_default_bvar else "svar")
+    if options.b0 == "lower" and restricted and options.model == "bvar":
+        message = "--b0 lower has no effect on a restricted bvar. Add --model svar for those zeros."
+        warnings.warn(message, stacklevel=2)
     options.b0 = options.b0 or ("all" if restricted else "lower")
     if options.zero and options.model == "svar":
         raise UsageError("--zero needs --model bvar, without the options that need svar")
@@ -115,6 +119,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--missing",
         nargs="+",
+        action="extend",
         type=_missing,
         metavar="NUMBER|estimate",
         help="codes for a missing value, such as -99.99; and the word estimate, to keep the rows "
@@ -209,7 +214,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="dated future values of the transformed variables; an empty cell is free",
     )
-    add("--scenario-shocks", nargs="+", metavar="SHOCK", help="those that deliver the conditions")
+    add(
+        "--scenario-shocks",
+        nargs="+",
+        action="extend",
+        metavar="SHOCK",
+        help="those that deliver the conditions",
+    )
     add("--historical-decomposition", action="store_true", help="write one too")
     add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")

@@ -78,24 +78,31 @@ def mixed_frequency(fast: Any, *slow: Any, aggregation: Any = "mean") -> MixedFr
     Parameters
     ----------
     fast : DataFrame or Series
-        Monthly or quarterly, with dates.
+        The series of the highest frequency, which is monthly or quarterly, with their dates.
     *slow : DataFrame or Series
-        One or more tables, each quarterly or yearly. Their variables follow those of `fast`. A name
-        that `fast` has too is one series, observed at both frequencies.
+        One or more tables, each quarterly or yearly. Their variables come after those of `fast` in
+        the model. A name that `fast` has too is one series, observed at both frequencies.
     aggregation : {"mean", "sum", "last", "growth"}, or a mapping of them by series
-        What a slow observation is of its period's fast values. "mean" suits rates and log levels,
-        "sum" flows, and "last" stocks. "growth" suits a change in logs from the last period, and
-        makes the fast series such a change too.
+        How a slow observation follows from the fast values of its period. "mean" suits rates and
+        log levels, "sum" flows, and "last" stocks. "growth" suits a change in logs from the last
+        period, and makes the fast series such a change too.
 
     Returns
     -------
     MixedFrequency
-        Pass it as `data`. Its `to_frame()` shows it, and `between(start, end)` cuts it.
+        The joined data, to pass to a model as `data`. Its method `to_frame()` gives one table, and
+        `between(start, end)` selects a span of dates.
 
     References
     ----------
+    Chan, J. C. C., Poon, A. and Zhu, D. (2023). High-dimensional conditionally Gaussian state space
+    models with missing data. Journal of Econometrics 236(1), 105468.
+
+    Mariano, R. S. and Murasawa, Y. (2003). A new coincident index of business cycles based on
+    monthly and quarterly series. Journal of Applied Econometrics 18(4), 427-443.
+
     Schorfheide, F. and Song, D. (2015). Real-time forecasting with a mixed-frequency VAR. Journal
-    of Business and Economic Statistics 33(3).
+    of Business and Economic Statistics 33(3), 366-380.
 
     Examples
     --------

@@ -23,7 +23,11 @@ def bh_svar(
     long_run: LongRunBelief | Sequence[LongRunBelief] = (),
     shock_names: Sequence[str] | None = None,
 ) -> pm.Model:
-    """Build a Baumeister-Hamilton model, with priors on elasticities and the like.
+    """Build a structural VAR with priors on elasticities and other structural parameters.
+
+    This is the model of Baumeister and Hamilton: `B0 y_t = B x_t + u_t`, where `x_t` holds the
+    lags, the constant and the exogenous variables, and the shocks `u_t` are independent normals.
+    The data must be complete.
 
     Parameters
     ----------
@@ -33,11 +37,27 @@ def bh_svar(
         It is called inside the model, declares named PyMC variables, and returns `B0` built from
         them: a row for each shock and a column for each variable.
     prior : BHPrior
-    long_run : sequence of LongRunBelief
+        The priors of the lag coefficients and of the shocks' variances, and any beliefs on the
+        determinant of `B0` and on the shocks' impacts.
+    long_run : LongRunBelief, or a sequence of them
+        Beliefs that some long-run effects are near zero.
 
     Returns
     -------
     pymc.Model
+        The model, to pass to `sample`.
+
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2015). Sign restrictions, structural vector autoregressions,
+    and useful prior information. Econometrica 83(5), 1963-1999.
+
+    Baumeister, C. and Hamilton, J. D. (2018). Inference in structural vector autoregressions when
+    the identifying assumptions are not fully believed: re-evaluating the role of monetary policy in
+    economic fluctuations. Journal of Monetary Economics 100, 48-65.
+
+    Richardson, P. (2022). BHSBVAR: structural Bayesian vector autoregression models. R package
+    version 3.1.1, with its vignette.
 
     Examples
     --------

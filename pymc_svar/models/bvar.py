@@ -38,27 +38,35 @@ def bvar(
     sampler: str = "auto",
     missing: str | None = None,
 ) -> pm.Model:
-    """Build a VAR with a normal-inverse-Wishart prior: Minnesota, or flat.
+    """Build a VAR with a conjugate prior, identified recursively or by restrictions.
+
+    With restrictions, the shocks are a uniformly distributed rotation of the recursive ones, and
+    the posterior keeps only the draws that meet every restriction.
 
     Parameters
     ----------
     data, lags, exogenous, stationary
         As in `svar`.
     prior : Minnesota or Flat
-    restrictions : sequence of restrictions, such as Sign, Zero, Instrument or a table of signs
-        Without any, identification is recursive in the order of the columns.
+        The prior of the coefficients and of the errors' covariance.
+    restrictions : sequence of restrictions
+        Any of `Sign`, `Zero`, `Bound`, `Ratio`, `Ranking`, `StructuralSign`, `ShockSign`,
+        `Contribution`, `Instrument`, `SignTable` and `SignArrays`. Without any, identification is
+        recursive in the order of the columns.
     volatility : CommonVolatility or PandemicScaling, optional
         One scale for all shocks, which drifts by itself or jumps at a date that you give.
     shocks : "normal" or "t"
         With "t" the errors are multivariate t, so that a date can be an outlier in all series.
     max_attempts : int
-        Accept-reject begins only if three of this many draws meet the restrictions. The walk's
-        search for a start takes about as long before it gives up.
+        How long to look for draws that meet the restrictions, before a `RestrictionError`.
+        Accept-reject begins only if three of this many draws meet them. The walk searches about as
+        long for its starting point.
     shock_names : sequence of str, optional
         The shocks in order; with restrictions, the first few are enough. By default they are
         ordered by first mention. Shocks that no restriction names are unidentified.
     sampler : "auto", "walk" or "accept-reject"
-        How the restrictions are met. By default a short trial picks the faster; see `explain`.
+        How the restrictions are met. Accept-reject draws until they hold, and the walk moves within
+        the set in which they hold. By default a short trial picks the faster; see `explain`.
     missing : None or "estimate"
         By default NaN in `data` is an error. With "estimate", such values are drawn with the
         parameters; see `completed_data`. The output of `mixed_frequency` implies it.
@@ -66,6 +74,33 @@ def bvar(
     Returns
     -------
     pymc.Model
+        The model, to pass to `sample`.
+
+    References
+    ----------
+    Arias, J. E., Rubio-Ramírez, J. F. and Waggoner, D. F. (2018). Inference based on structural
+    vector autoregressions identified with sign and zero restrictions: theory and applications.
+    Econometrica 86(2), 685-720.
+
+    Chan, J. C. C. (2020). Large Bayesian VARs: a flexible Kronecker error covariance structure.
+    Journal of Business and Economic Statistics 38(1), 68-79.
+
+    Chan, J. C. C., Poon, A. and Zhu, D. (2023). High-dimensional conditionally Gaussian state space
+    models with missing data. Journal of Econometrics 236(1), 105468.
+
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
+
+    Kuschnig, N. and Vashold, L. (2021). BVAR: Bayesian vector autoregressions with hierarchical
+    prior selection in R. Journal of Statistical Software 100(14), 1-27.
+
+    Rubio-Ramírez, J. F., Waggoner, D. F. and Zha, T. (2010). Structural vector autoregressions:
+    theory of identification and algorithms for inference. Review of Economic Studies 77(2),
+    665-696.
+
+    Wang, X. and Woźniak, T. (2025). Bayesian analyses of structural vector autoregressions with
+    sign, zero, and narrative restrictions using the R package bsvarSIGNs. Working paper, University
+    of Melbourne, arXiv:2501.16711.
 
     Examples
     --------

@@ -55,43 +55,50 @@ def svar(
     steady_state: Mapping[str, Any] | None = None,
     missing: str | None = None,
 ) -> pm.Model:
-    """Build `y_t = A x_t + e_t`, `B0 e_t = u_t`, with a prior that estimates its own shrinkage.
+    """Build a structural VAR identified by zeros, signs, changing volatility or non-normality.
+
+    The model is `y_t = A x_t + e_t` and `B0 e_t = u_t`, where `x_t` holds the lags, the constant
+    and the exogenous variables, and the shocks `u_t` are independent. The default prior estimates
+    its own shrinkage.
 
     Parameters
     ----------
-    data : DataFrame, DataArray, 2-D array, or the output of `mixed_frequency`
-        A row for each period and a column for each variable.
+    data : DataFrame, Series, DataArray, 2-D array, or the output of `mixed_frequency`
+        The series, with a row for each period and a column for each variable.
     lags : int
-        The first `lags` rows are the presample.
+        The number of lags. That many rows at the start of the data are the presample.
     exogenous : DataFrame, DataArray or array, optional
-        Further regressors, matched by date. The constant is implied.
+        Further regressors, which are matched to the data by date. The constant is always included.
     stationary : bool, a bool for each variable, or names
         The prior mean of a variable's own first lag is 0 if it is stationary, else 1.
     B0_free : "lower", "all" or a boolean (shock, variable) mask
         The entries of `B0` that are estimated. The others are zero. With `restrictions`, the
         default is "all".
     A_free : boolean (variable, regressor) mask, optional
-        The same for `A`.
+        The entries of `A` that are estimated; by default all. The others are zero.
     prior : Hierarchical, OwnCross or Horseshoe
         The default suits series of comparable scales, such as percentages. For others it gives a
         `UnitsWarning`, and `Hierarchical(scaled=True)` is the remedy. The other two priors are
         free of units.
     volatility : Volatility, optional
-        `StochasticVolatility`, `MarkovSwitching`, `NormalMixture`, `KnownBreaks`, or your own.
+        The process of the shocks' variances, which are constant by default. It may be
+        `StochasticVolatility`, `MarkovSwitching`, `NormalMixture`, `KnownBreaks`, `PandemicScaling`
+        or your own. With any but `PandemicScaling`, `B0` needs no zeros to be identified.
     shocks : "normal" or "t"
-        With t shocks or any volatility, `B0` needs no zeros to be identified.
+        The distribution of the shocks; see `StudentT`. With t shocks, `B0` needs no zeros either.
     shock_names : sequence of str, optional
-        The variables' names by default. With `restrictions` the first few are enough, and by
-        default they are ordered by first mention.
-    restrictions : sequence of Sign, Ratio, Ranking, StructuralSign, ShockSign, Instrument or tables
-        The posterior is cut to them, and `B0_free` then need not identify the model. `Bound` is
-        allowed under constant variances.
+        The names of the shocks, in order; by default those of the variables. With `restrictions`
+        the first few are enough, and by default they are ordered by first mention.
+    restrictions : sequence of restrictions
+        Any of `Sign`, `Ratio`, `Ranking`, `StructuralSign`, `ShockSign`, `Instrument` and tables of
+        signs. The posterior keeps only the draws that meet them, and `B0_free` then need not
+        identify the model. `Bound` is allowed for normal shocks of constant variance.
     steady_state : mapping, optional
         Beliefs on the long-run means of stationary series, by name, such as
-        `{"inflation": pm.Normal.dist(2, 0.25)}`. A number fixes one, and the other series get vague
-        beliefs. They replace the prior of the constants, and hold with each exogenous variable at
-        its sample mean, or at the number that you give for it. The default `prior` is then the
-        scaled one.
+        `{"inflation": pm.Normal.dist(2, 0.25)}`. A number fixes a mean, and the series that are not
+        named get vague beliefs. The beliefs replace the prior of the constants. They hold with each
+        exogenous variable at its sample mean, or at the number that you give for it. The default
+        `prior` is then `Hierarchical(scaled=True)`.
     missing : None or "estimate"
         By default NaN in `data` is an error. With "estimate", such values are drawn with the
         parameters; see `completed_data`. The output of `mixed_frequency` implies it.
@@ -99,6 +106,29 @@ def svar(
     Returns
     -------
     pymc.Model
+        The model, to pass to `sample`.
+
+    References
+    ----------
+    Chan, J. C. C., Poon, A. and Zhu, D. (2023). High-dimensional conditionally Gaussian state space
+    models with missing data. Journal of Econometrics 236(1), 105468.
+
+    Lütkepohl, H., Shang, F., Uzeda, L. and Woźniak, T. (2024). Partial identification of
+    heteroskedastic structural VARs: theory and Bayesian inference. Working paper, University of
+    Melbourne.
+
+    Rubio-Ramírez, J. F., Waggoner, D. F. and Zha, T. (2010). Structural vector autoregressions:
+    theory of identification and algorithms for inference. Review of Economic Studies 77(2),
+    665-696.
+
+    Villani, M. (2009). Steady-state priors for vector autoregressions. Journal of Applied
+    Econometrics 24(4), 630-650.
+
+    Waggoner, D. F. and Zha, T. (2003a). A Gibbs sampler for structural vector autoregressions.
+    Journal of Economic Dynamics and Control 28(2), 349-366.
+
+    Woźniak, T. (2024). Fast and efficient Bayesian analysis of structural vector autoregressions
+    using the R package bsvars. Working paper, University of Melbourne, arXiv:2410.15090.
 
     Examples
     --------

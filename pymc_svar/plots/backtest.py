@@ -41,7 +41,9 @@ def plot_backtest(
     result : xarray.Dataset, or a dict or list of them
         The output of `backtest`. Several are overlaid, and a dict's keys label them.
     variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
     figsize : (float, float), optional
+        Width and height in inches.
 
     Returns
     -------
@@ -103,22 +105,30 @@ def plot_calibration(
     variables: str | Sequence[str] | None = None,
     figsize: Size = None,
 ) -> Figure:
-    """Plot the distribution of each variable's PITs, which is the diagonal if the bands are right.
+    """Plot whether the bands of a backtest's forecasts were as wide as they should be.
 
-    A PIT is the predictive probability of a value below the outcome. A line that is steep in the
-    middle shows bands that are too wide, and one that is steep at the ends shows narrow ones. The
-    grey band holds 95% of such lines if the origins are independent, as they are at horizon 1.
+    Each panel shows the distribution of a variable's probability integral transforms (PITs). A PIT
+    is the predictive probability of a value below the outcome, so the line follows the diagonal if
+    the bands are right. A line that is steep in the middle shows bands that are too wide, and one
+    that is steep at the ends shows narrow ones. The grey band holds 95% of such lines if the
+    origins are independent, as they are at horizon 1.
 
     Parameters
     ----------
     result, variables, figsize
         As in `plot_backtest`.
     horizon : int
+        The horizon of the forecasts to judge.
 
     Returns
     -------
     matplotlib.figure.Figure
         The figure, neither shown nor saved.
+
+    References
+    ----------
+    Diebold, F. X., Gunther, T. A. and Tay, A. S. (1998). Evaluating density forecasts with
+    applications to financial risk management. International Economic Review 39(4), 863-883.
 
     Examples
     --------

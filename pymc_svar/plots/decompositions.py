@@ -51,7 +51,6 @@ def plot_variance_decomposition(
     shocks: Names = None,
     figsize: style.Size = None,
     labels: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | str | None = None,
     axes: Any = None,
 ) -> Figure:
     """Stack the shocks' mean shares in each variable's forecast-error variance.
@@ -68,8 +67,8 @@ def plot_variance_decomposition(
         summed into grey parts, "other shocks" and "unidentified", so that totals stay right.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -90,7 +89,7 @@ def plot_variance_decomposition(
     """
     from matplotlib.ticker import PercentFormatter
 
-    canvas = style.Canvas(figsize, axes, labels, units)
+    canvas = style.Canvas(figsize, axes, labels)
     names, overlay = choose(gather(result, "variance_decomposition"), "variable", variables)
     parts, axis = Parts(overlay, "shock", shocks, canvas), Axis(indexes_of(overlay, "horizon"))
     titles = [canvas.name(name) + " (cumulative)" * is_cumulative(overlay, name) for name in names]
@@ -157,8 +156,10 @@ def plot_historical_decomposition(
         With `source`, the probability of each band; by default 0.68 and 0.9.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 

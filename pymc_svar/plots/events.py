@@ -22,8 +22,10 @@ def plot_event_probability(
     Parameters
     ----------
     result : xarray.DataArray, or a dict or list of them
-        The output of `event_probability`. A dict's keys label them, in place of their own words.
+        The output of `event_probability`. The keys of a dict replace the events' descriptions in
+        the legend.
     figsize : (float, float), optional
+        Width and height in inches.
     axes : matplotlib Axes, optional
         A panel of your own to draw into.
 

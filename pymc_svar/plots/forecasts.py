@@ -40,14 +40,17 @@ def plot_forecast(
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
     history : int or DataFrame
-        How many rows of data to show before the forecast, of the 120 at most that it carries; or
-        the rows themselves. A forecast that was rescaled or transformed shows none of its own.
+        How many rows of data to show before the forecast, up to the 120 that it carries; or a table
+        of the rows to show. A forecast that you rescaled by your own arithmetic needs the table,
+        while the output of `change` or `aggregate` does not.
     bands : float or sequence of float
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 

@@ -29,6 +29,7 @@ def plot_instrument(idata: xr.DataTree, *, figsize: style.Size = None) -> Figure
     idata : xarray.DataTree
         A result of `identify_by_instrument`, or of a model with an `Instrument`.
     figsize : (float, float), optional
+        Width and height in inches.
 
     Returns
     -------

@@ -34,10 +34,17 @@ def plot_steady_state(
     variables, bands, figsize
         As in `plot_forecast`.
     group : {"posterior", "prior"}
+        The draws to use.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, neither shown nor saved.
+
+    References
+    ----------
+    Villani, M. (2009). Steady-state priors for vector autoregressions. Journal of Applied
+    Econometrics 24(4), 630-650.
 
     Examples
     --------
@@ -72,12 +79,16 @@ def plot_coefficients(
     Parameters
     ----------
     idata : xarray.DataTree
+        The result of sampling.
     group : {"posterior", "prior"}
+        The draws to use.
     figsize : (float, float), optional
+        Width and height in inches.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, neither shown nor saved.
 
     Examples
     --------

@@ -46,13 +46,21 @@ def plot_predictive(
     idata : xarray.DataTree
         From `sample_prior`, `pm.sample_prior_predictive` or `pm.sample_posterior_predictive`.
     group : {"prior", "posterior"}
+        Whether the paths come from the prior or from the posterior predictive distribution.
     variables : str or sequence of str, optional
+        The names to show, in this order. The default is all.
     paths : int
         How many paths to draw. They are evenly spaced among the draws, whatever their values.
     periods : int, optional
-        How many of the first periods to show. By default the whole sample or, if most paths leave
-        early, four times their median stay and at least 20.
+        How many of the first periods to show. By default it is the whole sample. If most paths
+        leave the range early, it is four times the median time until they do, and at least 20.
     figsize : (float, float), optional
+        Width and height in inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
 
     Examples
     --------

@@ -30,8 +30,14 @@ def plot_regime_probabilities(
     result : xarray.DataArray, or a dict or list of them
         The output of `regime_probabilities`. Each gets its own panel.
     shocks : str or sequence of str, optional
-        The chains to show, where each shock has its own.
+        The shocks whose regimes to show, if each shock has a Markov chain of its own.
     figsize : (float, float), optional
+        Width and height in inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
 
     Examples
     --------

@@ -33,8 +33,8 @@ def plot_impulse_responses(
 ) -> Figure:
     """Plot median responses with pointwise, equal-tailed credible bands.
 
-    Each row is a variable and each column a shock. For a single shock, over three variables wrap
-    into a grid.
+    Each row is a variable and each column a shock. For a single shock and more than three
+    variables, the panels wrap into a grid.
 
     Parameters
     ----------
@@ -49,8 +49,10 @@ def plot_impulse_responses(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
     share_scale : bool
@@ -107,13 +109,15 @@ def plot_dynamic_multipliers(
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
     exogenous_variables : str or sequence of str, optional
-        Likewise.
+        The exogenous variables to show, in this order. The default is all.
     bands : float or sequence of float
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
     share_scale : bool

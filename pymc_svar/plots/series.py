@@ -22,7 +22,6 @@ def plot_structural_shocks(
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
     labels: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | str | None = None,
     axes: Any = None,
 ) -> Figure:
     """Plot each shock's median over the sample, with credible bands.
@@ -38,8 +37,8 @@ def plot_structural_shocks(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any shock.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -58,7 +57,7 @@ def plot_structural_shocks(
     >>> len(ps.plot_structural_shocks(ps.structural_shocks(idata)).axes)
     2
     """
-    canvas = style.Canvas(figsize, axes, labels, units)
+    canvas = style.Canvas(figsize, axes, labels)
     overlay = gather(result, "structural_shocks")
     return fans_over_time(overlay, "shock", shocks, bands=bands, canvas=canvas, baseline=0)
 
@@ -70,7 +69,6 @@ def plot_conditional_sd(
     bands: Bands = (0.68, 0.9),
     figsize: style.Size = None,
     labels: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | str | None = None,
     axes: Any = None,
 ) -> Figure:
     """Plot each shock's conditional standard deviation, with credible bands.
@@ -86,8 +84,8 @@ def plot_conditional_sd(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any shock.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -106,7 +104,7 @@ def plot_conditional_sd(
     >>> len(ps.plot_conditional_sd(ps.conditional_sd(idata)).axes)
     2
     """
-    canvas = style.Canvas(figsize, axes, labels, units)
+    canvas = style.Canvas(figsize, axes, labels)
     overlay = gather(result, "conditional_sd")
     return fans_over_time(
         overlay,
@@ -142,8 +140,10 @@ def plot_fitted_values(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -178,9 +178,10 @@ def plot_completed_data(
     units: Mapping[str, str] | str | None = None,
     axes: Any = None,
 ) -> Figure:
-    """Plot each variable's fast path with credible bands, and the observations on it.
+    """Plot each variable with credible bands for its missing values, and with its observations.
 
-    A slow observation is a level line over its period, in the units of one fast value.
+    With mixed frequencies, a slow observation is a level line over its period, in the units of one
+    fast value.
 
     Parameters
     ----------
@@ -188,8 +189,10 @@ def plot_completed_data(
         The output of `completed_data`, or a selection from it, such as the last few years.
     variables, bands, figsize
         As in `plot_fitted_values`.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -231,8 +234,10 @@ def plot_counterfactual(
         The output of `counterfactual`, its `change`, or a selection from either.
     variables, bands, figsize
         As in `plot_fitted_values`.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 
@@ -287,8 +292,10 @@ def plot_residuals(
         The probability of each credible band.
     figsize : (float, float), optional
         Width and height in inches. The default suits the number of panels.
-    labels, units : mapping, optional
-        Display names of variables and shocks, and the text of each variable's vertical axis.
+    labels : mapping, optional
+        The words to display for the name of any variable or shock.
+    units : mapping or str, optional
+        The text on the vertical axis: one for each variable's name, or one for all.
     axes : matplotlib Axes, or several, optional
         Panels of your own to draw into, row by row.
 

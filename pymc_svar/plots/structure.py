@@ -30,10 +30,17 @@ def plot_prior_posterior(
     idata : xarray.DataTree
         A fit of `bh_svar`.
     prior : xarray.DataTree, optional
-        What `sample_prior` returned; by default the `prior` group of `idata`.
+        The output of `sample_prior` for the same model; by default the `prior` group of `idata`.
     names : str or sequence of str, optional
-        Variables such as "determinant" or "impact", or entries such as "impact[wage, demand]".
+        What to show: whole variables such as "determinant" or "impact", or entries such as
+        "impact[wage, demand]". The default is all.
     figsize : (float, float), optional
+        Width and height in inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, neither shown nor saved.
 
     Examples
     --------

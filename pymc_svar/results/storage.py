@@ -20,7 +20,18 @@ type PathLike = str | os.PathLike[str]
 
 
 def save(idata: xr.DataTree, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write a result to a netCDF file. A failure or a crash leaves any older file whole.
+    """Write a result to a netCDF file, which `load`, ArviZ and xarray can read.
+
+    If the writing fails or is interrupted, any older file at that path stays whole.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        The result of sampling.
+    path : str or path
+        The file to write, such as "fit.nc". Its folder must exist.
+    overwrite : bool
+        Whether to replace a file that exists. With False, that is a `FileExistsError`.
 
     Examples
     --------
@@ -67,7 +78,19 @@ def check_writable(path: PathLike) -> Path:
 
 
 def load(path: PathLike) -> xr.DataTree:
-    """Read a file that `save` wrote, whole, into memory. It holds data only, and runs no code.
+    """Read a result that `save` wrote.
+
+    The whole file is read into memory. It holds only data, so reading it runs no code.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `save`, or a `checkpoint` of `sample`.
+
+    Returns
+    -------
+    xarray.DataTree
+        The result, which every analysis takes.
 
     Examples
     --------

@@ -49,13 +49,23 @@ def _conjugate(model: pm.Model) -> Conjugate:
 
 
 def posterior_mode(model: pm.Model) -> xr.Dataset:
-    """Find the mode of a `bvar` model's hyperparameters, leaving any restrictions aside.
+    """Find the posterior mode of a `bvar` model's hyperparameters, leaving any restrictions aside.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        A model from `bvar`, under the same conditions as in `log_marginal_likelihood`.
 
     Returns
     -------
     xarray.Dataset
         The estimated hyperparameters, the `log_marginal_likelihood` given them, and
         `log_posterior`, which adds their log prior density.
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
 
     Examples
     --------
@@ -82,14 +92,25 @@ def log_marginal_likelihood(
     Parameters
     ----------
     model : pymc.Model
+        A model from `bvar` with the `Minnesota` prior and complete data. It may have neither
+        `CommonVolatility`, t shocks, nor terms that you added.
     at : mapping, optional
-        Values for all the estimated hyperparameters. By default they are integrated out, by
-        importance sampling with `draws` and `random_seed`.
+        A value for the name of each estimated hyperparameter, at which to evaluate the density. By
+        default they are integrated out by importance sampling.
+    draws : int
+        The number of draws for importance sampling, at least 100.
+    random_seed : int or numpy.random.Generator
+        The seed of those draws. It is fixed by default, so that the result repeats.
 
     Returns
     -------
     xarray.Dataset
         `log_marginal_likelihood` and its Monte Carlo error `mcse`, which is 0 if it is exact.
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
 
     Examples
     --------
@@ -133,16 +154,25 @@ def compare_lags(
 
     Parameters
     ----------
-    data, exogenous, **options
+    data, exogenous
         As in `bvar`.
     lags : int or iterable of int
-        The orders, or the largest of those from 1. The largest one's presample is left out of all.
+        The orders to compare. One number stands for all the orders from 1 up to it. Every order is
+        judged on the dates after the presample of the largest.
+    **options
+        Further arguments of `bvar`, such as `prior` and `stationary`.
 
     Returns
     -------
     pandas.DataFrame
-        By `lags`: `log_marginal_likelihood`, its `mcse`, the posterior `probability` under equal
-        prior ones, and the number of `observations`.
+        For each order, it holds the `log_marginal_likelihood`, its Monte Carlo error `mcse`, the
+        posterior `probability` if all orders are equally likely beforehand, and the number of
+        `observations`.
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
 
     Examples
     --------

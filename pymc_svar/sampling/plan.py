@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-from pymc.initial_point import make_initial_point_fn
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.block import Block
@@ -18,7 +17,7 @@ from custom_steps.generic.step import loop_steps, obstacle
 from custom_steps.var.restrictions.term import RestrictionInputs
 from pymc_svar.models.declaring import additions
 from pymc_svar.sampling.description import Description
-from pymc_svar.sampling.starting import StartCheck
+from pymc_svar.sampling.starting import StartCheck, initial_point_fn
 
 
 class _Plans(dict[bool, tuple[list[Any], Any]]):
@@ -49,7 +48,7 @@ class Plan:
             v is None for v in model.rvs_to_initial_values.values()
         )
         self._check_start = StartCheck(graph, [] if is_own else graph.terms, generic)
-        self._initial_point = make_initial_point_fn(model=model, return_transformed=False)
+        self._initial_point = initial_point_fn(model, is_own=is_own)
         self._model, self.sampled = model, set(sampled_by(blocks))
         self._recorded = graph.evaluator(list(recorded.values()))
 
@@ -60,7 +59,7 @@ class Plan:
 
     def start(self, generator: np.random.Generator, target_accept: float = DEFAULT_TARGET) -> State:
         """The first state of a chain."""
-        state = self.sweep.start(self._initial_point(generator.integers(2**30)), generator)
+        state = self.sweep.start(self._initial_point(int(generator.integers(2**30))), generator)
         self._check_start(self._values(state))
         if TARGET_ACCEPT in state:
             state[TARGET_ACCEPT] = np.array(target_accept)

@@ -62,17 +62,22 @@ def sample(
     Parameters
     ----------
     model : pymc.Model
+        A model from `svar`, `bvar` or `bh_svar`, with any variables and terms that you added.
     draws : int
-        Kept draws in each chain.
+        The number of draws to keep in each chain.
     tune : int
-        Sweeps before the first kept draw.
+        The number of sweeps before the first kept draw. A sweep updates every parameter.
     chains : int
+        The number of independent chains.
     cores : int, optional
-        Threads; by default one for each chain, as far as there are cores. It changes no draw.
+        The number of threads; by default one for each chain, as far as there are cores. It changes
+        no draw.
     thin : int
-        Sweeps for each kept draw.
+        The number of sweeps for each kept draw.
     random_seed : int or numpy.random.Generator, optional
+        The seed of the random numbers, which makes the result repeatable.
     progressbar : bool
+        Whether to show the progress of the run.
     resume : xarray.DataTree, optional
         An earlier result of the same model and data. Its chains go on for `draws` more, with their
         own `chains`, `thin` and random state, and all the draws are returned.
@@ -80,6 +85,7 @@ def sample(
         A file to which the run is saved every `checkpoint_seconds`, and at its end. If the file
         exists, the same call goes on from it until there are `draws` in all.
     checkpoint_seconds : float
+        The time between two saves to `checkpoint`.
     target_accept : float, optional
         The acceptance rate that NUTS tunes its step for: by default 0.9 in the loop, and PyMC's
         under `pm.sample`. Raise it if there are divergences.
@@ -87,7 +93,16 @@ def sample(
     Returns
     -------
     xarray.DataTree
-        With the groups that `pm.sample` returns, and `sampler_state`.
+        The result, which every analysis takes. It has the groups that `pm.sample` returns, and
+        `sampler_state`, from which a run can be resumed.
+
+    References
+    ----------
+    Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in
+    Hamiltonian Monte Carlo. Journal of Machine Learning Research 15, 1593-1623.
+
+    Waggoner, D. F. and Zha, T. (2003b). Likelihood preserving normalization in multiple equation
+    models. Journal of Econometrics 114(2), 329-347.
 
     Examples
     --------

@@ -34,6 +34,15 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     Unlike `pm.sample_prior_predictive`, it honours restrictions, priors on the determinant and on
     impacts, and any other Potential. Narrative restrictions are judged on the observed data.
 
+    Parameters
+    ----------
+    model : pymc.Model
+        A model from `svar`, `bvar` or `bh_svar`. The `Flat` prior is improper, so it has no draws.
+    draws : int
+        The number of draws.
+    random_seed : int or numpy.random.Generator, optional
+        The seed of the random numbers, which makes the result repeatable.
+
     Returns
     -------
     xarray.DataTree

@@ -1,16 +1,37 @@
-"""Check that the density is finite where chains start, and name what is not."""
+"""Where chains start, and a check that the density is finite there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
+from pymc.initial_point import make_initial_point_expression, make_initial_point_fn
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+from pytensor.tensor.shape import Shape
 
 from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.engine.block import names_of
 from custom_steps.engine.model_graph import ModelGraph
 
 _ADVICE = "Choose another with `model.set_initval`."
+
+
+def initial_point_fn(model: pm.Model, *, is_own: bool) -> Callable[[int], dict[str, Any]]:
+    """From a seed to PyMC's initial point. A factory's own fixed start is not worth compiling."""
+    if is_own:
+        values = make_initial_point_expression(
+            free_rvs=model.free_RVs,
+            rvs_to_transforms=model.rvs_to_transforms,
+            initval_strategies=model.rvs_to_initial_values,
+        )
+        shapes = [v for v in ancestors(values) if isinstance(getattr(v.owner, "op", None), Shape)]
+        if not any(isinstance(v.type, RandomType) for v in ancestors(values, blockers=shapes)):
+            names, evaluate = [rv.name for rv in model.free_RVs], Interpreted([], values)
+            return lambda _: dict(zip(names, evaluate(), strict=True))
+    return make_initial_point_fn(model=model, return_transformed=False)
 
 
 class StartCheck:

@@ -67,8 +67,8 @@ def test_quantiles_without_a_median_are_refused():
 
 @pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(3))
-def test_aggregate_demand_raised_the_price_of_oil(shared, seed):
-    model = ps.bvar(ps.read_table(shared / "data" / "kilian_2009.csv"), 24, stationary=["dprod"])
+def test_aggregate_demand_raised_the_price_of_oil(seed):
+    model = ps.bvar(ps.datasets.load("kilian_2009"), 24, stationary=["dprod"])
     idata = ps.sample(model, 500, chains=2, random_seed=seed, progressbar=False)
     result = ps.historical_decomposition(idata)
     figure = ps.plot_historical_decomposition(result)

@@ -21,10 +21,12 @@ RESULTS = {
 def test_a_plot_draws_into_the_users_axes_with_their_words(name):
     figure, axes = plt.subplots(2, 3)
     plot, before = getattr(ps, f"plot_{name}"), plt.get_fignums()
-    assert plot(RESULTS[name], axes=axes, labels={"a": "Output"}, units={"a": "percent"}) is figure
+    has_units = name not in ("variance_decomposition", "structural_shocks")
+    units = {"units": {"a": "percent"}} if has_units else {}
+    assert plot(RESULTS[name], axes=axes, labels={"a": "Output"}, **units) is figure
     assert plt.get_fignums() == before and not figure.legends
     assert axes[0, 0].get_title().startswith("Output") and axes[0, 0].get_legend()
-    if name not in ("variance_decomposition", "structural_shocks"):
+    if has_units:
         assert [panel.get_ylabel() for panel in axes[0]] == ["percent", "", ""]
     assert not (axes[1, 2].has_data() or axes[1, 2].get_title())
     with pytest.raises(ValueError, match="needs 5 panels, and `axes` has 3"):

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from pymc_svar.inputs.dates.periods import (
     rows_named,
 )
 from pymc_svar.inputs.mixed import aggregation_weights
-from pymc_svar.inputs.numbers import check_count, check_flag
+from pymc_svar.inputs.numbers import check_count, check_flag, is_number
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.fit import Fit
 
@@ -31,30 +30,40 @@ _UNKNOWN_PAST = 0.1  # of a condition's weight, from which missing values of the
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """A value, an interval or a distribution for one quantity of a forecast.
+    """Set one quantity of a forecast to a value, an interval or a normal distribution.
 
     Parameters
     ----------
     variable : str, or a mapping of weights
+        The name of a variable, or the weights of a sum of several. For example,
         `{"gs10": 1, "tbill_rate": -1}` is a spread.
     date : date label
-        A year or a quarter that spans several of the data's periods stands for their mean, and
-        counts those that are past.
+        The date of the quantity. A year or a quarter that spans several of the data's periods
+        stands for their mean, which includes any of them that are already past.
     value : float, optional
+        The value that the quantity takes.
     sd : float, optional
-        The quantity is normal around `value` with this standard deviation, and not exactly `value`.
+        If it is given, the quantity is normal around `value` with this standard deviation.
     lower, upper : float, optional
-        In place of `value`, the quantity lies between these.
+        In place of `value`, the limits between which the quantity lies. One of them is enough.
     change : int
-        The quantity is the change over this many periods, each as long as `date`.
-    annualised, percent
-        As in `change`. A `percent` of "level" goes only with an exact `value`.
+        If it is above 0, the quantity is the change over this many periods, each as long as `date`.
+    annualised : bool
+        Whether that change is stated at a yearly rate.
+    percent : {"level", "log", "100 log"}, optional
+        If it is given, that change is an exact percentage, and this says how the series is
+        measured. "level" is allowed only with an exact `value`.
     how : {"mean", "sum", "last"}
-        For a `date` that spans several periods.
+        How the periods are combined, for a `date` that spans several.
 
     See Also
     --------
     forecast, scenario_shocks
+
+    References
+    ----------
+    Waggoner, D. F. and Zha, T. (1999). Conditional forecasts in dynamic multivariate models. Review
+    of Economics and Statistics 81(4), 639-651.
 
     Examples
     --------
@@ -79,7 +88,7 @@ class Condition:
 
     def __post_init__(self) -> None:
         numbers = [x for x in (self.value, self.sd, self.lower, self.upper) if x is not None]
-        if not all(_is_number(x) for x in (*numbers, *self.weights.values())):
+        if not all(is_number(x) for x in (*numbers, *self.weights.values())):
             raise TypeError(f"The condition on {self} needs finite numbers.")
         if not any(self.weights.values()):
             raise ValueError("A condition needs a variable with a weight other than 0.")
@@ -115,10 +124,6 @@ class Condition:
     def __str__(self) -> str:
         change = f"the change over {self.change} period{'s' * (self.change != 1)} in "
         return f"{change * bool(self.change)}{self.variable!r} at {self.date}"
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 class Linear(NamedTuple):

@@ -41,18 +41,21 @@ def forecast(
     idata, quantiles, group
         As in `impulse_responses`.
     horizon : int
-        The number of periods.
+        The number of periods to forecast.
     exogenous : DataFrame, optional
-        The future values of the exogenous variables, which a model with any needs.
+        The future values of the exogenous variables, which are required if the model has any. Rows
+        without dates are taken as the first period of the forecast, the second, and so on.
     conditions : DataFrame, Condition, or a list of them, optional
-        A table holds future values of some variables at some dates; NaN leaves a value free. They
-        bind jointly over the whole path (Waggoner and Zha 1999), given each draw's parameters and
-        volatility. In both tables, rows without dates are the steps from the first on.
+        What the forecast must satisfy. A table holds future values of some variables, with rows as
+        in `exogenous`, and NaN leaves a value free. The conditions bind jointly over the whole
+        path, given each draw's parameters and volatility.
     shocks : str or sequence of str, optional
-        The shocks that deliver the conditions. The others keep their unconditional distribution.
+        The shocks that deliver the conditions; by default all. The others keep their unconditional
+        distribution.
     predictive : bool
-        False leaves out the shocks' noise, and gives each draw's mean path.
+        Whether to draw future shocks. With False, the result is each draw's mean path.
     random_seed : int or numpy.random.Generator, optional
+        The seed of the random numbers, which makes the result repeatable.
 
     Returns
     -------
@@ -63,6 +66,11 @@ def forecast(
     See Also
     --------
     change, aggregate, event_probability, scenario_shocks
+
+    References
+    ----------
+    Waggoner, D. F. and Zha, T. (1999). Conditional forecasts in dynamic multivariate models. Review
+    of Economics and Statistics 81(4), 639-651.
 
     Examples
     --------

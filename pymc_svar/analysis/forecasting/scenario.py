@@ -40,15 +40,15 @@ def scenario_shocks(
     Returns
     -------
     xarray.Dataset
-        `shocks` (chain, draw, time, shock) is in standard deviations, and goes to
-        `plot_structural_shocks`. `distance` (chain, draw) is the root of their sum of squares.
-        `probability` is the chance that these shocks move the conditions so far by themselves. The
-        attribute `statement` says it in words.
+        `shocks` (chain, draw, time, shock) holds the shocks in standard deviations, which
+        `plot_structural_shocks` can draw. `distance` (chain, draw) is the root of their sum of
+        squares. `probability` is the chance that random shocks move the conditioned quantities at
+        least as far. The attribute `statement` gives the verdict in words.
 
     References
     ----------
     Leeper, E. M. and Zha, T. (2003). Modest policy interventions. Journal of Monetary Economics
-    50(8).
+    50(8), 1673-1700.
 
     Examples
     --------

@@ -17,23 +17,34 @@ from pymc_svar.results.reading import read_fit
 
 
 def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
-    """Compute the log Savage-Dickey ratio that some entries of `A` jointly take given values.
+    """Test the hypothesis that some of the coefficients in `A` jointly take given values.
 
-    It is the log Bayes factor of the hypothesis: positive values favour it. Like every Bayes
-    factor, it depends on the prior of the tested entries.
+    The test is the log Savage-Dickey density ratio, which is the log Bayes factor of the
+    hypothesis: positive values favour it. Like every Bayes factor, it depends on the prior of the
+    tested coefficients.
 
     Parameters
     ----------
     idata : xarray.DataTree
-    hypothesis : dict, DataFrame or array
-        `{(variable, regressor): value}`, or a (variable, regressor) table in which NaN leaves an
-        entry free. A DataFrame may hold only some rows and columns.
+        The result of sampling.
+    hypothesis : dict, DataFrame, DataArray or array
+        The values, as `{(variable, regressor): value}` or as a (variable, regressor) table in which
+        NaN leaves a coefficient free. A labelled table may hold only some rows and columns.
 
     Returns
     -------
     xarray.Dataset
-        `log_sddr`, its `mcse`, the `effective_draws` in its average, and whether a few draws
-        `dominated` that. The attribute `statement` says it in words.
+        `log_sddr` is the log ratio, and `mcse` its Monte Carlo error. `effective_draws` is the
+        number of draws that in effect carry its average, and `dominated` is true if they are too
+        few. The attribute `statement` gives the verdict in words.
+
+    References
+    ----------
+    Verdinelli, I. and Wasserman, L. (1995). Computing Bayes factors using a generalization of the
+    Savage-Dickey density ratio. Journal of the American Statistical Association 90(430), 614-618.
+
+    Woźniak, T. (2024). Fast and efficient Bayesian analysis of structural vector autoregressions
+    using the R package bsvars. Working paper, University of Melbourne, arXiv:2410.15090.
 
     Examples
     --------
@@ -61,9 +72,31 @@ def verify_autoregression(idata: xr.DataTree, hypothesis: Any) -> xr.Dataset:
 
 
 def verify_granger_noncausality(idata: xr.DataTree, cause: Names, effect: Names) -> xr.Dataset:
-    """Test that no lag of `cause` enters the equation of `effect`; each is a name or several.
+    """Test the hypothesis that no lag of `cause` enters the equation of `effect`.
 
-    A negative `log_sddr` is evidence of Granger causality. See `verify_autoregression`.
+    A negative `log_sddr` speaks against the hypothesis, and so is evidence of Granger causality.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        The result of sampling.
+    cause : str or sequence of str
+        The variables whose lags are tested.
+    effect : str or sequence of str
+        The variables in whose equations they are tested. None of them may be a `cause` too.
+
+    Returns
+    -------
+    xarray.Dataset
+        The log Savage-Dickey ratio `log_sddr` and its diagnostics, as in `verify_autoregression`.
+
+    References
+    ----------
+    Granger, C. W. J. (1969). Investigating causal relations by econometric models and
+    cross-spectral methods. Econometrica 37(3), 424-438.
+
+    Verdinelli, I. and Wasserman, L. (1995). Computing Bayes factors using a generalization of the
+    Savage-Dickey density ratio. Journal of the American Statistical Association 90(430), 614-618.
 
     Examples
     --------

@@ -15,19 +15,38 @@ _COMPARED_DRAWS = 500
 
 
 def verify_identification(idata: xr.DataTree) -> xr.Dataset:
-    """Compute each shock's log Savage-Dickey ratio for homoskedasticity or normality.
+    """Test whether changing volatility or non-normality identifies each shock.
 
-    It is the log Bayes factor of that hypothesis, so a very negative value rejects it. A shock is
-    identified without zero restrictions if the hypothesis is rejected for it, or for all the
-    others, and its variance does not move in proportion to another's.
+    For each shock, the hypothesis is that its variance is constant, or that it is normal. The log
+    Savage-Dickey ratio is the log Bayes factor of that hypothesis, so a very negative value rejects
+    it. A shock is identified without zero restrictions if the hypothesis is rejected for it, or for
+    all the others, and its variance does not move in proportion to another's.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A result of `svar` with a volatility process or with t shocks.
 
     Returns
     -------
     xarray.Dataset
-        By `shock`: `log_sddr`, its `mcse`, the `effective_draws` in its average, whether a few
-        draws `dominated` that, and whether the shock is `identified`. With t shocks on top of a
-        volatility process there is also a dimension `process`. The attribute `statement` says it
-        all in words.
+        For each `shock`, it holds the log ratio `log_sddr` and its diagnostics, as in
+        `verify_autoregression`, and whether the shock is `identified`. With t shocks on top of a
+        volatility process there is also a dimension `process`. The attribute `statement` gives the
+        verdicts in words.
+
+    References
+    ----------
+    Lütkepohl, H. and Woźniak, T. (2020). Bayesian inference for structural vector autoregressions
+    identified by Markov-switching heteroskedasticity. Journal of Economic Dynamics and Control 113,
+    103862.
+
+    Lütkepohl, H., Shang, F., Uzeda, L. and Woźniak, T. (2024). Partial identification of
+    heteroskedastic structural VARs: theory and Bayesian inference. Working paper, University of
+    Melbourne.
+
+    Verdinelli, I. and Wasserman, L. (1995). Computing Bayes factors using a generalization of the
+    Savage-Dickey density ratio. Journal of the American Statistical Association 90(430), 614-618.
 
     Examples
     --------

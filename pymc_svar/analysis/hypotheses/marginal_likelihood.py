@@ -13,10 +13,22 @@ def marginal_likelihood_trace(idata: xr.DataTree, *, group: str = "posterior") -
     It shows whether the hyperparameters have converged. It leaves their prior and any restrictions
     aside, and its mean is not the evidence for the model: that is `log_marginal_likelihood`.
 
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A result of `bvar` with the `Minnesota` prior and complete data.
+    group : {"posterior", "prior"}
+        The draws to use.
+
     Returns
     -------
     xarray.DataArray
         Dimensions (chain, draw).
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
 
     Examples
     --------

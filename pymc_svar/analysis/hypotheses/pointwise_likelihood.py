@@ -10,16 +10,26 @@ from pymc_svar.results.reading import read_fit
 
 
 def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
-    """Add each date's log density, given the past, as the group that `az.loo` reads.
+    """Add the log density of each date's data given the past, which `az.loo` needs.
 
-    Leaving one date out does not remove it from later dates' regressors, and the density is given
-    any latent volatility. So this measures one-step fit; it is no test of forecasts. Compare only
-    fits of the same variables and dates.
+    Leaving one date out does not remove it from later dates' regressors, and the density takes any
+    latent volatility as known. So this measures the fit one step ahead, and is no test of
+    forecasts. Compare only fits of the same variables and dates.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        The result of sampling a model with complete data. It is left untouched.
 
     Returns
     -------
     xarray.DataTree
         A new tree with the group `log_likelihood`, which holds `y` by (chain, draw, time).
+
+    References
+    ----------
+    Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
+    leave-one-out cross-validation and WAIC. Statistics and Computing 27(5), 1413-1432.
 
     Examples
     --------

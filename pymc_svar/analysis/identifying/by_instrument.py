@@ -33,14 +33,18 @@ def identify_by_instrument(
     Parameters
     ----------
     idata : xarray.DataTree
-        A result of `bvar` or `svar` without restrictions. It is left untouched.
+        A result of `bvar` or `svar` without restrictions, in which any changing volatility is
+        common to all shocks. It is left untouched.
     instruments : mapping
-        A dated Series for each shock's name. NaN and absent dates are unobserved.
+        For the name of each shock, its instrument as a dated Series. The instrument counts as
+        unobserved on dates that are NaN or absent.
     random_seed : int or numpy.random.Generator, optional
+        The seed of the random numbers, which makes the result repeatable.
     variables : sequence of str, optional
-        With several instruments, the variable that each shock moves directly: by default the one
-        of its name, or else of its position. Each instrument may be correlated with all these
-        shocks, so an order splits them. The first shock's equation has none of the later variables.
+        With several instruments, the variable that each shock moves directly. By default it is the
+        variable with the shock's name; if there is none, the first shock takes the first variable,
+        and so on. Each instrument may be correlated with all these shocks, so their order tells
+        them apart: a shock's equation leaves out the variables of the later shocks.
 
     Returns
     -------
@@ -55,8 +59,13 @@ def identify_by_instrument(
 
     References
     ----------
+    Gertler, M. and Karadi, P. (2015). Monetary policy surprises, credit costs, and economic
+    activity. American Economic Journal: Macroeconomics 7(1), 44-76.
+
     Mertens, K. and Ravn, M. O. (2013). The dynamic effects of personal and corporate income tax
-    changes in the United States. American Economic Review 103(4).
+    changes in the United States. American Economic Review 103(4), 1212-1247.
+
+    Rubin, D. B. (1981). The Bayesian bootstrap. Annals of Statistics 9(1), 130-134.
 
     Examples
     --------
@@ -96,22 +105,35 @@ def instrument_strength(idata: xr.DataTree, variable: str | None = None) -> xr.D
     """Measure how well each instrument predicts the VAR's errors.
 
     The first stage regresses one variable's least-squares residuals on a constant and the
-    instrument. With missing values, or under two dates a regressor, it takes the posterior mean's.
+    instrument. If values are missing, or there are fewer than two dates for each regressor, it uses
+    the residuals at the posterior mean instead.
 
     Parameters
     ----------
     idata : xarray.DataTree
         A result of `identify_by_instrument`, or of a model with an `Instrument`.
     variable : str, optional
-        By default, the one whose residuals the instrument predicts best.
+        The variable of the first stage. By default it is the one that the instrument predicts best.
 
     Returns
     -------
     xarray.Dataset
-        By `instrument`: the variable of the `first_stage`, its `F`, the `robust_F` that allows
-        heteroskedasticity, the number of `observations`, whether either F is under 10 (`weak`), and
-        the median `reliability`, which is the squared correlation of instrument and shock. For
-        several instruments in two steps, `joint_F` is the Cragg-Donald statistic.
+        For each `instrument`, it holds the variable of the `first_stage`, its `F` statistic, the
+        `robust_F` that allows for heteroskedasticity, and the number of `observations`. `weak` is
+        true if either F is under 10. `reliability` is the median squared correlation of instrument
+        and shock. For several instruments in `identify_by_instrument`, `joint_F` is the
+        Cragg-Donald statistic.
+
+    References
+    ----------
+    Cragg, J. G. and Donald, S. G. (1993). Testing identifiability and specification in instrumental
+    variable models. Econometric Theory 9(2), 222-240.
+
+    Staiger, D. and Stock, J. H. (1997). Instrumental variables regression with weak instruments.
+    Econometrica 65(3), 557-586.
+
+    Stock, J. H. and Yogo, M. (2005). Testing for weak instruments in linear IV regression. In
+    Identification and Inference for Econometric Models, 80-108. Cambridge University Press.
 
     Examples
     --------

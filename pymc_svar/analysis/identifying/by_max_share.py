@@ -25,32 +25,36 @@ def identify_by_max_share(
     Parameters
     ----------
     idata : xarray.DataTree
-        A result of `bvar` or `svar` without restrictions. It is left untouched.
+        A result of `bvar` or `svar` without restrictions, in which any changing volatility is
+        common to all shocks. It is left untouched.
     shock : str
         The name to give the shock.
     variable : str
-    horizons : int, or several
-        As in `variance_decomposition`, where 0 is the impact. With several, such as `range(41)`,
-        the mean of their shares is made largest.
+        The variable whose forecast errors the shock explains.
+    horizons : int or iterable of int
+        The horizon of the share, where 0 is the impact. With several, such as `range(41)`, the mean
+        of their shares is made largest.
     zero_on_impact : bool, str or sequence of str
-        The shock leaves `variable` unchanged on impact, as a news shock does; or the named ones.
+        With True, the shock leaves `variable` unchanged on impact, as a news shock does. With
+        names, it leaves those variables unchanged instead.
     cumulative : bool
-        Take the variance of the variable's sum, which is the level of a growth rate.
+        Whether to take the variance of the variable's sum over time, which is the level of a growth
+        rate.
 
     Returns
     -------
     xarray.DataTree
-        A result whose first shock is the named one. It raises the variable where it moves it most.
-        The others are unidentified. It has no prior draws, cannot be resumed, and has no
-        Savage-Dickey ratios.
+        A result whose first shock is the named one. Its sign is such that the variable's largest
+        response is a rise. The other shocks are unidentified. The result has no prior draws, cannot
+        be resumed, and has no Savage-Dickey ratios.
 
     References
     ----------
-    Uhlig, H. (2004). Do technology shocks lead to a fall in total hours worked? Journal of the
-    European Economic Association 2(2-3).
-
     Barsky, R. B. and Sims, E. R. (2011). News shocks and business cycles. Journal of Monetary
-    Economics 58(3).
+    Economics 58(3), 273-289.
+
+    Uhlig, H. (2004). Do technology shocks lead to a fall in total hours worked? Journal of the
+    European Economic Association 2(2-3), 361-371.
 
     Examples
     --------

@@ -27,18 +27,22 @@ def event_probability(
     result : xarray.DataArray
         Draws over time, such as a forecast or its `change`.
     variable : str, optional
-        It is needed if the result has several.
+        The variable that the event is about. It is needed if the result has several.
     above, below : float, optional
-        With both, the value lies between them.
+        The event is a value above `above`, or below `below`. With both, the value lies between
+        them.
     periods : int
-        The value is so at this many dates in a row, up to the date. A forecast counts its past.
+        The value must be so at this many dates in a row, ending at the date. For the first dates of
+        a forecast, the data before it count too.
     cumulative : bool
-        The event has happened at any of the result's dates up to this one.
+        Whether to give the probability that the event has happened at any of the result's dates so
+        far.
 
     Returns
     -------
     xarray.DataArray
-        By `time`. The attribute `event` says it in words.
+        The probability, with the dimension `time`. The attribute `event` describes the event in
+        words.
 
     Examples
     --------

@@ -34,6 +34,7 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     Returns
     -------
     str
+        One line for each of these facts.
 
     Examples
     --------

@@ -30,7 +30,7 @@ def summary(
     Parameters
     ----------
     result : xarray.DataArray or xarray.DataTree
-        The output of an analysis, or a selection from it; or a fit.
+        The output of an analysis, a selection from it, or a whole fit.
     quantiles : sequence of float, optional
         Probabilities between 0 and 1. By default 5%, 16%, 50%, 84% and 95%, or the ones that the
         result keeps.
@@ -40,9 +40,9 @@ def summary(
     Returns
     -------
     pandas.DataFrame
-        One row an entry, with columns "mean", "sd", "5%" and so on. An analysis is indexed by its
-        dimensions. A fit is indexed by ``parameter`` and ``entry``, and leaves out whatever has a
-        value for every date.
+        It has a row for each entry, and the columns "mean", "sd", "5%" and so on. The table of an
+        analysis is indexed by its dimensions. That of a fit is indexed by ``parameter`` and
+        ``entry``, and leaves out whatever has a value for every date.
 
     Examples
     --------

@@ -39,10 +39,11 @@ def change(
     percent: str | None = None,
     variables: Names | None = None,
 ) -> xr.DataArray:
-    """Compute `y[t] − y[t − periods]` in each draw. Of 100 times a log, it is a growth rate.
+    """Compute the change `y[t] − y[t − periods]` in each draw.
 
-    A forecast keeps all its dates, since it draws on the observed or completed past. Any other
-    result loses its first `periods`.
+    For a series that is 100 times a log, this is a growth rate in percent. A forecast keeps all its
+    dates, since its first changes use the data before it. Any other result loses its first
+    `periods` dates.
 
     Parameters
     ----------
@@ -50,19 +51,21 @@ def change(
         Draws over time: the output of `forecast`, `completed_data`, `counterfactual`,
         `historical_decomposition`, `aggregate` or this function.
     periods : int
-        For a year-on-year rate, 4 in quarterly data and 12 in monthly data.
+        The number of periods that the change spans. For a year-on-year rate, it is 4 in quarterly
+        data and 12 in monthly data.
     annualised : bool
-        Give the rate for a whole year.
+        Whether to state the change at a yearly rate.
     percent : {"level", "log", "100 log"}, optional
-        Say what the series are, to get the exact percentage change in place of the difference.
-        Annualising then compounds it.
+        Say how the series are measured, to get the exact percentage change in place of the
+        difference. Annualising then compounds it.
     variables : str or sequence of str, optional
         Change only these, and leave the others, such as interest rates, as they are.
 
     Returns
     -------
     xarray.DataArray
-        With the same dimensions. Summaries and plots take it, with the data in the new units.
+        The changes, with the dimensions of `result`. Any data that come with it are in the new
+        units too, so plots show both alike.
 
     See Also
     --------
@@ -101,22 +104,25 @@ def change(
 
 
 def aggregate(result: xr.DataArray, frequency: str, how: Any = "mean") -> xr.DataArray:
-    """Turn each draw into calendar quarters or years, labelled by their first day.
+    """Turn each draw into figures for calendar quarters or years, dated by their first day.
 
-    A forecast's first period draws on the observed or completed past. A period that lacks any of
-    its dates is left out, so forecast to the end of the last one that you want.
+    If a forecast begins within a quarter or year, the data before it complete that period. A period
+    that lacks any of its dates is left out, so forecast to the end of the last one that you want.
 
     Parameters
     ----------
     result : xarray.DataArray
         As in `change`.
     frequency : {"Q", "Y"}
+        "Q" gives quarters, and "Y" gives years.
     how : {"mean", "sum", "last"}, or a mapping of them by variable
+        How the values within a quarter or year are combined. A mapping must name every variable.
 
     Returns
     -------
     xarray.DataArray
-        With the same dimensions. `change` of it gives the growth of yearly averages.
+        The figures, with the dimensions of `result`. Pass yearly averages to `change` to get their
+        growth.
 
     See Also
     --------

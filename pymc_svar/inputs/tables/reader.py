@@ -46,6 +46,7 @@ def read_table(
     Parameters
     ----------
     path : str or path
+        The file. Its content, and not its suffix, decides how it is read.
     columns : sequence of str, optional
         The series to read, in this order. The other columns may hold anything.
     date_column : str, optional
@@ -56,15 +57,18 @@ def read_table(
     sheet : str, optional
         The name of a workbook's sheet.
     encoding : str, optional
-        Such as "cp1250". Text that is not Unicode is by default read as cp1252, with a warning.
+        The encoding of a text file, such as "cp1250". Text that is not Unicode is by default read
+        as cp1252, with a warning.
     separator : str, optional
         The character between cells. A space stands for any run of spaces and tabs.
     decimal : {".", ","}, optional
+        The decimal mark of the numbers.
     dayfirst : bool, optional
         Whether 01/02/1979 is in February.
     frequency : {"M", "Q", "Y"}, optional
-        The rows to read from a file with several frequencies; and whether 1979:3 is a month or a
-        quarter. With a column for each month or quarter, "Y" keeps them and the others join them.
+        It picks the rows to read from a file with several frequencies, and says whether 1979:3 is a
+        month or a quarter. If the file has a column for each month or quarter, "Y" keeps those
+        columns, while "M" or "Q" joins them into one series.
     missing : float or sequence of float, optional
         Numbers that stand for missing values, such as -99.99. An empty list says that none do.
 

@@ -20,16 +20,20 @@ from pymc_svar.results.fit import INSTRUMENTS
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instrument(Restriction):
-    """A series that rises with one shock, and is unrelated to the others.
+    """Identify a shock by a series that rises with it and is unrelated to the other shocks.
 
-    On its dates the standardised series is `μ + β u + σ ν`, where `u` is the shock and `ν` is
-    noise. The priors are `σ² ~ IG2(1, 3)` and `μ, β ~ N(0, σ²)` with `β > 0`.
+    The series gets an equation of its own, which is estimated jointly with the VAR. On the dates on
+    which it is observed, the standardised series is `μ + β u + σ ν`, where `u` is the shock and `ν`
+    is standard normal noise. The priors are `σ² ~ IG2(1, 3)` and `μ, β ~ N(0, σ²)` with `β > 0`.
+    `Hierarchical` defines `IG2`.
 
     Parameters
     ----------
     shock : str
+        The name of the shock, which you choose.
     series : pandas.Series
-        Matched to the data by date. NaN and absent dates are unobserved, while 0 is a value.
+        The instrument, which is matched to the data by date. It counts as unobserved on dates that
+        are NaN or absent, while 0 is an observed value.
 
     See Also
     --------
@@ -38,7 +42,7 @@ class Instrument(Restriction):
     References
     ----------
     Caldara, D. and Herbst, E. (2019). Monetary policy, real activity, and credit spreads: evidence
-    from Bayesian proxy SVARs. American Economic Journal: Macroeconomics 11(1).
+    from Bayesian proxy SVARs. American Economic Journal: Macroeconomics 11(1), 157-192.
 
     Examples
     --------

@@ -13,8 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
+import scipy
 
 from pymc_svar.inputs.labelled import as_mask
 
@@ -104,7 +103,7 @@ def _why_singular(free: np.ndarray, shocks: Sequence[str], variables: Sequence[s
         return f"the row of shock {shocks[int(np.argmin(free.any(axis=1)))]!r} has no free entry"
     if not free.any(axis=0).all():
         return f"variable {variables[int(np.argmin(free.any(axis=0)))]!r} enters no equation"
-    owner = maximum_bipartite_matching(csr_array(free), perm_type="row")
+    owner = scipy.sparse.csgraph.maximum_bipartite_matching(scipy.sparse.csr_array(free), "row")
     unmatched = sorted(set(range(len(free))) - set(owner.tolist()))
     if not unmatched:
         return None

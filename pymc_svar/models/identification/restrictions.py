@@ -74,17 +74,31 @@ class OnResponses(Restriction):
 
 @dataclass(frozen=True, repr=False)
 class Sign(OnResponses):
-    """The response of `variable` to `shock` has a sign.
+    """Restrict the sign of a variable's response to a shock.
 
     Parameters
     ----------
-    shock, variable : str
+    shock : str
+        The name of the shock, which you choose.
+    variable : str
+        The variable that responds.
     sign : +1 or -1
-    horizons : a horizon, or several
-        0 is the impact. "long_run" is the sum of the responses over all horizons, which is the
-        effect on the level of a variable in differences.
+        With +1 the variable rises, and with -1 it falls.
+    horizons : int, "long_run", or an iterable of them
+        The horizons at which the restriction holds, where 0 is the impact. "long_run" is the sum of
+        the responses over all horizons, which is the effect on the level of a variable in
+        differences.
     cumulative : bool
-        Restrict the sum of the responses up to each horizon.
+        Whether to restrict the sum of the responses up to each horizon instead.
+
+    References
+    ----------
+    Rubio-Ramírez, J. F., Waggoner, D. F. and Zha, T. (2010). Structural vector autoregressions:
+    theory of identification and algorithms for inference. Review of Economic Studies 77(2),
+    665-696.
+
+    Uhlig, H. (2005). What are the effects of monetary policy on output? Results from an agnostic
+    identification procedure. Journal of Monetary Economics 52(2), 381-419.
 
     Examples
     --------
@@ -102,15 +116,24 @@ class Sign(OnResponses):
 
 @dataclass(frozen=True, repr=False)
 class Bound(OnResponses):
-    """The response of `variable` to a shock of one standard deviation lies between two numbers.
+    """Keep a variable's response to a shock of one standard deviation between two numbers.
 
     Parameters
     ----------
-    shock, variable : str
+    shock : str
+        The name of the shock, which you choose.
+    variable : str
+        The variable that responds.
     lower, upper : float
-        In the variable's own units. At least one must be finite.
+        The limits, in the variable's own units. At least one must be finite.
     horizons, cumulative
         As in `Sign`.
+
+    References
+    ----------
+    Kilian, L. and Murphy, D. P. (2012). Why agnostic sign restrictions are not enough:
+    understanding the dynamics of oil market VAR models. Journal of the European Economic
+    Association 10(5), 1166-1188.
 
     Examples
     --------
@@ -133,19 +156,25 @@ class Bound(OnResponses):
 
 @dataclass(frozen=True, repr=False)
 class Ratio(OnResponses):
-    """One response over another lies between two numbers, as an elasticity does.
+    """Keep the ratio of two responses to a shock, such as an elasticity, between two numbers.
 
     Parameters
     ----------
-    shock, numerator, denominator : str
+    shock : str
+        The name of the shock, which you choose.
+    numerator, denominator : str
+        The two variables whose responses form the ratio. The response of `denominator` may have
+        either sign, unless a `Sign` restricts it.
     lower, upper : float
-        At least one must be finite. The denominator may have either sign, unless a `Sign` says.
+        The limits of the ratio. At least one must be finite.
     horizons, cumulative
         As in `Sign`.
 
     References
     ----------
-    Kilian and Murphy (2012), "Why agnostic sign restrictions are not enough".
+    Kilian, L. and Murphy, D. P. (2012). Why agnostic sign restrictions are not enough:
+    understanding the dynamics of oil market VAR models. Journal of the European Economic
+    Association 10(5), 1166-1188.
 
     Examples
     --------
@@ -171,13 +200,23 @@ class Ratio(OnResponses):
 
 @dataclass(frozen=True, repr=False)
 class Ranking(OnResponses):
-    """The response of `larger` exceeds that of `smaller`, with their signs and in their units.
+    """Require one variable's response to a shock to exceed another's.
+
+    The responses are compared with their signs, each in its variable's own units.
 
     Parameters
     ----------
-    shock, larger, smaller : str
+    shock : str
+        The name of the shock, which you choose.
+    larger, smaller : str
+        The variable with the higher response, and the one with the lower.
     horizons, cumulative
         As in `Sign`.
+
+    References
+    ----------
+    Chan, J. C. C., Matthes, C. and Yu, X. (2026). Large structural VARs with multiple sign and
+    ranking restrictions. Quantitative Economics 17(3), 709-740.
 
     Examples
     --------
@@ -200,9 +239,30 @@ class Ranking(OnResponses):
 
 @dataclass(frozen=True, repr=False)
 class Zero(Restriction):
-    """The response of `variable` to `shock` is zero at one horizon, which may be "long_run".
+    """Restrict a variable's response to a shock to be zero at one horizon.
 
-    With `cumulative`, the sum of the responses up to that horizon is zero.
+    It is for `bvar`. In `svar`, put zeros in `B0_free` instead.
+
+    Parameters
+    ----------
+    shock : str
+        The name of the shock, which you choose.
+    variable : str
+        The variable that does not respond.
+    horizon : int or "long_run"
+        The horizon of the zero, where 0 is the impact. "long_run" is the sum of the responses over
+        all horizons, which is the effect on the level of a variable in differences.
+    cumulative : bool
+        Whether to restrict the sum of the responses up to that horizon instead.
+
+    References
+    ----------
+    Arias, J. E., Rubio-Ramírez, J. F. and Waggoner, D. F. (2018). Inference based on structural
+    vector autoregressions identified with sign and zero restrictions: theory and applications.
+    Econometrica 86(2), 685-720.
+
+    Blanchard, O. J. and Quah, D. (1989). The dynamic effects of aggregate demand and supply
+    disturbances. American Economic Review 79(4), 655-673.
 
     Examples
     --------
@@ -223,7 +283,25 @@ class Zero(Restriction):
 
 @dataclass(frozen=True, repr=False)
 class StructuralSign(Restriction):
-    """The entry of `B0` for `variable`, in the equation of `shock`, has the sign +1 or -1.
+    """Restrict the sign of a variable's coefficient in a shock's structural equation.
+
+    The coefficient is an entry of `B0`, so all current variables are on the left-hand side. A
+    policy rate that rises with inflation thus has +1 for the rate and -1 for inflation.
+
+    Parameters
+    ----------
+    shock : str
+        The name of the shock, whose equation is a row of `B0`.
+    variable : str
+        The variable whose coefficient is restricted.
+    sign : +1 or -1
+        The sign of the coefficient.
+
+    References
+    ----------
+    Arias, J. E., Rubio-Ramírez, J. F. and Waggoner, D. F. (2018). Inference based on structural
+    vector autoregressions identified with sign and zero restrictions: theory and applications.
+    Econometrica 86(2), 685-720.
 
     Examples
     --------
@@ -238,7 +316,23 @@ class StructuralSign(Restriction):
 
 @dataclass(frozen=True, repr=False)
 class ShockSign(Restriction):
-    """The shock has the sign +1 or -1 at each of `periods` dates from `start`.
+    """Restrict the sign that a shock had at given dates. This is a narrative restriction.
+
+    Parameters
+    ----------
+    shock : str
+        The name of the shock, which you choose.
+    start : date label
+        The first date of the episode.
+    sign : +1 or -1
+        The sign of the shock at each date of the episode.
+    periods : int
+        The number of dates in the episode.
+
+    References
+    ----------
+    Antolín-Díaz, J. and Rubio-Ramírez, J. F. (2018). Narrative sign restrictions for SVARs.
+    American Economic Review 108(10), 2802-2829.
 
     Examples
     --------
@@ -254,10 +348,30 @@ class ShockSign(Restriction):
 
 @dataclass(frozen=True, repr=False)
 class Contribution(Restriction):
-    """The shock's absolute part in the forecast error of `variable` over `periods` from `start`.
+    """Restrict how much a shock moved a variable in an episode. This is a narrative restriction.
 
-    `kind` is "most" (larger than each other shock's), "least" (smaller than each),
-    "overwhelming" (larger than their sum) or "negligible" (smaller than their sum).
+    A shock's contribution is its part in the variable's unexpected change from just before `start`
+    to the episode's last date, in absolute value. It is for `bvar`.
+
+    Parameters
+    ----------
+    shock : str
+        The name of the shock, which you choose.
+    variable : str
+        The variable whose unexpected change is explained.
+    start : date label
+        The first date of the episode.
+    kind : {"most", "least", "overwhelming", "negligible"}
+        With "most" the contribution is larger than each other shock's, and with "least" it is
+        smaller than each. With "overwhelming" it is larger than the sum of the others, and with
+        "negligible" it is smaller than that sum.
+    periods : int
+        The number of dates in the episode.
+
+    References
+    ----------
+    Antolín-Díaz, J. and Rubio-Ramírez, J. F. (2018). Narrative sign restrictions for SVARs.
+    American Economic Review 108(10), 2802-2829.
 
     Examples
     --------

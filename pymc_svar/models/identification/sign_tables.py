@@ -21,15 +21,28 @@ _MEANINGS: dict[str, int | None] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SignTable(Specification):
-    """Signs of responses, as papers print them. A bare DataFrame is short for `SignTable(frame)`.
+    """State many signs and zeros of responses at once, in a table such as papers print.
+
+    A DataFrame among the `restrictions` of a model is short for `SignTable(frame)`.
 
     Parameters
     ----------
     table : DataFrame
-        A row for each restricted variable and a column for each shock, or the other way round. A
-        cell holds "+" or 1, "-" or -1, 0 for a zero, or for no restriction NaN, "", "?" or "*".
+        It has a row for each restricted variable and a column for each shock, or the other way
+        round. A cell holds "+" or 1 for a rise, "-" or -1 for a fall, and 0 for no response. NaN,
+        "", "?" or "*" leaves the response free.
     horizons, cumulative
         As in `Sign`. They apply to every cell, the zeros included.
+
+    References
+    ----------
+    Arias, J. E., Rubio-Ramírez, J. F. and Waggoner, D. F. (2018). Inference based on structural
+    vector autoregressions identified with sign and zero restrictions: theory and applications.
+    Econometrica 86(2), 685-720.
+
+    Rubio-Ramírez, J. F., Waggoner, D. F. and Zha, T. (2010). Structural vector autoregressions:
+    theory of identification and algorithms for inference. Review of Economic Studies 77(2),
+    665-696.
 
     Examples
     --------
@@ -85,15 +98,23 @@ class SignTable(Specification):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SignArrays(Specification):
-    """Restrictions as arrays of 1, -1, 0 and NaN, in which shocks go by position.
+    """State restrictions as arrays of 1, -1, 0 and NaN, as the R packages take them.
 
-    A bare array among the `restrictions` is short for `SignArrays(array)`.
+    Variables and shocks are known by their positions, and NaN leaves an entry free. An array among
+    the `restrictions` of a model is short for `SignArrays(array)`.
 
     Parameters
     ----------
     responses : (variable, shock) or (variable, shock, horizon) array, optional
+        The signs and zeros of the responses. The first horizon, or the only one, is the impact.
     structural : (shock, variable) array, optional
-        Signs of `B0`; it holds no zeros.
+        The signs of the entries of `B0`. It may hold no zeros.
+
+    References
+    ----------
+    Wang, X. and Woźniak, T. (2025). Bayesian analyses of structural vector autoregressions with
+    sign, zero, and narrative restrictions using the R package bsvarSIGNs. Working paper, University
+    of Melbourne, arXiv:2501.16711.
 
     Examples
     --------

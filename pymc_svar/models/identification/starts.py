@@ -21,7 +21,7 @@ _MOVES = 60  # that all searches may make, for each of `max_attempts`
 
 
 class RestrictionError(RuntimeError):
-    """No draw, or almost none, meets the restrictions."""
+    """The error raised when no draw, or almost none, meets the restrictions."""
 
 
 class Start(NamedTuple):

@@ -23,25 +23,43 @@ from pymc_svar.results.components.coefficient_prior import CoefficientPrior
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BHPrior(Specification, CoefficientPrior):
-    """The priors of Baumeister and Hamilton (2015), given `B0` with rows `a_i`.
+    """The prior of `bh_svar` for the lag coefficients and the shocks' variances, given `B0`.
 
-    `1/D_i ~ Gamma(kappa_i, rate kappa_i a_i S a_i')`, where `S` is the covariance of AR(p)
-    residuals. Row i of `B0 A` is `N(a_i mean, D_i M)`, where `M` is diagonal:
-    `tightness² / (l^decay S_jj)` for lag l of variable j, and `(tightness · constant_scale)²` for
-    the constant and the exogenous variables.
+    Let `a_i` be row i of `B0`, `D_i` the variance of shock i, and `S` the covariance of the
+    residuals of each variable's own autoregression. Then
+    `1/D_i ~ Gamma(kappa_i, rate kappa_i a_i S a_i')`. Row i of `B0 A` is `N(a_i mean, D_i M)`,
+    where `M` is diagonal. It holds `tightness² / (l^decay S_jj)` for lag l of variable j, and
+    `(tightness · constant_scale)²` for the constant and the exogenous variables.
 
     Parameters
     ----------
-    tightness, decay, constant_scale : float
+    tightness : float
+        The overall scale of the prior. A smaller one holds the coefficients closer to their mean.
+    decay : float
+        How fast the prior variance falls with the lag.
+    constant_scale : float
+        The factor on `tightness` for the constant and the exogenous variables.
     kappa : float, or one for each equation
+        The weight of the prior of a shock's variance, which counts as `2 kappa` observations.
     mean : a value for each variable, or a (variable, regressor) matrix, optional
-        The prior mean of the own first lags, or of all of `A`. It replaces `stationary`'s.
+        The prior mean of the own first lags, or of all of `A`. It replaces the mean that
+        `stationary` implies.
     precision : (regressor, regressor) matrix, optional
-        Replaces the inverse of `M`.
+        A matrix to use in place of the inverse of `M`.
     determinant : PyMC distribution, optional
-        Its density at `det B0` multiplies the prior of the structure.
+        A belief on the determinant of `B0`. Its density multiplies the prior of the structure.
     impact : {(variable, shock): PyMC distribution}, optional
-        The same for entries of the inverse of `B0`: the impacts of shocks of size 1.
+        Beliefs of the same kind on the impacts of shocks of size 1, which are the entries of the
+        inverse of `B0`.
+
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2015). Sign restrictions, structural vector autoregressions,
+    and useful prior information. Econometrica 83(5), 1963-1999.
+
+    Baumeister, C. and Hamilton, J. D. (2018). Inference in structural vector autoregressions when
+    the identifying assumptions are not fully believed: re-evaluating the role of monetary policy in
+    economic fluctuations. Journal of Monetary Economics 100, 48-65.
 
     Examples
     --------
@@ -100,9 +118,25 @@ class BHPrior(Specification, CoefficientPrior):
 
 @dataclass(frozen=True)
 class LongRunBelief:
-    """In an equation, a variable's lag coefficients sum to about its contemporaneous one.
+    """A belief, for `bh_svar`, that a variable has little long-run effect in one equation.
 
-    `equation` is a shock's name. The sum has the variance `variance` times that of the shock.
+    The variable's lag coefficients in that equation sum to about its coefficient in `B0`, so that
+    the two cancel in the long run.
+
+    Parameters
+    ----------
+    equation : str
+        The name of the equation's shock.
+    variable : str
+        The variable whose long-run effect is near zero.
+    variance : float
+        The prior variance of that sum, as a multiple of the shock's variance. A smaller one is a
+        firmer belief.
+
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2015). Sign restrictions, structural vector autoregressions,
+    and useful prior information. Econometrica 83(5), 1963-1999.
 
     Examples
     --------

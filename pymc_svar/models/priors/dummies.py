@@ -28,17 +28,27 @@ _DIMS = ("dummy", "dummy_column")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DummyObservations(Specification):
-    """A prior of your own, as artificial rows of data.
+    """A prior of your own for the `dummies` of `Minnesota`, written as artificial rows of data.
 
     Parameters
     ----------
     name : str
         The name of the hyperparameter in results.
     y, x : (rows, variable) and (rows, regressor) matrices, or two functions
-        Matrices are divided by the hyperparameter. Functions get it as a PyTensor scalar, and
-        return the rows as they enter the prior, with the columns in the model's order.
+        The left-hand and right-hand sides of the rows. Matrices are divided by the hyperparameter.
+        Functions get it as a PyTensor scalar, and return the rows as they enter the prior, with the
+        columns in the model's order.
     tightness : float or PyMC distribution
-        The hyperparameter.
+        The hyperparameter. A number fixes it, and a distribution estimates it. With matrices, a
+        smaller one makes the prior tighter.
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
+
+    Sims, C. A. and Zha, T. (1998). Bayesian methods for dynamic multivariate models. International
+    Economic Review 39(4), 949-968.
 
     Examples
     --------

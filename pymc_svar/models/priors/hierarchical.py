@@ -33,34 +33,56 @@ from pymc_svar.results.fit import Fit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchical(Specification):
-    """Normal rows of `A`, a generalised-normal `B0`, and three levels of shrinkage for each.
+    """The default prior of `svar`, which estimates how much to shrink each equation.
 
-    Row n of `A` is `N(A_mean[n], γ_n A_scale)`. The free entries `b_n` of `B0` have the density
-    `|det B0|^(B0_degrees − N) exp(−½ Σ b_n B0_scale⁻¹ b_n' / γ_n)`. For each matrix,
-    `γ_n ~ IG2(s_n, shrinkage_degrees)`, `s_n ~ G(s, local_shape)` and
+    Row n of `A` is `N(A_mean[n], γ_n A_scale)`. With N variables, the free entries `b_n` of the
+    rows of `B0` have a density proportional to
+    `|det B0|^(B0_degrees − N) exp(−½ Σ b_n B0_scale⁻¹ b_n' / γ_n)`. Each matrix has its own three
+    levels of shrinkage: `γ_n ~ IG2(s_n, shrinkage_degrees)`, `s_n ~ G(s, local_shape)` and
     `s ~ IG2(global_scale, global_degrees)`.
+
+    `IG2(s, ν)` is `s` divided by a chi-square variable with `ν` degrees of freedom, and `G(s, a)`
+    is a gamma distribution with the scale `s` and the shape `a`.
 
     Parameters
     ----------
     deterministic_variance : float
-        The default `A_scale` of the constant and the exogenous variables. Lag l has `1/l²`.
+        The entry of the default `A_scale` for the constant and the exogenous variables.
     scaled : bool
-        State the prior, with every argument below, in each series' standard units: less its mean,
-        and over the residual standard deviation of its AR(p) fit. Results are in your own units,
-        and do not otherwise depend on them.
+        Whether the prior, with every argument below, applies to standardised series. Each series
+        then has its mean taken out, and is divided by the residual standard deviation of its own
+        autoregression. Results are in your own units, and do not otherwise depend on them.
     A_mean : (variable, regressor) matrix, optional
-        Replaces the mean that `stationary` implies.
+        The prior mean of `A`. It replaces the mean that `stationary` implies.
     A_scale : (regressor, regressor) matrix or its diagonal, optional
+        The prior covariance of a row of `A`, before shrinkage. By default it is diagonal, with
+        `1/l²` for lag l.
     A_sd : function, optional
         Your own prior of `A`, in place of `A_scale` and the shrinkage. `A_sd(design)` is called
         inside the model, may declare variables, and returns the (variable, regressor) standard
         deviations of independent normal coefficients.
-    B0_scale : (variable, variable) matrix, its diagonal, or one matrix for each shock, optional
-        The identity by default. Rows and columns of restricted entries are dropped.
-    B0_degrees : float, optional
-        At least N, which is the default and makes the rows normal.
     A_shrinkage_degrees, A_local_shape, A_global_scale, A_global_degrees : float
+        The constants in the three levels of shrinkage of `A`.
+    B0_scale : (variable, variable) matrix, its diagonal, or one matrix for each shock, optional
+        The scale matrix of a row of `B0`; by default the identity. The rows and columns of
+        restricted entries are dropped.
+    B0_degrees : float, optional
+        The shape of the prior of `B0`. It must be at least N, which is the default and makes the
+        rows normal.
     B0_shrinkage_degrees, B0_local_shape, B0_global_scale, B0_global_degrees : float
+        The constants in the three levels of shrinkage of `B0`.
+
+    References
+    ----------
+    Lütkepohl, H., Shang, F., Uzeda, L. and Woźniak, T. (2024). Partial identification of
+    heteroskedastic structural VARs: theory and Bayesian inference. Working paper, University of
+    Melbourne.
+
+    Waggoner, D. F. and Zha, T. (2003a). A Gibbs sampler for structural vector autoregressions.
+    Journal of Economic Dynamics and Control 28(2), 349-366.
+
+    Woźniak, T. (2024). Fast and efficient Bayesian analysis of structural vector autoregressions
+    using the R package bsvars. Working paper, University of Melbourne, arXiv:2410.15090.
 
     Examples
     --------

@@ -92,11 +92,11 @@ def _log_prior(fit: Fit, values: np.ndarray, tested: np.ndarray, prior: _Rows) -
         triangle = np.linalg.qr(prior.colours[n][tested[n, prior.free[n]]].T, mode="r")
         gap = solve_triangular(triangle, (values - prior.mean)[n, tested[n]], trans="T")
         squares[i], log_dets[i] = gap @ gap, 2 * np.log(np.abs(triangle.diagonal())).sum()
-    if ((squares == 0) & (counts >= 2 * shape)).any():
+    if (at_mean := counts[squares == 0].max(initial=0)) >= 2 * shape:
         raise ValueError(
-            f"The prior density is infinite where {counts.max()} entries of one equation equal "
+            f"The prior density is infinite where {at_mean} entries of one equation equal "
             f"their prior mean, so the ratio does not exist. Test fewer than {2 * shape:g}, or "
-            f"fit with `Hierarchical(A_local_shape={counts.max()})`."
+            f"fit with `Hierarchical(A_local_shape={at_mean})`."
         )
     constant = gammaln((degrees + counts) / 2) - gammaln(degrees / 2) - gammaln(shape)
     constant -= 0.5 * (counts * np.log(np.pi) + log_dets)

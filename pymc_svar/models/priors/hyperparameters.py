@@ -22,7 +22,24 @@ from pymc_svar.models.declaring import record
 
 
 def gamma_by_mode(mode: float, sd: float) -> Tensor:
-    """The gamma distribution with this mode and standard deviation, to use as a hyperprior.
+    """Make the gamma distribution with a given mode and standard deviation, as a hyperprior.
+
+    Parameters
+    ----------
+    mode : float
+        The most likely value, which must not be negative.
+    sd : float
+        The standard deviation, which must be positive.
+
+    Returns
+    -------
+    PyMC distribution
+        An unnamed `pm.Gamma.dist`, to pass as a hyperparameter of a prior such as `Minnesota`.
+
+    References
+    ----------
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
 
     Examples
     --------

@@ -33,29 +33,53 @@ _DUMMY_TIGHTNESS.tag.is_default = True  # unlike its identity, this survives cop
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Minnesota(Specification, CoefficientPrior):
-    """The conjugate prior of Giannone, Lenza and Primiceri (2015).
+    """The default prior of `bvar`, which shrinks each series towards a random walk or white noise.
 
-    `Σ ~ IW(diag(psi), N + 2)`. Given `Σ`, lag l of variable j has the covariance
-    `Σ tightness² / (l^decay psi_j)` across equations. For each hyperparameter a number fixes it,
-    and a PyMC `.dist()` on positive numbers estimates it.
+    With N variables, the errors' covariance `Σ` is inverse Wishart with the scale `diag(psi)` and N
+    + 2 degrees of freedom. Given `Σ`, the coefficients on lag l of variable j have the covariance
+    `Σ tightness² / (l^decay psi_j)` across equations. A number fixes a hyperparameter, and a PyMC
+    `.dist()` on positive numbers estimates it.
 
     Parameters
     ----------
     tightness : float or distribution
-        By default a gamma with mode 0.2 and standard deviation 0.4.
+        The overall scale of the prior: a smaller one shrinks more. By default it is estimated,
+        under a gamma with mode 0.2 and standard deviation 0.4.
     decay : float or distribution
+        How fast the prior variance falls with the lag.
     psi : a value for each variable, or distribution, optional
-        By default the mean squared residuals of AR(p) fits, which frees the prior of units.
+        The scale of each variable's error variance. By default it is the mean squared residual of
+        the variable's own autoregression, which frees the prior of units.
     sum_of_coefficients, single_unit_root : float, distribution or None
-        Smaller is tighter, and None switches the dummy prior off. By default gammas with mode 1
-        and standard deviation 1, or off if all variables are stationary.
+        The hyperparameters of two priors made of dummy observations. The first pulls each
+        non-stationary series towards a unit root of its own, and the second allows for a common
+        trend. Smaller is tighter, and None switches that prior off. By default both are estimated
+        under gammas with mode 1 and standard deviation 1, or are off if all variables are
+        stationary.
     deterministic_variance : float
-        In place of `tightness² / (l^decay psi_j)`, for the constant and exogenous variables.
+        It takes the place of `tightness² / (l^decay psi_j)` for the constant and the exogenous
+        variables.
     level : a value for each variable, optional
-        Of the dummy observations; by default the mean of the presample.
+        The values of the series in those dummy observations; by default the mean of the presample.
     dummies : sequence of DummyObservations
+        Further dummy observations of your own.
     mean : a value for each variable, or a (variable, regressor) matrix, optional
-        The prior mean of the own first lags, or of all of `A`. It replaces `stationary`'s.
+        The prior mean of the own first lags, or of all of `A`. It replaces the mean that
+        `stationary` implies.
+
+    References
+    ----------
+    Doan, T., Litterman, R. B. and Sims, C. A. (1984). Forecasting and conditional projection using
+    realistic prior distributions. Econometric Reviews 3(1), 1-100.
+
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
+    Review of Economics and Statistics 97(2), 436-451.
+
+    Litterman, R. B. (1986). Forecasting with Bayesian vector autoregressions: five years of
+    experience. Journal of Business and Economic Statistics 4(1), 25-38.
+
+    Sims, C. A. and Zha, T. (1998). Bayesian methods for dynamic multivariate models. International
+    Economic Review 39(4), 949-968.
 
     Examples
     --------

@@ -1,10 +1,8 @@
 """Beliefs on the long-run means of an `svar` (Villani 2009)."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +18,7 @@ from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.engine.model_graph import parameters
 from custom_steps.var.rows.mean_adjusted import mean_adjusted
 from pymc_svar.inputs.design import Design
+from pymc_svar.inputs.numbers import is_number
 from pymc_svar.models.declaring import record
 from pymc_svar.models.priors.hyperparameters import check_density, is_distribution
 from pymc_svar.models.priors.normal_coefficients import DIMS, Coefficients, NormalCoefficients
@@ -119,13 +118,9 @@ class SteadyState:
         return pm.Deterministic("A", A, dims=DIMS)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _long_run_value(name: str, column: np.ndarray, given: dict[str, Any]) -> float:
     """Of an exogenous variable: the user's, or else its mean, which no shift of it can upset."""
-    if name in given and not _is_number(given[name]):
+    if name in given and not is_number(given[name]):
         raise TypeError(f"{name!r} is exogenous, so its `steady_state` must be a finite number.")
     if name not in given and np.mean(column == 0) >= 0.5:
         warnings.warn(
@@ -138,7 +133,7 @@ def _long_run_value(name: str, column: np.ndarray, given: dict[str, Any]) -> flo
 
 
 def _checked(name: str, belief: Any) -> Tensor:
-    if _is_number(belief):
+    if is_number(belief):
         return pt.constant(np.float64(float(belief)))
     if not is_distribution(belief) or belief.ndim or belief.dtype != "float64":
         raise TypeError(

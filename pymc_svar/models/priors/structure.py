@@ -23,7 +23,7 @@ DEFAULT_LEVELS = Levels(shrinkage_degrees=10, local_shape=10, global_scale=100, 
 
 @dataclass(frozen=True, eq=False)
 class StructurePrior:
-    """Generalised-normal rows (Waggoner and Zha 2003), with the arguments of `Hierarchical`."""
+    """Generalised-normal rows (Waggoner and Zha 2003a), with the arguments of `Hierarchical`."""
 
     scale: Any = None
     degrees: float | None = None

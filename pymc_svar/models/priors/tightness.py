@@ -43,9 +43,9 @@ class _OwnAndCross(Specification):
 class OwnCross(_OwnAndCross):
     """The Minnesota prior for `svar`, with one tightness for own lags and one for all others.
 
-    In each series' standard units, the coefficient on lag l has the standard deviation `own / l`
-    in the series' own equation, and `cross / l` in the others. The prior of `B0` is that of
-    `Hierarchical(scaled=True)`.
+    With the series standardised as in `Hierarchical(scaled=True)`, the coefficient on lag l has the
+    standard deviation `own / l` in the series' own equation, and `cross / l` in the others. The
+    prior of `B0` is that of `Hierarchical(scaled=True)` too.
 
     Parameters
     ----------
@@ -53,13 +53,16 @@ class OwnCross(_OwnAndCross):
         A number fixes a tightness, and a PyMC `.dist()` estimates it. The defaults are half-Cauchy
         with medians of 0.2 and 0.1. Results call them `own_tightness` and `cross_tightness`.
     deterministic_variance : float
-        Of the constants and the coefficients of exogenous variables, in standard units.
+        The prior variance of the constants and of the coefficients of exogenous variables, for the
+        standardised series.
     A_mean : (variable, regressor) matrix, optional
-        Replaces the mean that `stationary` implies. It is in standard units.
+        The prior mean of `A`, for the standardised series. It replaces the mean that `stationary`
+        implies.
 
     References
     ----------
-    Litterman (1986), Forecasting with Bayesian vector autoregressions: five years of experience.
+    Litterman, R. B. (1986). Forecasting with Bayesian vector autoregressions: five years of
+    experience. Journal of Business and Economic Statistics 4(1), 25-38.
 
     Examples
     --------
@@ -75,9 +78,9 @@ class OwnCross(_OwnAndCross):
 class Horseshoe(_OwnAndCross):
     """A prior for `svar` under which most coefficients stay at their mean, and a few move far.
 
-    In each series' standard units, a lag's coefficient has the standard deviation `own` or `cross`
-    times a half-Cauchy scale of its own, which results call `local_tightness`. The prior of `B0` is
-    that of `Hierarchical(scaled=True)`.
+    With the series standardised as in `Hierarchical(scaled=True)`, a lag's coefficient has the
+    standard deviation `own` or `cross` times a half-Cauchy scale of its own, which results call
+    `local_tightness`. The prior of `B0` is that of `Hierarchical(scaled=True)` too.
 
     Parameters
     ----------
@@ -86,7 +89,11 @@ class Horseshoe(_OwnAndCross):
 
     References
     ----------
-    Carvalho, Polson and Scott (2010), The horseshoe estimator for sparse signals.
+    Carvalho, C. M., Polson, N. G. and Scott, J. G. (2010). The horseshoe estimator for sparse
+    signals. Biometrika 97(2), 465-480.
+
+    Makalic, E. and Schmidt, D. F. (2016). A simple sampler for the horseshoe estimator. IEEE Signal
+    Processing Letters 23(1), 179-182.
 
     Examples
     --------
@@ -131,8 +138,8 @@ class _TightenedCoefficients(NormalCoefficients):
     @classmethod
     def log_density_ratios(cls, fit: Fit, values: np.ndarray) -> np.ndarray:
         raise ValueError(
-            "With its scales estimated, this prior has an infinite density at its mean, so it has "
-            "no Savage-Dickey ratio. Test the hypothesis under `Hierarchical(scaled=True)`."
+            "This prior has no Savage-Dickey ratio, since any estimated scale makes its density "
+            "infinite at its mean. Test the hypothesis under `Hierarchical(scaled=True)`."
         )
 
 

@@ -26,7 +26,10 @@ _ROUNDS = 50
 
 
 class UnitsWarning(UserWarning):
-    """The units of the data would let the prior, and not the data, decide the result."""
+    """A warning that the data's units would let the prior of `svar` decide the result.
+
+    The remedy is `prior=Hierarchical(scaled=True)`, which gives one answer in any units.
+    """
 
     def __str__(self) -> str:
         return (

@@ -21,12 +21,20 @@ from pymc_svar.results.regimes import Regimes
 
 @dataclass(frozen=True)
 class KnownBreaks(Volatility):
-    """Regimes that begin at given dates. They are numbered in time, and the last one lasts.
+    """Let the variances of the shocks of `svar` change at dates that you know.
+
+    The regimes are numbered in time, and the last one continues in forecasts. Each shock's
+    variances average 1 over the regimes.
 
     Parameters
     ----------
     dates : a date label, or several
-        The first date of each regime after the first.
+        The first date of each regime after the first. Every regime needs at least 3 observations.
+
+    References
+    ----------
+    Rigobon, R. (2003). Identification through heteroskedasticity. Review of Economics and
+    Statistics 85, 777-792.
 
     Examples
     --------

@@ -26,11 +26,15 @@ class CommonVolatility(Specification, Volatility):
     Parameters
     ----------
     scale : float
-        Of the prior of `omega`. A smaller one shrinks towards a constant variance.
+        The scale of the prior of `omega`. A smaller one shrinks towards a constant variance.
 
     References
     ----------
-    Carriero, Clark and Marcellino (2016), Common drifting volatility in large Bayesian VARs.
+    Carriero, A., Clark, T. E. and Marcellino, M. (2016). Common drifting volatility in large
+    Bayesian VARs. Journal of Business and Economic Statistics 34(3), 375-390.
+
+    Chan, J. C. C. (2020). Large Bayesian VARs: a flexible Kronecker error covariance structure.
+    Journal of Business and Economic Statistics 38(1), 68-79.
 
     Examples
     --------

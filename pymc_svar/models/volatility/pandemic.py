@@ -28,17 +28,27 @@ with pytensor.config.change_flags(floatX="float64"):  # whatever it is on import
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PandemicScaling(Specification, Volatility):
-    """Scale all shocks by `s_0, s_1, s_2`, then by `1 + (s_2 − 1) decay^(j − 2)`.
+    """Scale up all shocks from a given date, and let that scale decay back to 1.
 
-    This is the model of Lenza and Primiceri (2022), for the `volatility` of `bvar`.
+    The standard deviations are multiplied by `s_0`, `s_1` and `s_2` in the first three periods, and
+    by `1 + (s_2 − 1) decay^(j − 2)` in period j after the start. It is meant for the `volatility`
+    of `bvar`. `svar` takes it too, but a common scale does not identify the shocks.
 
     Parameters
     ----------
     start : date label
+        The first date of the large shocks.
     scales : distribution, or three numbers
-        `Pareto(1, 1)` by default. Results call them `pandemic_scale`.
+        The prior of `s_0`, `s_1` and `s_2`, or their values. The default is `Pareto(1, 1)`. Results
+        call them `pandemic_scale`.
     decay : distribution or float
-        `Beta(3, 1.5)` by default. Results call it `pandemic_decay`.
+        The prior of the share of the excess scale that remains after each period, or its value. The
+        default is `Beta(3, 1.5)`. Results call it `pandemic_decay`.
+
+    References
+    ----------
+    Lenza, M. and Primiceri, G. E. (2022). How to estimate a vector autoregression after March 2020.
+    Journal of Applied Econometrics 37(4), 688-699.
 
     Examples
     --------

@@ -21,17 +21,39 @@ from pymc_svar.results.quadrature import in_batches, log_integral
 
 @dataclass(frozen=True, repr=False)
 class StochasticVolatility(Specification, Volatility):
-    """Each shock's log variance is an AR(1) from zero, with `rho ~ U(−1, 1)`.
+    """Let the log variance of each shock of `svar` follow an AR(1) process of its own.
 
-    Non-centred, the variance is `exp(omega h)` for unit innovations of `h`, and
-    `omega ~ N(0, v)`. Centred, it is `exp(h)`, and the innovations' variance is
-    `IG2(v, innovation_degrees)`. In both, `v ~ G(s, shape)` and `s ~ IG2(scale, degrees)`.
+    The process `h` starts from zero, and its persistence `rho` is uniform on (−1, 1). In the
+    non-centred form, the variance is `exp(omega h)`, the innovations of `h` have a variance of 1,
+    and `omega ~ N(0, v)`. In the centred form, the variance is `exp(h)`, and that of the
+    innovations is `IG2(v, innovation_degrees)`. In both, `v ~ G(s, shape)` and
+    `s ~ IG2(scale, degrees)`. `Hierarchical` defines `G` and `IG2`.
 
     Parameters
     ----------
     centred : bool
-        The non-centred form shrinks towards constant variance, and can test for it.
-    shape, scale, degrees, innovation_degrees : float
+        Whether to use the centred form. The non-centred one shrinks towards a constant variance,
+        and only it lets `verify_identification` test for one.
+    shape : float
+        The shape of the gamma prior of `v`.
+    scale, degrees : float
+        The scale and the degrees of freedom of the prior of `s`. A smaller `scale` favours smaller
+        changes in volatility.
+    innovation_degrees : float
+        The degrees of freedom of the prior of the innovations' variance, in the centred form only.
+
+    References
+    ----------
+    Kastner, G. and Frühwirth-Schnatter, S. (2014). Ancillarity-sufficiency interweaving strategy
+    (ASIS) for boosting MCMC estimation of stochastic volatility models. Computational Statistics
+    and Data Analysis 76, 408-423.
+
+    Lütkepohl, H., Shang, F., Uzeda, L. and Woźniak, T. (2024). Partial identification of
+    heteroskedastic structural VARs: theory and Bayesian inference. Working paper, University of
+    Melbourne.
+
+    Omori, Y., Chib, S., Shephard, N. and Nakajima, J. (2007). Stochastic volatility with leverage:
+    fast and efficient likelihood inference. Journal of Econometrics 140(2), 425-449.
 
     Examples
     --------

@@ -18,10 +18,23 @@ from pymc_svar.results.quadrature import in_batches, log_integral
 
 @dataclass(frozen=True)
 class StudentT(Volatility):
-    """Unit-variance t shocks, for which `shocks="t"` is short.
+    """Give the shocks Student-t distributions. `shocks="t"` is short for `shocks=StudentT()`.
 
-    Each shock has its own `nu > 2`, with `tail = 1/(nu − 1)` uniform on (0, 1). The latent
-    variances `IG2(nu − 2, nu)` are a factor of `shock_sd`.
+    In `svar`, each shock has a variance of 1 and its own degrees of freedom `nu > 2`, with
+    `tail = 1/(nu − 1)` uniform on (0, 1). It is drawn as a normal shock whose variance at each date
+    is `IG2(nu − 2, nu)`, and `shock_sd` includes the root of that latent variance. In `bvar` the
+    errors are multivariate t instead, with one `nu` for all.
+
+    References
+    ----------
+    Chan, J. C. C. (2020). Large Bayesian VARs: a flexible Kronecker error covariance structure.
+    Journal of Business and Economic Statistics 38(1), 68-79.
+
+    Geweke, J. (1993). Bayesian treatment of the independent Student-t linear model. Journal of
+    Applied Econometrics 8(S1), S19-S40.
+
+    Lanne, M., Meitz, M. and Saikkonen, P. (2017). Identification and estimation of non-Gaussian
+    structural vector autoregressions. Journal of Econometrics 196(2), 288-304.
 
     Examples
     --------

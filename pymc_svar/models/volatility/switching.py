@@ -137,21 +137,42 @@ def _starting_path(design: Design, count: int, window: int, per_shock: bool) -> 
 
 @dataclass(frozen=True, repr=False)
 class MarkovSwitching(_RandomRegimes):
-    """Variances that switch with a Markov chain, and average 1 over its regimes.
+    """Let the variances of the shocks of `svar` switch between regimes by a Markov chain.
+
+    Each shock's variances average 1 over the regimes.
 
     Parameters
     ----------
     regimes : int, optional
-        2 by default, or 20 if sparse. Unless sparse, each holds at least 3 observations.
+        The number of regimes; by default 2, or 20 if `sparse`. Unless `sparse`, each must hold at
+        least 3 observations.
     sparse : bool
-        Let regimes stay empty, and estimate how many are used: see `occupied_regimes`.
+        Whether regimes may stay empty, so that the data decide how many are used. Results hold that
+        number as `occupied_regimes`.
     per_shock : bool
-        Give each shock its own chain.
+        Whether each shock has a Markov chain of its own.
     concentration : float, optional
-        Of the Dirichlet priors of the probabilities; 1 by default. If sparse, it is estimated under
-        `IG2(concentration * concentration_degrees, concentration_degrees)`, by default around
-        `1 / regimes`.
+        The parameter of the Dirichlet priors of the regimes' probabilities; by default 1. If
+        `sparse`, that parameter is estimated under the prior
+        `IG2(concentration * concentration_degrees, concentration_degrees)`, and the default is
+        `1 / regimes`. `Hierarchical` defines `IG2`.
     concentration_degrees : float
+        The degrees of freedom of that prior, which matter only if `sparse`.
+
+    References
+    ----------
+    Chib, S. (1996). Calculating posterior distributions and modal estimates in Markov mixture
+    models. Journal of Econometrics 75(1), 79-97.
+
+    Lütkepohl, H. and Woźniak, T. (2020). Bayesian inference for structural vector autoregressions
+    identified by Markov-switching heteroskedasticity. Journal of Economic Dynamics and Control 113,
+    103862.
+
+    Malsiner-Walli, G., Frühwirth-Schnatter, S. and Grün, B. (2016). Model-based clustering based on
+    sparse finite Gaussian mixtures. Statistics and Computing 26(1), 303-324.
+
+    Woźniak, T. (2024). Fast and efficient Bayesian analysis of structural vector autoregressions
+    using the R package bsvars. Working paper, University of Melbourne, arXiv:2410.15090.
 
     Examples
     --------
@@ -178,9 +199,29 @@ class MarkovSwitching(_RandomRegimes):
 
 @dataclass(frozen=True, repr=False)
 class NormalMixture(_RandomRegimes):
-    """Shocks from a mixture of normals: regimes that are independent over time.
+    """Draw the shocks of `svar` from a mixture of normals with different variances.
 
-    The arguments are those of `MarkovSwitching`. Results call the components regimes.
+    It is like `MarkovSwitching`, but each date's regime is independent of the last. Results call
+    the components regimes.
+
+    Parameters
+    ----------
+    components : int, optional
+        The number of components; by default 2, or 20 if `sparse`. Unless `sparse`, each must hold
+        at least 3 observations.
+    sparse, concentration, concentration_degrees
+        As in `MarkovSwitching`.
+
+    References
+    ----------
+    Lanne, M. and Lütkepohl, H. (2010). Structural vector autoregressions with nonnormal residuals.
+    Journal of Business and Economic Statistics 28(1), 159-168.
+
+    Malsiner-Walli, G., Frühwirth-Schnatter, S. and Grün, B. (2016). Model-based clustering based on
+    sparse finite Gaussian mixtures. Statistics and Computing 26(1), 303-324.
+
+    Woźniak, T. (2024). Fast and efficient Bayesian analysis of structural vector autoregressions
+    using the R package bsvars. Working paper, University of Melbourne, arXiv:2410.15090.
 
     Examples
     --------

@@ -64,11 +64,16 @@ class Future:
 
 
 class Volatility(OwnNames):
-    """A process for the shocks' standard deviations. Subclass it to write your own.
+    """The base class of the processes for the shocks' standard deviations.
 
-    :meth:`declare` adds it to a model. The class methods continue it from a result alone, so
-    they also serve a fit that was saved and loaded, as long as the class is defined.
-    The attributes of `OwnNames` say what its variables and dimensions are to other code.
+    To write your own, subclass it and define `declare`, which adds the process to a model, and
+    `future_sd`, which continues it beyond the sample. `future_sd` is a class method that reads only
+    the result, so it also serves a fit that was saved and loaded, as long as the class is defined.
+
+    A subclass may set three class attributes. `raw_forms` names the variables that summaries and
+    the check of convergence leave out. `whole_dimensions` names dimensions of its own that analyses
+    need whole and in order. `paired_dimensions` maps any of those to another dimension with the
+    same labels.
     """
 
     hypothesis = "homoskedastic"  # what the shocks are where `log_density_ratios` evaluates
@@ -78,12 +83,43 @@ class Volatility(OwnNames):
         _PROCESSES.setdefault(cls.__name__, {})[_origin(cls)] = cls
 
     def declare(self, design: Design) -> Any:
-        """Add variables to the current model, and return the (time, shock) standard deviations."""
+        """Add the process's variables to the current PyMC model.
+
+        Parameters
+        ----------
+        design : Design
+            The checked data of the VAR. It has the (time, variable) array `y`, the dates `time` and
+            the names `variables`. `design.align(series)` matches a series of your own to those
+            dates.
+
+        Returns
+        -------
+        PyTensor tensor
+            The shocks' standard deviations, in a shape that broadcasts to (time, shock).
+        """
         raise NotImplementedError(f"{type(self).__name__} must define `declare(self, design)`.")
 
     @classmethod
     def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
-        """Simulate one path for each draw: an array that broadcasts to (draws, horizon, shock)."""
+        """Simulate one future path of the shocks' standard deviations for each draw.
+
+        Forecasts and variance decompositions need it.
+
+        Parameters
+        ----------
+        fit : Fit
+            The result of sampling. `fit.array(name)` gives a variable's draws, with those of all
+            chains on the first axis, and `fit.constants` holds the model's `pm.Data`.
+        future : Future
+            The dates to simulate. `horizon` is their number, `time` their labels, and `origin` the
+            position in the sample of the last date before them. Draw random numbers from `rng`.
+            `values(name)` gives a column of the analysis's `exogenous` at those dates.
+
+        Returns
+        -------
+        numpy.ndarray
+            The standard deviations, in a shape that broadcasts to (draws, horizon, shock).
+        """
         raise NotImplementedError(
             f"{cls.__name__} cannot be carried beyond the sample. For forecasts and variance "
             "decompositions, define the class method `future_sd(cls, fit, future)`."
@@ -91,19 +127,56 @@ class Volatility(OwnNames):
 
     @classmethod
     def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
-        """The mean of `future_sd` squared, given each draw. By default it is simulated."""
+        """Compute the expected future variances of the shocks, given each draw.
+
+        By default it averages simulated squares of `future_sd`. Override it if you know a formula.
+
+        Parameters
+        ----------
+        fit, future
+            As in `future_sd`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The variances, in a shape that broadcasts to (draws, horizon, shock).
+        """
         total = sum(np.square(cls.future_sd(fit, future)) for _ in range(_SIMULATIONS))
         return np.asarray(total) / _SIMULATIONS
 
     @classmethod
     def log_density_ratios(cls, fit: Fit) -> np.ndarray:
-        """For `verify_identification`: each draw's log ratio, (draws, shock), of the conditional
-        density of the hypothesis to its prior density."""
+        """Compute the terms of the Savage-Dickey ratio that `verify_identification` averages.
+
+        Parameters
+        ----------
+        fit : Fit
+            As in `future_sd`.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each draw and shock, the log of the conditional posterior density over the prior
+            density, at the parameters that make the shock homoskedastic or normal.
+        """
         raise NotImplementedError(f"{cls.__name__} defines no test: see `log_density_ratios`.")
 
     @classmethod
     def relabel(cls, draws: xr.Dataset, *, prior: bool) -> xr.Dataset:
-        """Normalise the process's own labels or signs, if it has any."""
+        """Give the process's own labels or signs one meaning in all draws. By default it has none.
+
+        Parameters
+        ----------
+        draws : xarray.Dataset
+            The draws of all the model's variables.
+        prior : bool
+            Whether they come from the prior.
+
+        Returns
+        -------
+        xarray.Dataset
+            The draws after relabelling.
+        """
         return draws
 
 

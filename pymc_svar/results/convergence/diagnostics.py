@@ -31,7 +31,14 @@ _LATENT = ("local_tightness", "log_volatility_mean", "missing_values", "missing_
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains disagree, or hold too little information to be relied on."""
+    """A warning that the chains disagree, or hold too little information to be relied on.
+
+    References
+    ----------
+    Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021).
+    Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+    MCMC. Bayesian Analysis 16(2), 667-718.
+    """
 
 
 class Diagnostics(NamedTuple):

@@ -19,9 +19,10 @@ def normalise(idata: xr.DataTree) -> xr.DataTree:
     analyses normalise by themselves. Call this on a result of plain ``pm.sample`` before reading
     ``B0`` or its diagnostics directly.
 
-    Posterior draws are matched to one benchmark in which each shock raises its own variable on
-    impact. Prior draws have no centre, so each is arranged by that rule itself. A shock that cannot
-    move its own variable on impact raises one that it can move.
+    Posterior draws are matched to one benchmark, in which the first shock raises the first variable
+    on impact, the second shock the second, and so on. Prior draws have no centre, so each is
+    arranged by that rule itself. If zeros keep a shock from moving that variable on impact, it
+    raises one that it can move.
 
     Parameters
     ----------
@@ -33,6 +34,11 @@ def normalise(idata: xr.DataTree) -> xr.DataTree:
     xarray.DataTree
         A new tree, which shares the unchanged arrays with `idata`. Families other than ``svar``
         fix their own signs and come back as they were.
+
+    References
+    ----------
+    Waggoner, D. F. and Zha, T. (2003b). Likelihood preserving normalization in multiple equation
+    models. Journal of Econometrics 114(2), 329-347.
 
     Examples
     --------
