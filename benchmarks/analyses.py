@@ -4,14 +4,13 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
-from benchmarks.cases import CASES, shared_folder
-from benchmarks.measure import PeerUnavailableError, run_r
+from benchmarks.cases import CASES
+from benchmarks.peers import PeerUnavailableError, data_folder, run_r
 
 
 def best_time(function: Callable[[], object], repeats: int = 3) -> float:
@@ -24,24 +23,22 @@ def best_time(function: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def beside_the_peer(shared: Path) -> None:
+def beside_the_peer() -> None:
     """Responses to horizon 40 and the historical decomposition, on 2,000 `fiscal` draws."""
-    idata = ps.sample(
-        CASES["fiscal"].build(shared), 2000, chains=1, random_seed=1, progressbar=False
-    )
+    idata = ps.sample(CASES["fiscal"].build(), 2000, chains=1, random_seed=1, progressbar=False)
     ours = [
         best_time(partial(ps.impulse_responses, idata, 40)),
         best_time(partial(ps.historical_decomposition, idata)),
     ]
     try:
-        output = run_r(Path(__file__).with_suffix(".R"), shared / "data" / "us_fiscal_lsuw.csv")
+        with data_folder() as folder:
+            output = run_r("analyses.R", folder / "us_fiscal_lsuw.csv")
     except PeerUnavailableError as reason:
         print(f"no peer: {reason}")
         output = "nan nan"
-    for (name, target), own, peer in zip(
-        {"responses": 3, "historical decomposition": 20}.items(), ours, map(float, output.split())
-    ):
-        print(f"{name}: {own:.4f} s, peer {peer:.3f} s, {peer / own:.1f} times (target {target})")
+    names = ["responses", "historical decomposition"]
+    for name, own, peer in zip(names, ours, map(float, output.split())):
+        print(f"{name}: {own:.4f} s, peer {peer:.3f} s, {peer / own:.1f} times")
 
 
 def growth() -> None:
@@ -60,5 +57,5 @@ def growth() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        beside_the_peer(shared_folder(__doc__))
+        beside_the_peer()
         growth()

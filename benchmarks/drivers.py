@@ -4,15 +4,14 @@ import multiprocessing
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pymc as pm
 
 import pymc_svar as ps
 from benchmarks.analyses import best_time
-from benchmarks.cases import CASES, shared_folder
-from benchmarks.measure import smallest_ess
+from benchmarks.cases import CASES
+from benchmarks.measure import Measurement, table_of
 
 DRAWS = {"fiscal": 200_000, "fiscal_sv": 5000, "uhlig": 40_000}
 TURNS = 30
@@ -34,10 +33,10 @@ def throughput(one: np.ndarray, two: np.ndarray) -> str:
     return f"{ratio:.2f} ± {error:.2f}"
 
 
-def two_cores(shared: Path) -> None:
+def two_cores() -> None:
     """The throughput of two chains on two cores, over that of one chain."""
     for name, draws in DRAWS.items():
-        run = partial(ps.sample, CASES[name].build(shared), draws, random_seed=1, progressbar=False)
+        run = partial(ps.sample, CASES[name].build(), draws, random_seed=1, progressbar=False)
         single = partial(run, chains=1)
         single()  # compiles
         calls = [single, partial(run, chains=2, cores=2), partial(in_two_processes, single)]
@@ -51,21 +50,20 @@ def two_cores(shared: Path) -> None:
         )
 
 
-def baselines(shared: Path) -> None:
+def baselines() -> None:
     """One chain of `fiscal`, by PyMC's own clock, which leaves out compilation."""
-    with CASES["fiscal"].build(shared):
+    with CASES["fiscal"].build():
         for label, step, draws in [("pm.sample", lambda: None, 5000), ("NUTS alone", pm.NUTS, 150)]:
             idata = pm.sample(draws, tune=draws, chains=1, step=step(), random_seed=1, quiet=True)
             seconds = idata.posterior.attrs["sampling_time"]
-            ess = smallest_ess(CASES["fiscal"], idata)
+            run = Measurement.of(seconds, draws, table_of(CASES["fiscal"], idata))
             print(
-                f"{label}: {1e6 * seconds / (2 * draws):,.0f} µs an iteration, "
-                f"{ess / seconds:,.2f} ESS a second"
+                f"{label}: {run.microseconds:,.0f} µs an iteration, "
+                f"{run.ess_per_second:,.2f} ESS a second"
             )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder = shared_folder(__doc__)
-    two_cores(folder)
-    baselines(folder)
+    two_cores()
+    baselines()

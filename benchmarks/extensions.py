@@ -9,7 +9,7 @@ import pymc as pm
 
 import pymc_svar as ps
 from benchmarks.cases import Case
-from benchmarks.measure import TUNE, Measurement, measure_ours, smallest_ess
+from benchmarks.measure import TUNE, Measurement, measure_ours, table_of, typical
 from benchmarks.processes import run_python
 
 PYMC_DRAWS = 10_000
@@ -67,13 +67,11 @@ EXAMPLES = {
 def against_pymc(example, added) -> str:
     """One chain each. `pm.sample` is timed by its own clock, which leaves out its set-up."""
     model = example(ps.datasets.load("us_macro"))
-    case = Case(lambda _: model, ("A", "B0", *added), PYMC_DRAWS, TUNE, 15, None)
-    runs = measure_ours(case, Path())
-    ours = runs[len(runs) // 2]
+    case = Case(lambda: model, ("A", "B0", *added), PYMC_DRAWS)
+    ours = typical(measure_ours(case))
     with model:
         idata = pm.sample(PYMC_DRAWS, tune=TUNE, chains=1, random_seed=1, quiet=True)
-    seconds, ess = idata.posterior.attrs["sampling_time"], smallest_ess(case, idata)
-    theirs = Measurement(seconds, TUNE + PYMC_DRAWS, PYMC_DRAWS, ess)
+    theirs = Measurement.of(idata.posterior.attrs["sampling_time"], TUNE, table_of(case, idata))
     figures = (
         f"{r.microseconds:,.0f} µs and {r.ess_per_second:,.0f} ESS/s" for r in (ours, theirs)
     )
@@ -86,9 +84,9 @@ def start_up(example) -> str:
     code += "ps.sample(build(ps.datasets.load('us_macro').loc[:{!r}]), progressbar=False)"
     with tempfile.TemporaryDirectory() as folder:
         cache = Path(folder)
-        cold, _ = run_python(code.format("2009Q3"), Path(), cache)
+        cold, _ = run_python(code.format("2009Q3"), cache)
         before = set(cache.rglob("*.nbc"))
-        warm, _ = run_python(code.format("2007Q4"), Path(), cache)
+        warm, _ = run_python(code.format("2007Q4"), cache)
         compiled = len(set(cache.rglob("*.nbc")) - before)
     return f"{cold:.0f} s with an empty cache, then {warm:.1f} s and {compiled} new compiled files"
 

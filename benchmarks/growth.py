@@ -4,7 +4,6 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.analyses import best_time
-from benchmarks.cases import HYPERPARAMETERS, read_quarterly, shared_folder
+from benchmarks.cases import HYPERPARAMETERS
 from benchmarks.processes import run_python
 from pymc_svar.results.convergence.diagnostics import worst_diagnostics
 
@@ -41,7 +40,7 @@ from benchmarks.growth import fred_model
 def megabytes(field):
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1.024e-3
-model = fred_model(shared, {size}, {repeats}, {process!r})
+model = fred_model({size}, {repeats}, {process!r})
 ps.sample(model, 2, tune=0, chains=1, progressbar=False)
 Path("/proc/self/clear_refs").write_text("5")
 before, start = megabytes("VmRSS"), time.perf_counter()
@@ -55,21 +54,21 @@ def logged_series(data: pd.DataFrame, count: int) -> pd.DataFrame:
     return 100 * np.log(data.loc[:, (data > 0).all()].iloc[:, ::3].iloc[:, :count])
 
 
-def fred_model(shared: Path, size: int, repeats: int, process: str) -> pm.Model:
+def fred_model(size: int, repeats: int, process: str) -> pm.Model:
     """FRED-QD to 2019Q3 with four lags. A longer sample repeats the growth rates, shuffled."""
-    data = logged_series(read_quarterly(shared, "fred_qd").iloc[:243], size).to_numpy()
+    data = logged_series(ps.datasets.load("fred_qd").iloc[:243], size).to_numpy()
     if repeats > 1:
         growth = np.random.default_rng(0).choice(np.diff(data, axis=0), repeats * len(data))
         data = data[0] + growth.cumsum(axis=0)
     return ps.svar(data, 4, **PROCESSES[process])
 
 
-def time_and_memory(shared: Path) -> None:
+def time_and_memory() -> None:
     """One chain in a fresh process for each size. Reading the peak needs Linux."""
     for column, process in enumerate(["homoskedastic", "stochastic volatility"]):
         for size, repeats, *counts in SIZES:
             code = ONE_FIT.format(size=size, repeats=repeats, process=process, draws=counts[column])
-            seconds, peak, returned = map(float, run_python(code, shared)[1].split())
+            seconds, peak, returned = map(float, run_python(code)[1].split())
             print(
                 f"{process}, N = {size}, T = {243 * repeats - 4:,}, {counts[column]:,} draws: "
                 f"{1e6 * seconds / counts[column]:,.0f} µs a draw, "
@@ -105,11 +104,9 @@ def in_the_sample() -> None:
         )
 
 
-def large_bvar(shared: Path) -> None:
+def large_bvar() -> None:
     """Twenty FRED-MD series with 13 lags and estimated hyperparameters, at the default draws."""
-    data = logged_series(
-        pd.read_csv(shared / "data" / "fred_md.csv", index_col=0).loc[:"2019-12"], 20
-    )
+    data = logged_series(ps.datasets.load("fred_md").loc[:"2019-12"], 20)
     began = time.perf_counter()
     idata = ps.sample(ps.bvar(data, 13), random_seed=1, progressbar=False)
     seconds = time.perf_counter() - began
@@ -119,8 +116,7 @@ def large_bvar(shared: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.ConvergenceWarning)
-    folder = shared_folder(__doc__)
     with threadpool_limits(1):
         in_the_sample()
-        large_bvar(folder)
-        time_and_memory(folder)
+        large_bvar()
+        time_and_memory()

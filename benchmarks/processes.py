@@ -7,23 +7,22 @@ import time
 from pathlib import Path
 
 PREAMBLE = """
-import sys, time, warnings
+import time, warnings
 from pathlib import Path
 import numpy as np, pymc as pm, pymc_svar as ps
 from benchmarks import cases
 warnings.simplefilter("ignore")
-shared = Path(sys.argv[1])
 """
 
 
-def run_python(code: str, shared: Path, cache: Path | None = None) -> tuple[float, str]:
+def run_python(code: str, cache: Path | None = None) -> tuple[float, str]:
     """Return the seconds and the output. All compiled code is kept under `cache`, if given."""
     environment = dict(os.environ)
     if cache is not None:
         flags = [os.environ.get("PYTENSOR_FLAGS"), f"base_compiledir={cache / 'pytensor'}"]
         environment["PYTENSOR_FLAGS"] = ",".join(filter(None, flags))
         environment["NUMBA_CACHE_DIR"] = str(cache / "numba")
-    command = [sys.executable, "-c", PREAMBLE + code, str(shared.resolve())]
+    command = [sys.executable, "-c", PREAMBLE + code]
     start = time.perf_counter()
     output = subprocess.check_output(
         command, env=environment, cwd=Path(__file__).parents[1], text=True

@@ -11,19 +11,17 @@ from pathlib import Path
 import numpy as np
 
 import pymc_svar as ps
-from benchmarks.cases import shared_folder
 from benchmarks.processes import run_python
-from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.normalising.result import normalise_draws
 
 FAMILIES = ["fiscal", "fiscal_sv", "fiscal_sparse", "fiscal_t", "glp", "uhlig", "labour"]
 WARM_RUNS = 7
-OTHER_SIZE = "ps.svar(cases.fred(shared, cases.SIX, 100), 2)"
+OTHER_SIZE = "ps.svar(cases.fred(cases.SIX, 100), 2)"
 
 
-def time_process(model: str, shared: Path, cache: Path) -> float:
+def time_process(model: str, cache: Path) -> float:
     """Time a whole process that fits a model with the default draws."""
-    return run_python(f"ps.sample({model}, random_seed=1, progressbar=False)", shared, cache)[0]
+    return run_python(f"ps.sample({model}, random_seed=1, progressbar=False)", cache)[0]
 
 
 def time_normalisation(size: int = 30, lags: int = 4, periods: int = 240) -> tuple[float, float]:
@@ -31,7 +29,7 @@ def time_normalisation(size: int = 30, lags: int = 4, periods: int = 240) -> tup
     rng = np.random.default_rng(1)
     model = ps.svar(rng.normal(size=(periods + lags, size)).cumsum(axis=0), lags)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", ps.ConvergenceWarning)
         ps.sample(model, 100, tune=10, chains=1, random_seed=1, progressbar=False)  # compiles
         start = time.perf_counter()
         idata = ps.sample(model, chains=1, random_seed=1, progressbar=False)
@@ -47,11 +45,10 @@ def time_normalisation(size: int = 30, lags: int = 4, periods: int = 240) -> tup
 
 def main() -> None:
     """Print the measurements. Each family starts from an empty cache of its own."""
-    shared = shared_folder(__doc__)
     for name in FAMILIES:
         with tempfile.TemporaryDirectory() as folder:
-            cache, model = Path(folder), f"cases.CASES[{name!r}].build(shared)"
-            cold, *warm = (time_process(model, shared, cache) for _ in range(1 + WARM_RUNS))
+            cache, model = Path(folder), f"cases.CASES[{name!r}].build()"
+            cold, *warm = (time_process(model, cache) for _ in range(1 + WARM_RUNS))
             print(
                 f"{name}: {cold:.0f} s with an empty cache; with a warm one a median of "
                 f"{np.median(warm):.1f} s, and at most {max(warm):.1f} s",
@@ -59,7 +56,7 @@ def main() -> None:
             )
             if name == "fiscal":
                 before = set(cache.rglob("*"))
-                time_process(OTHER_SIZE, shared, cache)
+                time_process(OTHER_SIZE, cache)
                 print(f"other data and lags: {len(set(cache.rglob('*')) - before)} new cache files")
     normalising, sampling = time_normalisation()
     print(f"normalisation at N = 30, 4 lags, T = 240: {normalising / sampling:.2%} of the time")

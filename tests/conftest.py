@@ -1,15 +1,16 @@
 import os
-from pathlib import Path
 
 import matplotlib
 import pytest
 from threadpoolctl import threadpool_limits
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from pymc_svar.datasets import _DownloadError
+from tests.papers import COPIES
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"  # for subprocesses
-os.environ["PYMC_SVAR_DATA"] = str(SHARED / "data" / "source")
+if (COPIES / "source").is_dir():  # a filled download cache
+    os.environ.setdefault("PYMC_SVAR_DATA", str(COPIES / "source"))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -19,9 +20,10 @@ def one_blas_thread():
         yield
 
 
-@pytest.fixture(scope="session")
-def shared():
-    """The folder beside the checkout that holds the papers' data and the reference results."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("needs the papers' data and reference results in ../shared, which is absent")
-    return SHARED
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Without a network, a test that needs a download is skipped. A damaged file still fails."""
+    try:
+        return (yield)
+    except _DownloadError as error:
+        pytest.skip(str(error))

@@ -6,39 +6,40 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
-from benchmarks.cases import CASES, HYPERPARAMETERS, read_quarterly, reference
+from benchmarks.cases import CASES, HYPERPARAMETERS, instrumented, oil_market, reference
+from tests.papers import has_copy, read_copy
 from tests.reference import assert_agrees
 
 
-def test_fiscal_agrees(shared):
-    idata = ps.sample(CASES["fiscal"].build(shared), 10_000, random_seed=0, progressbar=False)
+def test_fiscal_agrees():
+    idata = ps.sample(CASES["fiscal"].build(), 10_000, random_seed=0, progressbar=False)
     for name in ("A", "B0"):
-        assert_agrees(idata.posterior[name], reference(shared, "fiscal")[name])
+        assert_agrees(idata.posterior[name], reference("fiscal")[name])
 
 
-def test_fiscal_agrees_through_plain_pymc(shared):
-    with CASES["fiscal"].build(shared):
+def test_fiscal_agrees_through_plain_pymc():
+    with CASES["fiscal"].build():
         idata = pm.sample(2000, tune=200, chains=2, cores=1, random_seed=0, quiet=True)
     assert "tree_depth" not in idata.get("sample_stats", {})
     for name in ("A", "B0"):
-        assert_agrees(idata.posterior[name], reference(shared, "fiscal")[name])
+        assert_agrees(idata.posterior[name], reference("fiscal")[name])
 
 
 @pytest.mark.parametrize("case", ["fiscal_sv", "fiscal_msh", "fiscal_mix", "fiscal_t"])
-def test_volatility_case_agrees(shared, case):
-    idata = ps.sample(CASES[case].build(shared), 2000, thin=5, random_seed=0, progressbar=False)
+def test_volatility_case_agrees(case):
+    idata = ps.sample(CASES[case].build(), 2000, thin=5, random_seed=0, progressbar=False)
     posterior = idata.posterior
     derived = {
         "abs_omega": lambda: abs(posterior["omega"]),
         "low_variance": lambda: posterior["regime_variance"].min("regime"),
     }
-    for name, expected in reference(shared, case).items():
+    for name, expected in reference(case).items():
         if name != "method":
             assert_agrees(derived[name]() if name in derived else posterior[name], expected)
 
 
-def test_glp_agrees(shared):
-    model, expected = CASES["glp"].build(shared), reference(shared, "glp")
+def test_glp_agrees():
+    model, expected = CASES["glp"].build(), reference("glp")
     posterior = ps.sample(model, 2500, random_seed=0, progressbar=False).posterior.to_dataset()
     assert_agrees(
         posterior[list(HYPERPARAMETERS)].to_dataarray("name").rename("hyper"), expected["hyper"]
@@ -50,8 +51,8 @@ def test_glp_agrees(shared):
     )
 
 
-def test_the_published_mode(shared):
-    y = read_quarterly(shared, "fred_qd_2019")
+def test_the_published_mode():
+    y = (read_copy if has_copy("fred_qd_2019") else ps.datasets.load)("fred_qd_2019")
     y.iloc[:, :5] = np.log(y.iloc[:, :5])
     psi = [
         0.00775170311648,
@@ -68,9 +69,9 @@ def test_the_published_mode(shared):
 
 
 @pytest.mark.parametrize("case", ["optimism", "uhlig", "volcker"])
-def test_restricted_case_agrees(shared, case):
-    idata = ps.sample(CASES[case].build(shared), 2000, tune=100, random_seed=0, progressbar=False)
-    expected = reference(shared, case)
+def test_restricted_case_agrees(case):
+    idata = ps.sample(CASES[case].build(), 2000, tune=100, random_seed=0, progressbar=False)
+    expected = reference(case)
     last = expected["horizons"][-1]
     responses = ps.impulse_responses(idata, last, shocks=idata.posterior["shock"].item(0))
     assert_agrees(responses.isel(shock=0).sel(horizon=expected["horizons"]), expected["irf"])
@@ -79,34 +80,40 @@ def test_restricted_case_agrees(shared, case):
 
 
 @pytest.mark.filterwarnings("error::pymc_svar.ConvergenceWarning")
-@pytest.mark.parametrize("case", ["five_shocks", "eight_shocks", "oil"])
-def test_walked_case_agrees_with_the_defaults(shared, case):
-    idata = ps.sample(CASES[case].build(shared), random_seed=0, progressbar=False)
+@pytest.mark.parametrize("case", ["five_shocks", "eight_shocks"])
+def test_walked_case_agrees_with_the_defaults(case):
+    idata = ps.sample(CASES[case].build(), random_seed=0, progressbar=False)
     assert "walk" in idata.sample_stats
-    expected = reference(shared, case)
-    if case == "oil":
-        responses = ps.impulse_responses(idata, expected["horizons"][-1])
-        assert_agrees(responses.sel(horizon=expected["horizons"]), expected["irf"])
-    else:
-        impact = ps.impulse_responses(idata, 0).isel(
-            horizon=0, shock=slice(len(expected["impact"]["mean"]))
-        )
-        assert_agrees(impact.transpose(..., "shock", "variable"), expected["impact"])
+    expected = reference(case)["impact"]
+    impact = ps.impulse_responses(idata, 0).isel(horizon=0, shock=slice(len(expected["mean"])))
+    assert_agrees(impact.transpose(..., "shock", "variable"), expected)
+
+
+@pytest.mark.filterwarnings("error::pymc_svar.ConvergenceWarning")
+def test_oil_agrees_with_the_defaults():
+    expected = reference("oil")
+    model = oil_market(read_copy("kilian_murphy_2012"), expected["psi"])
+    idata = ps.sample(model, random_seed=0, progressbar=False)
+    assert "walk" in idata.sample_stats
+    responses = ps.impulse_responses(idata, expected["horizons"][-1])
+    assert_agrees(responses.sel(horizon=expected["horizons"]), expected["irf"])
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_surprises_agrees(shared):
-    idata = ps.sample(CASES["surprises"].build(shared), 2000, random_seed=0, progressbar=False)
-    expected = reference(shared, "surprises")
+def test_surprises_agrees():
+    data, expected = read_copy("jarocinski_karadi_2020").loc["1988-01":], reference("surprises")
+    y = data[["gs1", "us_rgdp", "us_gdpdef", "ebpnew"]]
+    model = instrumented(y, data["ff4_hf"], expected["psi"])
+    idata = ps.sample(model, 2000, random_seed=0, progressbar=False)
     responses = ps.impulse_responses(idata, 24).isel(shock=0).sel(horizon=expected["horizons"])
     assert_agrees(responses, expected["irf"])
     assert_agrees(idata.posterior["reliability"].isel(instrument=0), expected["reliability"])
 
 
 @pytest.mark.slow
-def test_nowcast_agrees(shared):
-    model, expected = CASES["nowcast"].build(shared), reference(shared, "nowcast")
+def test_nowcast_agrees():
+    model, expected = CASES["nowcast"].build(), reference("nowcast")
     idata = ps.sample(model, 2000, thin=5, random_seed=0, progressbar=False)
     assert_agrees(idata.posterior["A"], expected["A"])
     assert_agrees(idata.posterior["covariance"], expected["Sigma"])
@@ -121,10 +128,10 @@ def test_nowcast_agrees(shared):
     )
 
 
-def test_labour_agrees_in_the_tails_too(shared):
+def test_labour_agrees_in_the_tails_too():
     posterior = ps.sample(
-        CASES["labour"].build(shared), 20_000, random_seed=0, progressbar=False
+        CASES["labour"].build(), 20_000, random_seed=0, progressbar=False
     ).posterior
     for name in ("demand_elasticity", "supply_elasticity"):
         found = np.quantile(posterior[name], [0.16, 0.5, 0.84])
-        np.testing.assert_allclose(found, reference(shared, "labour")[name], rtol=0.04)
+        np.testing.assert_allclose(found, reference("labour")[name], rtol=0.04)

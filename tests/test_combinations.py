@@ -35,7 +35,7 @@ COLUMNS = {
     "Constant variances": {},
     "Pandemic scaling": {"volatility": ps.PandemicScaling("2005Q1")},
     "Common volatility": {"volatility": ps.CommonVolatility()},
-    "The processes above": {"volatility": ps.StochasticVolatility()},
+    "A process for each shock": {"volatility": ps.StochasticVolatility()},
     "Student-t shocks": {"shocks": "t"},
     "`A_free`": {"A_free": np.arange(6).reshape(2, 3) != 1},
     "`OwnCross`, `Horseshoe`": {"prior": ps.Horseshoe()},

@@ -13,6 +13,7 @@ import requests
 from statsmodels.datasets import macrodata
 
 from pymc_svar import datasets
+from tests.papers import read_copy
 
 
 @pytest.fixture(autouse=True)
@@ -58,11 +59,8 @@ def test_us_macro_is_the_statsmodels_data():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", datasets.available()[1:])
-def test_the_papers_data_equal_the_reference_copies(shared, name):
-    if name == "fred_qd_2019" and not (shared / "data" / "source" / f"{name}.rda").exists():
-        pytest.skip("../shared/data/source has no copy of this vintage's upstream file")
-    expected = pd.read_csv(shared / "data" / f"{name}.csv", index_col="date", dtype={"date": str})
-    data = datasets.load(name)
+def test_the_papers_data_equal_the_reference_copies(name):
+    expected, data = read_copy(name), datasets.load(name)
     assert isinstance(data.index, pd.PeriodIndex)
     assert list(data.index.astype(str)) == list(expected.index)
     if name == "gertler_karadi_2015":  # the copy has more series than the file with a source

@@ -15,7 +15,7 @@ from tests.reference import assert_same_posterior
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")]
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
-START, HORSESHOE, VOLATILITY, TERM, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+START, HORSESHOE, VOLATILITY, _, TERM, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
 def run(example):

@@ -79,7 +79,7 @@ def test_text_is_refused():
 
 
 @pytest.mark.parametrize("database", ["fred_md", "fred_qd"])
-def test_every_series_has_a_code_under_either_spelling(shared, database):
+def test_every_series_has_a_code_under_either_spelling(database):
     data, table = ps.datasets.load(database), ps.fred.codes(database)
     assert set(data.columns) <= set(table.index)
     assert table.index.map(ps.fred._key).is_unique

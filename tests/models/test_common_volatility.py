@@ -8,7 +8,7 @@ from pymc.model.fgraph import clone_model
 from scipy.special import digamma
 
 import pymc_svar as ps
-from benchmarks.cases import SIX, read_quarterly
+from benchmarks.cases import SIX
 from pymc_svar.analysis.forecasting.future import expected_variance, future_of, future_sd
 from pymc_svar.results.reading import read_fit
 from tests.reference import assert_same_posterior
@@ -102,8 +102,8 @@ def test_a_contribution_over_several_dates_weighs_their_scales():
 
 
 @pytest.mark.slow
-def test_it_finds_the_pandemic_by_itself(shared):
-    y = read_quarterly(shared, "fred_qd")[[*SIX, "UNRATE", "PAYEMS"]].dropna()
+def test_it_finds_the_pandemic_by_itself():
+    y = ps.datasets.load("fred_qd")[[*SIX, "UNRATE", "PAYEMS"]].dropna()
     y = y.assign(
         **{name: 100 * np.log(y[name]) for name in y if name not in ("FEDFUNDS", "UNRATE")}
     )

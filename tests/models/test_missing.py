@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
+from tests.papers import read_copy
 from tests.zoo import ZOO, zoo_data, zoo_fit
 
 pytestmark = pytest.mark.slow
@@ -82,12 +83,8 @@ def test_the_bands_cover_hidden_values_of_real_data():
     assert abs(np.mean(covered) - 0.9) < 4 * np.sqrt(0.9 * 0.1 / len(covered))
 
 
-def test_jarocinski_and_karadi(shared):
-    y = (
-        pd.read_csv(shared / "data" / "jarocinski_karadi_2020.csv", index_col=0)
-        .loc["1984-02":]
-        .iloc[:, :7]
-    )
+def test_jarocinski_and_karadi():
+    y = read_copy("jarocinski_karadi_2020").loc["1984-02":].iloc[:, :7]
     A_free, B0_free = np.ones((7, 85), bool), np.tri(7, dtype=bool)
     A_free[:2], B0_free[0, 1] = False, True
     signs = pd.DataFrame({"policy": ["+", "-"], "information": ["+", "+"]}, y.columns[:2])
@@ -97,5 +94,4 @@ def test_jarocinski_and_karadi(shared):
         idata = ps.sample(model, thin=2, random_seed=0, progressbar=False)
     response = ps.impulse_responses(idata, 24).sel(shock="policy", variable="us_rgdp", horizon=24)
     low, median, high = np.quantile(response, [0.05, 0.5, 0.95])
-    print("JK", low, median, high, ps.overview(idata), idata.posterior.sampling_time)
     assert low < -0.095 < high and median < 0

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
+from tests.papers import read_copy
 from tests.proxies import assert_bands_cover, with_instrument
 from tests.zoo import ZOO, every_analysis, zoo_data, zoo_fit, zoo_instrument
 
@@ -57,7 +58,7 @@ def assert_near_two_stages(result, y, lags, instruments, horizon):
     assert (gap <= 0.5 * (high - low) / 2 + 1e-9).all()
 
 
-def test_gertler_and_karadi(shared):
+def test_gertler_and_karadi():
     data = ps.datasets.load("gertler_karadi_2015")
     y, z = data.iloc[:, :4], data.loc["1991-01":, ["ff4_tc"]]
     result = ps.identify_by_instrument(flat_fit(y, 12, 4000), z.to_dict("series"), 0)
@@ -70,7 +71,7 @@ def test_gertler_and_karadi(shared):
     assert_near_two_stages(result, y, 12, z, 48)
 
 
-def test_kaenzig(shared):
+def test_kaenzig():
     data = ps.datasets.load("kaenzig_2021").loc["1974-01":]
     y = 100 * np.log(data.assign(poil=data["poil"] / data["cpi"]).drop(columns="surprise"))
     z = data.loc["1975-01":, ["surprise"]]
@@ -82,8 +83,8 @@ def test_kaenzig(shared):
     assert_near_two_stages(result, y, 12, z, 48)
 
 
-def test_mertens_and_ravn(shared):
-    data = pd.read_csv(shared / "data" / "mertens_ravn_2013.csv", index_col=0)
+def test_mertens_and_ravn():
+    data = read_copy("mertens_ravn_2013")
     y, z = data[["APITR", "ACITR", "PITB", "CITB", "GOV", "RGDP", "DEBT"]], data[["m_PI", "m_CI"]]
     with pytest.warns(UserWarning, match="weak"):
         result = ps.identify_by_instrument(flat_fit(y, 4, 4000), z.to_dict("series"), 0)

@@ -1,7 +1,6 @@
 """The flat prior, against its closed form, NUTS and published figures."""
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 
@@ -72,34 +71,30 @@ def test_data_that_leave_the_posterior_improper_are_refused():
         ps.bvar(lagged, 1, prior=ps.Flat())
 
 
-def read(shared, name):
-    return pd.read_csv(shared / "data" / f"{name}.csv", index_col=0)
-
-
 def outside(result, figures):
     """The positions of the figures that lie outside the 90% bands."""
     low, high = result.quantile([0.05, 0.95], ["chain", "draw"]).values
     return np.argwhere((figures < low) | (figures > high)).tolist()
 
 
-def test_stock_and_watson(shared):
-    idata = ps.sample(ps.bvar(read(shared, "stock_watson_2001"), 4, prior=ps.Flat()), **OPTIONS)
+def test_stock_and_watson():
+    idata = ps.sample(ps.bvar(ps.datasets.load("stock_watson_2001"), 4, prior=ps.Flat()), **OPTIONS)
     shares = 100 * ps.variance_decomposition(idata, 11).sel(horizon=11)
     assert not outside(shares, np.array([[82, 16, 2], [16, 66, 18], [16, 59, 25]]))
 
 
 @pytest.mark.filterwarnings("error")
-def test_blanchard_and_quah(shared):
+def test_blanchard_and_quah():
     zero = ps.Zero("demand", "dy", "long_run")
-    model = ps.bvar(read(shared, "blanchard_quah_1989"), 8, prior=ps.Flat(), restrictions=zero)
+    model = ps.bvar(ps.datasets.load("blanchard_quah_1989"), 8, prior=ps.Flat(), restrictions=zero)
     levels = ps.impulse_responses(ps.sample(model, **OPTIONS), 39, cumulative="dy")
     variances = (levels.sel(variable="dy") ** 2).cumsum("horizon")
     shares = 100 * variances.sel(shock="demand") / variances.sum("shock")
     assert not outside(shares.isel(horizon=[0, 3, 7, 11, 39]), np.array([99, 98, 82, 68, 39]))
 
 
-def test_kilian(shared):
-    idata = ps.sample(ps.bvar(read(shared, "kilian_2009"), 24, prior=ps.Flat()), **OPTIONS)
+def test_kilian():
+    idata = ps.sample(ps.bvar(ps.datasets.load("kilian_2009"), 24, prior=ps.Flat()), **OPTIONS)
     price = ps.impulse_responses(idata, 12).sel(variable="rpo", shock="rpo", horizon=[0, 12])
     assert not outside(price, np.array([5.94, 6.78]))
     sources = ps.historical_decomposition(idata).sel(variable="rpo", source=["dprod", "rea", "rpo"])

@@ -157,10 +157,10 @@ def test_comparable_scales_and_chosen_ones_get_no_warning(build):
     assert not caught
 
 
-def test_the_fiscal_cases_get_no_warning(shared):
+def test_the_fiscal_cases_get_no_warning():
     with warnings.catch_warnings(record=True, action="always") as caught:
         for name in (name for name in CASES if name.startswith("fiscal")):
-            CASES[name].build(shared)
+            CASES[name].build()
     assert not caught
 
 
