@@ -5,9 +5,10 @@ import pytest
 from ipykernel.kernelspec import write_kernel_spec
 from nbclient import NotebookClient
 
+from tests.papers import download_for
+
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 NOTEBOOKS = sorted(path.name for path in FOLDER.glob("*.ipynb"))
-ON_BUNDLED_DATA = {"1_workflow.ipynb", "6_extending.ipynb"}
 
 
 def read(name):
@@ -28,7 +29,7 @@ def count_figures(notebook):
 
 def test_the_index_lists_every_notebook():
     index = (FOLDER / "README.md").read_text(encoding="utf-8")
-    assert set(NOTEBOOKS) > ON_BUNDLED_DATA
+    assert NOTEBOOKS
     assert [name for name in NOTEBOOKS if f"({name})" not in index] == []
 
 
@@ -45,9 +46,9 @@ def test_a_committed_notebook_holds_figures_and_no_errors(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs(name, request, monkeypatch, tmp_path):
-    if name not in ON_BUNDLED_DATA:
-        request.getfixturevalue("shared")
+def test_a_notebook_runs(name, monkeypatch, tmp_path):
+    notebook = read(name)
+    download_for("".join(cell.source for cell in code_cells(notebook)))
     # The user's "python3" kernel may belong to another environment.
     write_kernel_spec(tmp_path / "kernels" / "current")
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
@@ -55,6 +56,5 @@ def test_a_notebook_runs(name, request, monkeypatch, tmp_path):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     monkeypatch.delenv("MPLBACKEND")  # the kernel's own backend is what embeds figures
 
-    notebook = read(name)
     NotebookClient(notebook, kernel_name="current", timeout=None).execute(cwd=tmp_path)
     assert count_figures(notebook) == count_figures(read(name))
