@@ -2,13 +2,15 @@
 PYTHON ?= python3 python3.12 python3.13 python3.14 python
 VENV := .venv
 BIN := $(VENV)/bin
+RUNNABLE := $(VENV)/.runnable
 INSTALLED := $(VENV)/.installed
+PIP := -m pip install --quiet --disable-pip-version-check
 
 LOWEST := .venv-lowest
 
-.PHONY: run test test-slow test-lowest lint
+.PHONY: run test test-slow test-lowest lint docs examples
 
-run: $(INSTALLED)
+run: $(RUNNABLE)
 	$(BIN)/pymc-svar --output results/example --overwrite
 
 test: $(INSTALLED)
@@ -28,6 +30,12 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
+
+examples: $(INSTALLED)
+	$(BIN)/python -m docs.examples
+
 $(BIN)/pip $(LOWEST)/bin/pip:
 	@for python in $(PYTHON); do \
 	    if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then \
@@ -39,12 +47,15 @@ $(BIN)/pip $(LOWEST)/bin/pip:
 	echo "Install one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python" >&2; \
 	exit 1
 
-$(INSTALLED): pyproject.toml setup.py constraints.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+$(RUNNABLE): pyproject.toml setup.py constraints.txt | $(BIN)/pip
+	$(BIN)/python $(PIP) -c constraints.txt -e .
 	@touch $@
+
+$(INSTALLED): pyproject.toml setup.py constraints.txt | $(BIN)/pip
+	$(BIN)/python $(PIP) -c constraints.txt -e '.[dev,docs]'
+	@touch $@ $(RUNNABLE)
 
 $(LOWEST)/.installed: pyproject.toml setup.py .ci/lowest_pins.py | $(LOWEST)/bin/pip
 	$(LOWEST)/bin/python .ci/lowest_pins.py > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
-	    --only-binary :all: -r $(LOWEST)/pins.txt -e .
+	$(LOWEST)/bin/python $(PIP) --no-compile --only-binary :all: -r $(LOWEST)/pins.txt -e .
 	@touch $@

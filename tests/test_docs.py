@@ -4,17 +4,17 @@ import re
 from functools import reduce
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import custom_steps
 import pymc_svar as ps
+from docs import examples
+from tests.papers import download_for
 
 ROOT = Path(__file__).resolve().parents[1]
-README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
-CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [*examples.PAGES, ROOT / "CONTRIBUTING.md"]
 FENCE = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -24,6 +24,10 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
+def first_word(text):
+    return re.findall(r"[A-Za-z]+", text)[:1]
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", FENCE.sub("", read(page)), re.MULTILINE)
     texts = (re.sub(r"\]\(.*?\)", "", heading) for heading in headings)
@@ -31,24 +35,22 @@ def anchors(page):
 
 
 @pytest.fixture
-def run(request, tmp_path, monkeypatch):
-    """Runs a page's blocks in order, and returns their namespace."""
+def run(tmp_path, monkeypatch):
+    """Runs a page's examples, holds them to what the page shows, and returns their namespace."""
     monkeypatch.chdir(tmp_path)
 
     def run_page(page):
-        text = read(page)
-        loaded = re.findall(r"""datasets\.load\(\s*["'](\w+)""", "".join(CODE.findall(text)))
-        if set(loaded) - {"us_macro"}:
-            request.getfixturevalue("shared")
-        scope = {"__name__": "__main__"}
-        for block in CODE.finditer(text):
-            # Padding makes tracebacks point at the page's own lines.
-            padding = "\n" * text.count("\n", 0, block.start(1))
-            exec(compile(padding + block[1], str(page), "exec"), scope)
+        download_for("".join(match["code"] for match in examples.EXAMPLE.finditer(read(page))))
+        scope = {}
+        for example in examples.run(page, scope):
+            assert len(example.figures) >= len(example.images), example.match["code"]
+            # Another processor may round differently, so only the first word is compared.
+            assert all(
+                word in (example.match["text"] or "") for word in first_word(example.printed)
+            )
         return scope
 
-    yield run_page
-    plt.close("all")
+    return run_page
 
 
 @pytest.mark.parametrize(
@@ -56,7 +58,7 @@ def run(request, tmp_path, monkeypatch):
     [
         pytest.param(page, id=page.name, marks=[] if page == README else [pytest.mark.slow])
         for page in PAGES
-        if CODE.search(read(page))
+        if examples.EXAMPLE.search(read(page)) and page.name != "coming-from-r.md"  # run below
     ],
 )
 def test_code_runs(page, run):
@@ -106,3 +108,19 @@ def test_relative_links_resolve(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert not broken
+
+
+def test_the_list_of_topics_has_every_page():
+    linked = set(
+        re.findall(r"\]\(([\w-]+\.md)\)", read(DOCS / "topics.md") + read(DOCS / "index.md"))
+    )
+    assert linked == {page.name for page in DOCS.glob("*.md")} - {"index.md"}
+
+
+def test_every_figure_is_shown():
+    shown = set(re.findall(r"figures/([\w-]+\.png)", "".join(map(read, PAGES))))
+    assert shown == {file.name for file in (DOCS / "figures").iterdir()}
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {ps.__version__}\n" in read(ROOT / "CITATION.cff")

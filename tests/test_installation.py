@@ -77,13 +77,14 @@ def test_from_a_git_url(tmp_path):
 def test_a_fit_that_warns_imports_none_of_the_slow_libraries():
     """Together they take longer than the rest of a small model's run."""
     script = """
-import sys, pytest, pymc_svar as ps
+import gc, sys, pytest, pymc_svar as ps
 from pymc_svar.results.convergence.diagnostics import warn_if_poor
 y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]]
 idata = ps.sample(ps.svar(y, 1), random_seed=0)
 drifting = idata.posterior.to_dataset().cumsum("draw")
 with pytest.warns(ps.ConvergenceWarning, match="not mixed"):
     warn_if_poor(drifting, ["A"])
+assert gc.isenabled()
 assert not {"scipy.stats", "arviz_stats", "matplotlib"} & set(sys.modules)
 """
     python("-c", script, cwd=ROOT)
