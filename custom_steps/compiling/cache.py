@@ -102,7 +102,9 @@ class DiskCache(NullCache):
         return _CheckedFiles(self.cache_path, f"{self._name}-{digest}", source_stamp=None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Machine code needs Numba's symbols, but not the typing rules that `refresh` would also
+        # load, in a tenth of a second. The compiler loads those itself.
+        target_context.load_additional_registries()
         files = self._files()
         payload = None if files is None else files.load(sig)
         return None if payload is None else CompileResult._rebuild(target_context, *payload)
