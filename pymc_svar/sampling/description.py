@@ -14,7 +14,6 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
-import pymc as pm
 from pytensor import scalar
 from pytensor.graph.traversal import ancestors
 
@@ -33,8 +32,8 @@ _EDGES = (scalar.LogicalComparison, scalar.Clip, scalar.Maximum, scalar.Minimum)
 class Description:
     """Describes one model at any states."""
 
-    def __init__(self, model: pm.Model) -> None:
-        self._graph = graph = ModelGraph(model)
+    def __init__(self, graph: ModelGraph) -> None:
+        self._graph, model = graph, graph.model
         described = identification_of(settings_of_model(model)).described_terms
         added = set(additions(model))
         parts = {t.name: graph.log_density([t]) for t in graph.terms if t.name not in described}

@@ -49,13 +49,13 @@ class Plan:
         )
         self._check_start = StartCheck(graph, [] if is_own else graph.terms, generic)
         self._initial_point = initial_point_fn(model, is_own=is_own)
-        self._model, self.sampled = model, set(sampled_by(blocks))
+        self._graph, self.sampled = graph, set(sampled_by(blocks))
         self._recorded = graph.evaluator(list(recorded.values()))
 
     @cached_property
     def description(self) -> Description:
         """What a result keeps of the model, so that only the same one resumes it."""
-        return Description(self._model)
+        return Description(self._graph)  # whose densities the steps may have built already
 
     def start(self, generator: np.random.Generator, target_accept: float = DEFAULT_TARGET) -> State:
         """The first state of a chain."""

@@ -9,7 +9,7 @@ import pymc as pm
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods
 
-from custom_steps.engine.model_graph import check_data
+from custom_steps.engine.model_graph import ModelGraph, check_data
 from custom_steps.engine.sweep import RANDOM_STATE
 from custom_steps.generic.hamiltonian import DEFAULT_TARGET, TARGET_ACCEPT
 from pymc_svar.inputs.numbers import check_count, check_positive
@@ -171,7 +171,7 @@ def sample(
                 model, draws, start.thin, resume, random_seed=random_seed, **options
             )
             reached = start._replace(states=last_draws(model, idata))
-            idata[resuming.GROUP] = resuming.state_group(Description(model), reached)
+            idata[resuming.GROUP] = resuming.state_group(Description(ModelGraph(model)), reached)
             idata = resuming.joined(resume, idata)
         else:
             if resume is None:

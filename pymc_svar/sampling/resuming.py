@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from custom_steps.engine.model_graph import ModelGraph
 from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.components.volatility import ORIGINS
 from pymc_svar.results.groups import EXPLOSIVE_SHARE, SAMPLE_DIMS, read_group
@@ -76,7 +77,8 @@ def position_in(model: pm.Model, idata: xr.DataTree) -> Position:
             raise ValueError("Cannot resume: the fit is of a different model or prior.")
     else:
         by_chain = dict(zip(stored["chain"].to_numpy().tolist(), states, strict=True))
-        if cause := Description(model).difference(stored.attrs[_DESCRIPTION], by_chain):
+        description = Description(ModelGraph(model))
+        if cause := description.difference(stored.attrs[_DESCRIPTION], by_chain):
             raise ValueError(f"Cannot resume: the fit is of a different model or prior: {cause}.")
     return Position(states, *(int(stored.attrs[name]) for name in ("sweeps", "tune", "thin")))
 
