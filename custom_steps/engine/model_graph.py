@@ -84,6 +84,15 @@ def is_constant(tensor: Tensor, value: float) -> bool:
     return bool(pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False) == value)
 
 
+def initial_expressions(model: pm.Model, variables: Sequence[Tensor]) -> list[Tensor]:
+    """PyMC's untransformed initial values of free variables, which include all those above them."""
+    return make_initial_point_expression(
+        free_rvs=variables,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=model.rvs_to_initial_values,
+    )
+
+
 class Promise(NamedTuple):
     """What some data must keep.
 
@@ -186,11 +195,7 @@ class ModelGraph:
         """The initial values of some variables and of all the free ones above them."""
         needed = set(ancestors(variables)).intersection(self.free)
         ordered = [rv for rv in self.free if rv in needed]
-        expressions = make_initial_point_expression(
-            free_rvs=ordered,
-            rvs_to_transforms=self.model.rvs_to_transforms,
-            initval_strategies=self.model.rvs_to_initial_values,
-        )
+        expressions = initial_expressions(self.model, ordered)
         return dict(zip(ordered, Interpreted([], expressions)(), strict=True))
 
     def known(self, values: Mapping[Tensor, Any]) -> dict[Tensor, Tensor]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.initial_point import make_initial_point_expression, make_initial_point_fn
+from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
@@ -14,7 +14,7 @@ from pytensor.tensor.shape import Shape
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.interpreter import Interpreted
 from custom_steps.engine.block import names_of
-from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.model_graph import ModelGraph, initial_expressions
 
 _ADVICE = "Choose another with `model.set_initval`."
 
@@ -22,11 +22,7 @@ _ADVICE = "Choose another with `model.set_initval`."
 def initial_point_fn(model: pm.Model, *, is_own: bool) -> Callable[[int], dict[str, Any]]:
     """From a seed to PyMC's initial point. A factory's own fixed start is not worth compiling."""
     if is_own:
-        values = make_initial_point_expression(
-            free_rvs=model.free_RVs,
-            rvs_to_transforms=model.rvs_to_transforms,
-            initval_strategies=model.rvs_to_initial_values,
-        )
+        values = initial_expressions(model, model.free_RVs)
         shapes = [v for v in ancestors(values) if isinstance(getattr(v.owner, "op", None), Shape)]
         if not any(isinstance(v.type, RandomType) for v in ancestors(values, blockers=shapes)):
             names, evaluate = [rv.name for rv in model.free_RVs], Interpreted([], values)
