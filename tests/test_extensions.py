@@ -1,6 +1,5 @@
 """The manual's three extensions, run as they are printed, against NUTS alone."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,12 @@ from pymc.model.fgraph import clone_model
 from pymc.sampling.mcmc import assign_step_methods
 
 import pymc_svar as ps
+from docs.examples import EXAMPLE
 from tests.reference import assert_same_posterior
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")]
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
-START, HORSESHOE, VOLATILITY, _, TERM, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+START, HORSESHOE, VOLATILITY, _, TERM, _ = (match["code"] for match in EXAMPLE.finditer(PAGE))
 
 
 def run(example):

@@ -1,7 +1,6 @@
 """The installed package, away from the checkout, runs the README's example."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 import pymc_svar as ps
+from docs.examples import EXAMPLE
 
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--quiet"]
@@ -47,9 +47,9 @@ def install_and_run(requirement, folder):
         "custom_steps",
         "pymc_svar",
     }
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    example = EXAMPLE.search((ROOT / "README.md").read_text("utf-8"))
     assert example, "README.md has no Python example"
-    (folder / "example.py").write_text(example[1] + CHECK_ORIGIN, "utf-8")
+    (folder / "example.py").write_text(example["code"] + CHECK_ORIGIN, "utf-8")
     environment = os.environ | {"PYTHONPATH": str(target)}
     python("example.py", target, cwd=folder, env=environment)
     python(target / "bin" / "pymc-svar", "--help", cwd=folder, env=environment)

@@ -1,6 +1,5 @@
 """Our wrappers make ArviZ and `xr.concat` work, and change nothing else."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ import pytest
 import xarray as xr
 
 import pymc_svar as ps
+from docs.examples import EXAMPLE
 from tests.synthetic import random_fit
 
 FIT = random_fit(2)
@@ -51,7 +51,7 @@ def test_arviz_works_on_a_fit():
 def test_the_recipe_for_arviz_works_without_our_import(tmp_path):
     root = Path(__file__).parents[2]
     page = (root / "docs" / "saving.md").read_text(encoding="utf-8")
-    recipe = re.search(r"## ArviZ without.*?```python\n(.*?)```", page, re.DOTALL)[1]
+    recipe = EXAMPLE.search(page, page.index("## ArviZ without"))["code"]
     ps.save(ps.load(root / "tests" / "fixtures" / "format_1_svar.nc"), tmp_path / "fit.nc")
     script = f"{recipe}import sys\nassert 'pymc_svar' not in sys.modules"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
