@@ -35,8 +35,8 @@ _DUMMY_TIGHTNESS.tag.is_default = True  # unlike its identity, this survives cop
 class Minnesota(Specification, CoefficientPrior):
     """The default prior of `bvar`, which shrinks each series towards a random walk or white noise.
 
-    With N variables, the errors' covariance `Σ` is inverse Wishart with the scale `diag(psi)` and N
-    + 2 degrees of freedom. Given `Σ`, the coefficients on lag l of variable j have the covariance
+    With N variables, the errors' covariance `Σ` is inverse Wishart with the scale `diag(psi)` and
+    N + 2 degrees of freedom. Given `Σ`, the coefficients on lag l of variable j have the covariance
     `Σ tightness² / (l^decay psi_j)` across equations. A number fixes a hyperparameter, and a PyMC
     `.dist()` on positive numbers estimates it.
 
