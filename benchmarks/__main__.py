@@ -2,14 +2,16 @@
 
 import argparse
 import warnings
+from collections.abc import Iterator
 
 import pymc_svar as ps
 from benchmarks.cases import CASES
-from benchmarks.measure import Measurement, measure_ours, typical
+from benchmarks.measure import SEEDS, Measurement, measure_ours, typical
 from benchmarks.peers import PeerUnavailableError, measure_peer, peer_ceiling
 
+CONVERGED_ESS = 50
 HEADER = """\
-| Case | µs an iteration | Peer | ESS per 1,000 | Peer | Times | Worst seed | Median entry |
+| Case | µs an iteration | Peer | ESS per 1,000 | Peer | Times | Range | Median entry |
 |---|--:|--:|--:|--:|--:|--:|--:|"""
 
 
@@ -18,16 +20,48 @@ def figure(value: float) -> str:
     return f"{value:,.{int(value < 9.95)}f}"
 
 
-def row(name: str, runs: list[Measurement], peer: Measurement | None) -> str:
-    """A line of the table. Its ratio is the product of those of the first four figures."""
+def measure_in_turns(name: str) -> tuple[list[Measurement], list[Measurement]]:
+    """Our runs and the peer's. They alternate, since the machine's speed drifts within minutes."""
+    ours, peers = [], []
+    for seed, run in zip(SEEDS, measure_ours(CASES[name])):
+        ours.append(run)
+        try:
+            peers.append(measure_peer(name, seed))
+        except PeerUnavailableError as reason:
+            warnings.warn(f"`{name}` has no peer here: {reason}.", stacklevel=1)
+    return ours, peers
+
+
+def row(name: str, runs: list[Measurement], peers: list[Measurement]) -> str:
+    """A line of the table. Its first ratio is the product of those of the first four figures."""
     ours = typical(runs)
-    if peer is None:
+    if not peers:
         return f"| `{name}` | {figure(ours.microseconds)} | | {figure(ours.ess)} | | | | |"
-    worst = ours._replace(ess=min(run.ess for run in runs))
-    values = [ours.microseconds, peer.microseconds, ours.ess, peer.ess]
-    values += [run.ess_per_second / peer.ess_per_second for run in (ours, worst)]
-    values.append(peer.microseconds / ours.microseconds * ours.median_ess / peer.median_ess)
-    return f"| `{name}` | {' | '.join(map(figure, values))} |"
+    peer = typical(peers)
+    turns = [own.ess_per_second / other.ess_per_second for own, other in zip(runs, peers)]
+    in_the_median = peer.microseconds / ours.microseconds * ours.median_ess / peer.median_ess
+    cells = [
+        *map(figure, [ours.microseconds, peer.microseconds, ours.ess, peer.ess]),
+        figure(ours.ess_per_second / peer.ess_per_second),
+        f"{figure(min(turns))} to {figure(max(turns))}",
+        figure(in_the_median),
+    ]
+    return f"| `{name}` | {' | '.join(cells)} |"
+
+
+def remarks_on(name: str, ours: Measurement, peer: Measurement) -> Iterator[str]:
+    """What the row does not show."""
+    case = CASES[name]
+    if case.stand_in:
+        yield f"In the row of `{name}`, the peer ran `{case.stand_in}`."
+    if (ess := peer.ess * case.peer_draws / 1000) < CONVERGED_ESS:
+        yield f"In `{name}` the peer has not converged: its smallest ESS is {ess:.0f} in all."
+    if name == "volcker":  # the one case that the peer can state but not finish
+        ceiling = peer_ceiling(name)
+        yield (
+            f"In `{name}` itself it makes at most {ceiling:.1f} draws a second, and our ESS a "
+            f"second is {ours.ess_per_second / ceiling:,.0f} times that."
+        )
 
 
 def main() -> None:
@@ -42,20 +76,10 @@ def main() -> None:
     print(HEADER)
     remarks = []
     for name in names:
-        runs, peer = measure_ours(CASES[name]), None
-        try:
-            peer = measure_peer(name)
-        except PeerUnavailableError as reason:
-            remarks.append(f"`{name}` has no peer here: {reason}.")
-        print(row(name, runs, peer), flush=True)
-        if peer and (stand_in := CASES[name].stand_in):
-            remarks.append(f"In the row of `{name}`, the peer ran `{stand_in}`.")
-        if peer and name == "volcker":  # the one case that the peer can state but not finish
-            ceiling = peer_ceiling(name)
-            remarks.append(
-                f"In `{name}` itself it makes at most {ceiling:.1f} draws a second, and our ESS a "
-                f"second is {typical(runs).ess_per_second / ceiling:,.0f} times that."
-            )
+        runs, peers = measure_in_turns(name)
+        print(row(name, runs, peers), flush=True)
+        if peers:
+            remarks += remarks_on(name, typical(runs), typical(peers))
     print("", *remarks, sep="\n")
 
 

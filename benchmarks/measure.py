@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -37,12 +38,12 @@ class Measurement(NamedTuple):
         return 1000 * self.ess / self.microseconds
 
 
-def typical(runs: list[Measurement]) -> Measurement:
+def typical(runs: Iterable[Measurement]) -> Measurement:
     """The median of each figure."""
-    return Measurement(*np.median(runs, axis=0))
+    return Measurement(*np.median(list(runs), axis=0))
 
 
-def measure_ours(case: Case) -> list[Measurement]:
+def measure_ours(case: Case) -> Iterator[Measurement]:
     """Time repeated ``ps.sample`` calls of two seconds or more.
 
     One short chain's ESS can be far off, so there is a call for each of several seeds.
@@ -58,15 +59,14 @@ def measure_ours(case: Case) -> list[Measurement]:
             )
             return time.perf_counter() - start, idata
 
-    draws, runs = case.least_draws, []
+    draws = case.least_draws
     run(10, 0)  # compiles
     for seed in SEEDS:
         seconds, idata = run(draws, seed)
         while seconds < MIN_SECONDS:
             draws = int((draws + TUNE) * 1.25 * MIN_SECONDS / seconds) - TUNE
             seconds, idata = run(draws, seed)
-        runs.append(Measurement.of(seconds, TUNE, table_of(case, idata)))
-    return runs
+        yield Measurement.of(seconds, TUNE, table_of(case, idata))
 
 
 def table_of(case: Case, idata: xr.DataTree) -> np.ndarray:

@@ -52,11 +52,11 @@ def run_r(script: str, *arguments: object, timeout: float | None = None) -> str:
     return process.stdout
 
 
-def measure_peer(name: str) -> Measurement:
+def measure_peer(name: str, seed: int) -> Measurement:
     """Run the R package on a case, or on the one that stands in for it."""
     case = CASES[name]
     with data_folder() as folder:
-        output = run_r("run_peer.R", case.stand_in or name, case.peer_draws, folder)
+        output = run_r("run_peer.R", case.stand_in or name, case.peer_draws, seed, folder)
         table = pd.read_csv(folder / "draws.csv").to_numpy(dtype=float)
     (seconds,) = re.findall(r"^seconds (\S+)", output, re.MULTILINE)
     return Measurement.of(float(seconds), case.peer_burn_in, table)
@@ -67,5 +67,5 @@ def peer_ceiling(name: str, draws: int = 100, seconds: float = 60) -> float:
     with data_folder() as folder:
         start = time.perf_counter()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            run_r("run_peer.R", name, draws, folder, timeout=seconds)
+            run_r("run_peer.R", name, draws, 1, folder, timeout=seconds)
         return draws / (time.perf_counter() - start)
