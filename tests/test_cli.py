@@ -110,6 +110,9 @@ def test_a_scenario_and_a_decomposition_are_written_and_later_removed(capsys):
     names = ("forecast", "scenario_shocks", "historical_decomposition")
     extra = [f"{name}.{suffix}" for name in names for suffix in ("csv", "png")]
     assert sorted(os.listdir("results")) == sorted([*FILES, *extra])
+    DATA.to_csv("results/forecast.csv")  # an earlier run's file, which a new run would remove
+    assert main([*SMALL.replace("data", "results/forecast").split(), "--overwrite"]) == 1
+    assert "is the data file" in capsys.readouterr().err
     Path("results/completed_data.csv").write_text("mine")
     assert main(f"{SMALL} --overwrite".split()) == 0
     assert sorted(os.listdir("results")) == sorted([*FILES, "completed_data.csv"])
@@ -140,6 +143,15 @@ def test_a_column_that_is_filled_every_third_month_is_quarterly(month, options, 
         (gdp.diff() if how == "growth" else gdp).iloc[-1]
     )
     assert data.fast.loc["2009-11"].isna().tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("transform", "how", "right"), [("log", "sum", "mean"), ("log-diff", "last", "sum")]
+)
+def test_an_aggregation_that_the_transformation_undoes_is_refused(transform, how, right):
+    write_months(3)
+    with pytest.raises(ValueError, match=f"write gdp={right}"):
+        read_data(parse(f"data.csv --transform {transform} --aggregation {how}".split()))
 
 
 def test_gaps_are_refused_with_the_way_out(capsys):
@@ -239,7 +251,7 @@ def test_the_files_own_codes_are_applied_only_if_asked(folder):
         ("data.csv --sign policy gdp +", "gdp"),
         ("data.csv --bound policy cpi 1", "LOWER UPPER"),
         ("data.csv --ratio policy cpi real_gdp low 1", "a number or none"),
-        ("data.csv --zero policy cpi --shocks t", "--zero needs --model bvar"),
+        ("data.csv --zero policy cpi --breaks 1984", "--zero needs --model bvar"),
         ("data.csv --sampler walk", "--sampler needs"),
         ("data.csv --zero policy cpi 4-0", "a horizon is"),
         ("data.csv --model svar --zero policy cpi", "--model bvar"),
@@ -387,3 +399,29 @@ def test_repeated_codes_for_missing_values_all_count():
 def test_recursive_zeros_that_restrictions_would_drop_get_a_warning():
     with pytest.warns(UserWarning, match="--model svar"):
         assert parse(["data.csv", "--sign", "policy", "cpi", "-", "--b0", "lower"]).model == "bvar"
+
+
+@pytest.mark.parametrize("option", ["breaks", "stationary"])
+def test_a_list_that_a_repeated_option_drops_gets_a_warning(option):
+    with pytest.warns(UserWarning, match=f"Only the last --{option}"):
+        options = parse(f"data.csv --{option} first --{option} second".split())
+    assert getattr(options, option) == ["second"]
+
+
+@pytest.mark.parametrize(
+    ("options", "model"),
+    [
+        ("--sign s cpi + --shocks t", "svar"),
+        ("--sign s cpi + --scaled", "svar"),
+        ("--sign s cpi + --shocks t --sampler walk", "bvar"),
+        ("--zero s cpi --shocks t", "bvar"),
+    ],
+)
+def test_an_option_that_one_model_takes_chooses_it(options, model):
+    assert parse(f"data.csv {options}".split()).model == model
+
+
+def test_an_ambiguous_file_of_conditions_is_named(capsys):
+    Path("path.csv").write_text("date;cpi\n2009Q4;1.234\n2010Q1;1.235\n")
+    assert main(f"{SMALL} --decimal . --forecast 2 --conditions path.csv".split()) == 1
+    assert "Cannot read --conditions" in only_line(capsys)

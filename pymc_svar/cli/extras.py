@@ -15,7 +15,13 @@ def read_conditions(options: Namespace, variables: list[str]) -> pd.DataFrame | 
     """The table of conditions, checked as far as it can be before the fit."""
     if options.conditions is None:
         return None
-    table = ps.read_table(options.conditions)
+    try:
+        table = ps.read_table(options.conditions, missing=options.missing)
+    except ValueError as error:
+        raise ValueError(
+            f"Cannot read --conditions: {error} The options for an ambiguous file apply only to "
+            "the data, so write this one as plain CSV, with dates such as 2010Q1 or 2010-01."
+        ) from None
     if unknown := [name for name in table if name not in variables]:
         raise ValueError(
             f"--conditions has the columns {unknown}, but the variables are {variables}."

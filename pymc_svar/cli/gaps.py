@@ -10,6 +10,8 @@ from pymc_svar.inputs.dates.periods import PER_YEAR
 from pymc_svar.inputs.mixed import MixedFrequency
 
 _AGGREGATIONS = {1: "mean", 4: "mean", 2: "growth", 5: "growth"}  # by transformation code
+# What a user would say of the file's column, and what then holds for the transformed one.
+_AFTER_TRANSFORMING = {(4, "sum"): "mean", (2, "last"): "sum", (5, "last"): "sum"}
 
 
 def with_gaps(
@@ -38,6 +40,11 @@ def with_gaps(
         values = values.set_axis(pd.PeriodIndex(values.index).asfreq(unit)).resample(unit).last()
         slow.append(ps.fred.transform(values, codes, scale=100, trim=False))
         hows[name] = chosen.get(name, chosen.get("", _AGGREGATIONS[codes[name]]))
+        if right := _AFTER_TRANSFORMING.get((codes[name], hows[name])):
+            raise ValueError(
+                f"--aggregation describes {name!r} after --transform. For a {hows[name]!r} that "
+                f"is then {'logged' if codes[name] == 4 else 'differenced'}, write {name}={right}."
+            )
     data = ps.mixed_frequency(fast, *slow, aggregation=hows)
     # The file's order is that of recursive identification.
     return MixedFrequency(data.fast[list(table)], data.slow, data.aggregation)

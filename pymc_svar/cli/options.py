@@ -4,7 +4,7 @@ import argparse
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 _EXAMPLE_OPTIONS = ("output", "overwrite", "draws", "seed")
 _RESTRICTIONS = ("sign", "zero", "bound", "ratio", "ranking")
@@ -19,6 +19,16 @@ class UsageError(ValueError):
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
+
+
+class _LastList(argparse.Action):
+    """A repeated option keeps only its last list, as released programs expect, and warns of it."""
+
+    def __call__(self, parser: Any, options: Any, values: Any, option: str | None = None) -> None:
+        if getattr(options, self.dest) is not None:
+            message = f"Only the last {option} counts. Write all its values after one {option}."
+            warnings.warn(message, stacklevel=2)
+        setattr(options, self.dest, values)
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -40,7 +50,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     only_bvar = [name for name in given if getattr(options, name) in _BVAR_CHOICES.get(name, ())]
     only_svar = [name for name in given if name in _SVAR_OPTIONS and name not in only_bvar]
     # Both models take t shocks, and svar's are the default.
-    by_default_bvar = only_bvar or (restricted and not only_svar and options.shocks == "normal")
+    leans_to_svar = only_svar or options.shocks == "t" or options.scaled is not None
+    needs_bvar = only_bvar or ((options.zero or "sampler" in given) and not only_svar)
+    by_default_bvar = needs_bvar or (restricted and not leans_to_svar)
     options.model = options.model or ("bvar" if by_default_bvar else "svar")
     if options.b0 == "lower" and restricted and options.model == "bvar":
         message = "--b0 lower has no effect on a restricted bvar. Add --model svar for those zeros."
@@ -114,7 +126,8 @@ def _parser() -> argparse.ArgumentParser:
         action="extend",
         metavar="[NAME=]HOW",
         help="mean, sum, last or growth: what a column that is filled once a quarter or a year is "
-        "of its period (default: mean, or growth if it is differenced); implies --missing estimate",
+        "of its period, after --transform (default: mean, or growth if it is differenced); implies "
+        "--missing estimate",
     )
     add(
         "--missing",
@@ -146,6 +159,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--stationary",
         nargs="*",
+        action=_LastList,
         metavar="NAME",
         help="variables whose prior is white noise, not a random walk (default: differenced ones, "
         "or all with --steady-state)",
@@ -199,7 +213,13 @@ def _parser() -> argparse.ArgumentParser:
         choices=["stochastic", "markov", "mixture", "common"],
         help="common is for bvar (default: constant)",
     )
-    add("--breaks", nargs="+", metavar="DATE", help="dates on which the variances change")
+    add(
+        "--breaks",
+        nargs="+",
+        action=_LastList,
+        metavar="DATE",
+        help="dates on which the variances change",
+    )
 
     add = parser.add_argument_group("sampling and output").add_argument
     add("--draws", type=_at_least(1), default=1000, help="in each chain (default: 1000)")

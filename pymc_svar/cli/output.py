@@ -45,6 +45,8 @@ def files(extras: Iterable[str], *, instrument: bool) -> list[str]:
 
 def _earlier_extras(folder: Path) -> list[str]:
     """The further files of an earlier run. Any others of such names are the user's own."""
+    if not (folder / "fit.nc").is_file():
+        return []
     import h5py
 
     try:
@@ -69,11 +71,12 @@ def check_folder(
         os.rmdir(tempfile.mkdtemp(dir=existing))
     except OSError as error:
         raise ValueError(f"Cannot write in the folder {folder}: {error.strerror}.") from error
+    for path in (folder / name for name in [*names, *_earlier_extras(folder)]):
+        if source and path.resolve() == source.expanduser().resolve():
+            raise ValueError(f"{path} is the data file. Choose another --output.")
     for path in (folder / name for name in names):
         if path.is_dir():
             raise ValueError(f"{path} is a folder. Choose another --output.")
-        if source and path.resolve() == source.expanduser().resolve():
-            raise ValueError(f"{path} is the data file. Choose another --output.")
         _check_free(path, overwrite)
 
 
