@@ -93,8 +93,9 @@ def tabulate(
 ) -> RestrictionTable | None:
     """Check and arrange the restrictions; None if there are none.
 
-    The `usual_names` are the shocks' if the restrictions use no others. `impacts(shocks)` marks
-    the (variable, shock) impacts that zeros in `B0` leave free.
+    A shock with one of the `usual_names` takes that name's place, and those are all the shocks'
+    names if the restrictions use no others. `impacts(shocks)` marks the (variable, shock) impacts
+    that zeros in `B0` leave free.
     """
     size = len(design.variables)
     if isinstance(shock_names, str | set | frozenset) or not np.iterable(
@@ -110,6 +111,9 @@ def tabulate(
     named = list(dict.fromkeys(item.shock for item in items))
     if not given and usual_names is not None and set(named) <= set(usual_names):
         given = list(usual_names)
+    elif not (given or positional) and usual_names is not None and len(named) <= size:
+        others = (name for name in named if name not in usual_names)
+        positional = [name if name in named else next(others, "") for name in usual_names]
     shocks = _ordered_shocks(given, positional, named, size)
     instruments = instruments_among(items, design)
     items = [item for item in items if not isinstance(item, Instrument)]
@@ -129,6 +133,8 @@ def tabulate(
         if (exact or name in named) and name not in instruments and _is_unsigned(j, rows):
             row = _normalisation(j, name, design, rows, moves[:, j])
             rows[row] = f"the normalisation of {name!r}"
+        elif name not in instruments:
+            _warn_if_only_bounded(j, name, rows)
     rows = linear_where_possible(rows)
     listed, labels = list(rows), list(rows.values())
     table = as_table(listed)
@@ -201,6 +207,18 @@ def _is_unsigned(j: int, rows: dict[Row, str]) -> bool:
     """Whether the negative of shock j meets its restrictions whenever it does."""
     own = (row for row in rows if row.shock == j and row.sign and not row.ratio)
     return all(row._replace(sign=-row.sign) in rows for row in own)
+
+
+def _warn_if_only_bounded(j: int, name: str, rows: dict[Row, str]) -> None:
+    """Uneven bounds around zero neither fix a shock's sign nor leave it free to be normalised."""
+    limits = [row.limit for row in rows if row.shock == j and row.sign and not row.ratio]
+    if limits and max(limits) < 0:
+        warnings.warn(
+            f"Nothing fixes the sign of the shock {name!r}: its bounds all include zero, so the "
+            "draws can mix the shock with its negative, and its median responses then mean "
+            "nothing. Add a `Sign`.",
+            stacklevel=4,
+        )
 
 
 def _normalisation(

@@ -205,3 +205,11 @@ def test_ten_pairs_of_alike_shocks_get_one_warning():
         ps.bvar(noise(40, 5), 1, restrictions=signs)
     (warning,) = caught
     assert str(warning.message).count(" and 's") == 10
+
+
+def test_bounds_that_leave_a_shock_without_a_sign_get_a_warning():
+    loose = [ps.Zero("s", PI), ps.Bound("s", U, upper=5)]
+    with pytest.warns(UserWarning, match="Nothing fixes the sign of the shock 's'"):
+        ps.bvar(macro(), 1, prior=PRIOR, restrictions=loose)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        ps.bvar(macro(), 1, prior=PRIOR, restrictions=[*loose, ps.Sign("s", R, +1)])

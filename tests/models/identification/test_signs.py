@@ -333,3 +333,9 @@ def test_impossible_restrictions_end_in_an_error():
 def test_what_cannot_work_is_refused(restriction, options, message):
     with pytest.raises(ValueError, match=message):
         small_svar(restrictions=[restriction], **options)
+
+
+def test_a_shock_named_after_a_variable_keeps_its_row_beside_other_names():
+    restrictions = [ps.Sign("c", "c", 1), ps.Sign("demand", "a", 1)]
+    model = small_svar(size=3, B0_free="lower", restrictions=restrictions)
+    assert model.coords["shock"] == ("demand", "unidentified_1", "c")
