@@ -21,6 +21,7 @@ def make_fit(
     family="svar",
     group="posterior",
     normalised=True,
+    settings=None,
 ):
     """Build a result from arrays with leading (chain, draw) axes, or from one draw without them.
 
@@ -35,7 +36,8 @@ def make_fit(
     frequency = index.freqstr if isinstance(index, pd.DatetimeIndex) else None
     variables, time = list(y.columns), index[lags:].to_numpy()
     regressors = [f"{name}.L{lag + 1}" for lag in range(lags) for name in variables] + ["constant"]
-    settings = encode({"family": family, "frequency": frequency, "volatility": []})
+    usual = {"family": family, "frequency": frequency, "volatility": []}
+    settings = encode(usual | (settings or {}))
     coords = {"variable": variables, "shock": shocks or variables}
 
     constants = xr.Dataset(
@@ -108,3 +110,10 @@ def random_fit(size=3, lags=2, *, chains=2, draws=50, names=None, seed=0, **opti
         names or [f"y{i}" for i in range(size)],
     )
     return make_fit(A, B0, y, lags, **options)
+
+
+def masked(idata, kept):
+    """The result with NaN in every draw that is not `kept`."""
+    idata = idata.copy()
+    idata["posterior"] = idata["posterior"].to_dataset().where(kept)
+    return idata

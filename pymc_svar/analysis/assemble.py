@@ -56,8 +56,7 @@ def assemble(
     check_memory(what, (2 * len(levels) + 2) * math.prod(shape) + 3 * piece, f"Use {fewer}.")
     table = np.empty((len(levels) + 2, *shape))
     dominated = np.zeros(shape, bool)
-    masked = np.isnan(fit.A).all(axis=(1, 2))
-    kept = ~masked if masked.any() and not masked.all() else slice(None)
+    kept = ~fit.masked if fit.masked.any() and not fit.masked.all() else slice(None)
     for start in range(0, shape[axis], step):
         part = slice(start, min(start + step, shape[axis]))
         values = np.array(np.moveaxis(compute(part)[kept], 0, -1), order="C")

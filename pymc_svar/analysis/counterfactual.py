@@ -1,6 +1,5 @@
 """History as it would have been without some shocks."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +10,8 @@ from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.responses import Names
-from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.dates.periods import locate
-from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.reading import read_fit
 
 
@@ -43,7 +41,8 @@ def counterfactual(
     Returns
     -------
     xarray.DataArray
-        Dimensions (chain, draw, time, variable), with the data as the coordinate `observed`.
+        Dimensions (chain, draw, time, variable), with the data as the coordinate `observed`. Where
+        a value is missing, that holds its posterior mean.
 
     See Also
     --------
@@ -63,20 +62,14 @@ def counterfactual(
     (4, 1000, 201, 2)
     """
     fit = read_fit(idata, group)
-    if shocks is None or not (names := select_names(shocks, fit.shocks, "shocks")):
+    if shocks is None or not (chosen := select_shocks_together(fit, shocks)):
         raise ValueError("Name the `shocks` to leave out.")
     first = 0 if start is None else locate(fit.time, fit.frequency, start)
     last = len(fit.time) - 1 if end is None else locate(fit.time, fit.frequency, end)
     if first > last:
         raise ValueError(f"`start`, {start}, is after `end`, {end}.")
-    chosen, identified = np.isin(fit.shocks, names), identification_of(fit.settings).identified(fit)
-    if identified is not None and len(set(chosen[~identified])) > 1:
-        warnings.warn(
-            "Some of these shocks are unidentified, and only all such shocks together mean "
-            "anything.",
-            stacklevel=2,
-        )
-    is_zero = np.outer(np.isin(range(len(fit.time)), range(first, last + 1)), chosen)
+    is_zero = np.zeros((len(fit.time), len(fit.shocks)), bool)
+    is_zero[first : last + 1, chosen] = True
     recent = np.zeros((len(fit.B0), fit.lags, len(fit.variables), 1))
 
     def compute(dates: slice) -> np.ndarray:

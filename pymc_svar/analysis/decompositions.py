@@ -97,7 +97,7 @@ def variance_decomposition(
     coords = {"variable": fit.variables, "shock": fit.shocks, "horizon": range(horizon + 1)}
     with np.errstate(over="ignore", invalid="ignore"):
         result = assemble(fit, "variance_share", coords, compute, quantiles, along="shock")
-    lost &= ~np.isnan(fit.A).all(axis=(1, 2))  # masked
+    lost &= ~fit.masked
     if lost.any():
         warnings.warn(
             f"In {lost.sum()} of {len(lost)} draws a forecast-error variance is too large or too "
@@ -187,7 +187,7 @@ def historical_decomposition(
 
     coords = {"time": fit.time[first:], "variable": fit.variables, "source": sources}
     result = assemble(fit, "historical_contribution", coords, compute, quantiles)
-    inexact &= ~np.isnan(fit.A).all(axis=(1, 2))  # masked
+    inexact &= ~fit.masked
     if inexact.any():
         warnings.warn(
             f"{inexact.sum()} of {draws} draws are so explosive that their sources, which nearly "

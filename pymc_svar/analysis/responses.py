@@ -195,7 +195,7 @@ def _scaled_impact(fit: Fit, names: list[str], size: str | Mapping[str, float]) 
                 f"The shock {shock!r} does not move {variable!r} on impact, so it cannot be scaled "
                 "by it. Choose other shocks with `shocks=`, or another variable with `size=`."
             )
-        if 0.01 < (response > 0).mean() < 0.99:
+        if min((response > 0).sum(), (response < 0).sum()) > 0.01 * (~fit.masked).sum():
             warnings.warn(
                 f"The impact of the shock {shock!r} on {variable!r} is near zero in some draws and "
                 "has no clear sign, so responses scaled by it have huge tails and no useful mean. "

@@ -1,8 +1,11 @@
 """Choosing variables or shocks by name."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 
 from pymc_svar.inputs.labelled import as_names
+from pymc_svar.results.components.identification import identification_of
+from pymc_svar.results.fit import Fit
 
 
 def select_names(
@@ -16,3 +19,16 @@ def select_names(
     if unknown:
         raise ValueError(f"`{argument}` has unknown names {unknown}; choose from {[*available]}.")
     return list(dict.fromkeys(names))
+
+
+def select_shocks_together(fit: Fit, shocks: str | Iterable[str] | None) -> list[int]:
+    """The positions of shocks that act as a group. Warn if it splits the unidentified ones."""
+    positions = [fit.shocks.index(name) for name in select_names(shocks, fit.shocks, "shocks")]
+    identified = identification_of(fit.settings).identified(fit)
+    if identified is not None and 0 < (~identified[positions]).sum() < (~identified).sum():
+        warnings.warn(
+            "Some of these shocks are unidentified, and only all such shocks together mean "
+            "anything.",
+            stacklevel=3,
+        )
+    return positions

@@ -15,7 +15,7 @@ def structural_draws(idata: xr.DataTree, group: str) -> dict[str, np.ndarray]:
     fit = read_fit(idata, group)
     if not (names := identification_of(fit.settings).structural_quantities(fit)):
         raise ValueError("Only a result of `ps.bh_svar` has structural parameters with priors.")
-    series, kept = {}, ~np.isnan(fit.B0).all(axis=(1, 2))
+    series, kept = {}, ~fit.masked
     if not kept.any():
         raise ValueError(f"Every draw of the {group} is masked.")
     for name in names:

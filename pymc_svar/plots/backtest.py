@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from pymc_svar.analysis.forecasting.scores import DOMINATED
+from pymc_svar.analysis.forecasting.scores import DOMINATED, with_averages
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots.overlay import label_results
 from pymc_svar.plots.style import INK, PALETTE, Canvas, Size, add_legend, panel_grid, wrap
@@ -39,7 +39,8 @@ def plot_backtest(
     Parameters
     ----------
     result : xarray.Dataset, or a dict or list of them
-        The output of `backtest`. Several are overlaid, and a dict's keys label them.
+        The output of `backtest`. Several are overlaid, and a dict's keys label them. If you have
+        selected some origins, the scores are averaged over those.
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
     figsize : (float, float), optional
@@ -111,7 +112,8 @@ def plot_calibration(
     is the predictive probability of a value below the outcome, so the line follows the diagonal if
     the bands are right. A line that is steep in the middle shows bands that are too wide, and one
     that is steep at the ends shows narrow ones. The grey band holds 95% of such lines if the
-    origins are independent, as they are at horizon 1.
+    origins are independent, as they are at horizon 1 without publication lags. With several
+    results, it is the band of the one with the most origins.
 
     Parameters
     ----------
@@ -192,6 +194,8 @@ def _labelled(result: object) -> dict[str, xr.Dataset]:
                 "This plot takes the output of ps.backtest, or a dict or list of such outputs, "
                 f"not this {type(each).__name__}."
             )
+        if "origin" in each.dims and each.sizes.get("forecaster") == 2:
+            each = with_averages(each)  # a selection of origins leaves the stored ones as they were
         given[label] = each.expand_dims([d for d in ("variable", "horizon") if d not in each.dims])
     return given
 

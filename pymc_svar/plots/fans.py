@@ -24,7 +24,6 @@ type Bands = float | Sequence[float]
 _DASHES = ("-", "--", "-.", ":")
 _DIFFUSE = 40  # a fan this many times wider than another would flatten it to a line
 _WIDER = 6  # what is shown of a fan that is cut may be this many times wider
-_LARGEST = 1e150  # Matplotlib's transforms overflow not far beyond
 
 
 class Fan(NamedTuple):
@@ -79,7 +78,7 @@ def draw_fans(
     from matplotlib.collections import LineCollection
 
     fans = [
-        fan._replace(quantiles=np.where(np.abs(fan.quantiles) < _LARGEST, fan.quantiles, np.nan))
+        fan._replace(quantiles=np.where(abs(fan.quantiles) < style.LARGEST, fan.quantiles, np.nan))
         for fan in fans
     ]
     # The scale is judged by the widest band, the one nearest to 68%, and the median.

@@ -121,7 +121,7 @@ class Parts:
 def is_drawable(mean: xr.DataArray) -> np.ndarray:
     """Mark the bars all of whose parts are finite: the rest of a stack would mislead."""
     along = "time" if "time" in mean.dims else "horizon"
-    return np.asarray((np.abs(mean.transpose(..., along).to_numpy()) < 1e150).all(axis=0))
+    return np.asarray((np.abs(mean.transpose(..., along).to_numpy()) < style.LARGEST).all(axis=0))
 
 
 def source_title(name: str) -> str:

@@ -42,6 +42,11 @@ def plot_prior_posterior(
     matplotlib.figure.Figure
         The figure, neither shown nor saved.
 
+    References
+    ----------
+    Baumeister, C. and Hamilton, J. D. (2015). Sign restrictions, structural vector autoregressions,
+    and useful prior information. Econometrica 83(5), 1963-1999.
+
     Examples
     --------
     >>> import pymc as pm

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colour-blind-safe palette.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#000000")
+LARGEST = 1e150  # Matplotlib's transforms overflow not far beyond
 INK = "#333333"
 # Paul Tol's muted palette, also colour-blind-safe, ordered so that neighbours differ in lightness.
 FILLS = (

@@ -230,6 +230,11 @@ class Fit:
         return self.array("B0", "shock", "variable")
 
     @cached_property
+    def masked(self) -> np.ndarray:
+        """A flag for each draw that the user has set to NaN, as `where` does."""
+        return np.asarray(np.isnan(self.A).all(axis=(1, 2)))
+
+    @cached_property
     def impact(self) -> np.ndarray:
         """The inverse of B0, (draws, variable, shock)."""
         impact = np.linalg.inv(self.B0)
@@ -241,6 +246,11 @@ class Fit:
     def shock_sd(self) -> np.ndarray:
         """The shocks' conditional standard deviations, (draws, time or 1, shock)."""
         if "shock_sd" not in self.draws:
+            if self.settings.get("volatility") or self.settings.get("family") == "bh_svar":
+                raise ValueError(
+                    "These draws have no shock_sd, and this model's shocks do not have a standard "
+                    "deviation of 1. This analysis needs it, so do not leave it out of var_names."
+                )
             return np.ones((len(self.B0), 1, len(self.shocks)))
         if "time" in self.draws["shock_sd"].dims:
             return self.array("shock_sd", "time", "shock")

@@ -10,7 +10,7 @@ import pymc_svar as ps
 from pymc_svar.analysis.forecasting import scores
 from pymc_svar.backtesting import origin
 from pymc_svar.cli.output import write_results
-from tests.synthetic import partly_explosive_fit, random_fit
+from tests.synthetic import masked, partly_explosive_fit, random_fit
 
 pytestmark = pytest.mark.filterwarnings("error:A few extreme draws")
 
@@ -59,12 +59,15 @@ def test_a_summary_leaves_masked_draws_out():
     kept = result.values[STABLE.values].reshape(int(STABLE.sum()), -1)
     expected = np.column_stack([kept.mean(0), kept.std(0, ddof=1), np.median(kept, 0)])
     np.testing.assert_allclose(ps.summary(result.where(STABLE), [0.5]), expected)
-    masked = FIT.copy()
-    masked["posterior"] = FIT["posterior"].to_dataset().where(STABLE)
-    np.testing.assert_allclose(
-        ps.summary(ps.impulse_responses(masked, 40, quantiles=[0.5])), expected
-    )
-    assert np.isfinite(ps.summary(masked)).all(axis=None)
+    fit = masked(FIT, STABLE)
+    np.testing.assert_allclose(ps.summary(ps.impulse_responses(fit, 40, quantiles=[0.5])), expected)
+    assert np.isfinite(ps.summary(fit)).all(axis=None)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_masked_draws_do_not_make_a_sign_unclear():
+    impact = ps.impulse_responses(masked(FIT, STABLE), 0, size="own").sel(variable="a", shock="a")
+    assert float(impact.mean()) == pytest.approx(1)
 
 
 def test_an_overflow_is_not_taken_for_a_mask():

@@ -131,6 +131,14 @@ def test_failed_origin_is_reported_and_the_others_kept(serial, tmp_path):
     plt.close("all")
 
 
+def test_a_selection_of_origins_is_plotted_with_its_own_averages(serial):
+    first = serial.isel(origin=[0])
+    figure = ps.plot_backtest(first, variables="tbill_rate")
+    model, walk = abs(first["error"].sel(variable="tbill_rate")[:, 0])
+    np.testing.assert_allclose(figure.axes[0].lines[1].get_ydata(), model / walk)
+    plt.close(figure)
+
+
 @pytest.mark.parametrize("factory", [lambda _: SVAR(Y), lambda train: SVAR(2 * train)])
 def test_model_of_other_data_is_refused(factory):
     with pytest.raises(RuntimeError, match="not the rows up to the origin") as caught:

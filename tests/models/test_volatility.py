@@ -65,12 +65,14 @@ def test_normal_shocks_of_constant_variance_are_favoured(kind):
 
 
 @pytest.mark.filterwarnings("ignore:A few draws dominate")
-def test_shocks_that_change_in_proportion_are_not_called_identified():
+@pytest.mark.parametrize("shocks", ["normal", pytest.param("t", marks=pytest.mark.slow)])
+def test_shocks_that_change_in_proportion_are_not_called_identified(shocks):
     rng = np.random.default_rng(0)
     sd = np.sqrt([[0.3, 0.3, 1.7], [1.7, 1.7, 0.3]]).repeat(300, axis=0)
     data = simulate(sd, rng, np.tril(TRUE_B0))
-    result = ps.verify_identification(fit(ps.svar(data, 1, volatility=ps.KnownBreaks(300)), 300))
-    assert (result["log_sddr"] < -10).all()
+    model = ps.svar(data, 1, volatility=ps.KnownBreaks(300), shocks=shocks)
+    result = ps.verify_identification(fit(model, 300))
+    assert (np.atleast_2d(result["log_sddr"])[0] < -10).all()
     assert result["identified"].values.tolist() == [False, False, True]
 
 

@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import pymc_svar as ps
 from pymc_svar.results.reading import read_fit
 from tests.synthetic import make_fit, random_fit
+from tests.zoo import zoo_fit
+
+
+def without(idata, name):
+    idata = idata.copy()
+    idata["posterior"] = idata["posterior"].to_dataset().drop_vars(name)
+    return idata
 
 
 def test_data_and_regressors():
@@ -58,3 +66,18 @@ def test_wrong_input_is_named():
         read_fit(idata.isel(draw=slice(0)))
     with pytest.raises(ValueError, match="subset or reordered"):
         read_fit(idata.isel(variable=[1, 0, 2]))
+
+
+@pytest.mark.parametrize("name", ["sv", "bh_svar"])
+def test_a_fit_without_its_shock_sd_is_refused_where_that_matters(name):
+    whole = zoo_fit(name)[1]
+    idata = without(whole, "shock_sd")
+    with pytest.raises(ValueError, match="var_names"):
+        ps.impulse_responses(idata, 1)
+    xr.testing.assert_equal(*(ps.impulse_responses(fit, 1, size="unit") for fit in (idata, whole)))
+
+
+def test_a_centred_volatility_is_known_without_its_raw_form():
+    whole = zoo_fit("sv centred")[1]
+    fits = whole, without(whole, "omega_squared")
+    xr.testing.assert_equal(*(ps.forecast(fit, 2, random_seed=0) for fit in fits))

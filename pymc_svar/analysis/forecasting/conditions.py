@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.analysis.forecasting.future import as_future_frame
-from pymc_svar.analysis.reporting.transforms import HOWS, LOG_SCALES, check_percent
+from pymc_svar.analysis.reporting.transforms import LOG_SCALES, check_percent
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates.periods import (
     dated_like,
@@ -19,7 +19,7 @@ from pymc_svar.inputs.dates.periods import (
     periods_a_year,
     rows_named,
 )
-from pymc_svar.inputs.mixed import aggregation_weights
+from pymc_svar.inputs.mixed import AGGREGATIONS, aggregation_weights
 from pymc_svar.inputs.numbers import check_count, check_flag, is_number
 from pymc_svar.results.components.volatility import Future
 from pymc_svar.results.fit import Fit
@@ -53,8 +53,8 @@ class Condition:
     percent : {"level", "log", "100 log"}, optional
         If it is given, that change is an exact percentage, and this says how the series is
         measured. "level" is allowed only with an exact `value`.
-    how : {"mean", "sum", "last"}
-        How the periods are combined, for a `date` that spans several.
+    how : {"mean", "sum", "last", "growth"}
+        How the periods are combined, for a `date` that spans several, as in `aggregate`.
 
     See Also
     --------
@@ -112,8 +112,8 @@ class Condition:
             raise ValueError(f"A percentage change must be above -100: see {self}.")
         if self.percent == "level" and (self.value is None or self.sd):
             raise ValueError("For an uncertain percentage change, model the series in logs.")
-        if self.how not in HOWS:
-            raise ValueError(f"`how` must be one of {HOWS}, not {self.how!r}.")
+        if self.how not in AGGREGATIONS:
+            raise ValueError(f"`how` must be one of {AGGREGATIONS}, not {self.how!r}.")
 
     @property
     def weights(self) -> dict[Any, float]:
@@ -169,7 +169,8 @@ def plain_values(conditions: list[Linear], shape: tuple[int, int]) -> np.ndarray
 def _linear(fit: Fit, future: Future, condition: Condition) -> Linear:
     time, known = fit.whole_time.append(future.time), len(fit.whole_time)
     rows = rows_named(time, fit.frequency, condition.date)
-    earlier = rows.start - condition.change * len(rows)
+    period, shift = aggregation_weights(condition.how, len(rows)), condition.change * len(rows)
+    earlier = rows.stop - shift - max(len(rows), len(period))
     if rows.stop > len(time) or earlier < 0:
         first, last = (format_date(time[end], fit.frequency) for end in (0, -1))
         raise ValueError(
@@ -189,22 +190,34 @@ def _linear(fit: Fit, future: Future, condition: Condition) -> Linear:
         sd *= scale / (100 + lower) if sd else 0
         lower, upper = (x if np.isinf(x) else scale * math.log1p(x / 100) for x in (lower, upper))
 
-    by_date, period = np.zeros(len(time)), aggregation_weights(condition.how, len(rows))
+    by_date = np.zeros(len(time))
     by_date[rows.stop - len(period) : rows.stop] = period
     if condition.change:
-        by_date[earlier + len(rows) - len(period) : earlier + len(rows)] -= base * period
+        by_date[rows.stop - shift - len(period) : rows.stop - shift] -= base * period
     names = select_names(list(condition.weights), fit.variables, "conditions")
+    _check_slow_series(fit, condition, names, len(rows))
     by_variable = pd.Series(list(condition.weights.values()), names).reindex(
         fit.variables, fill_value=0
     )
     weights = factor * np.outer(by_date, by_variable)
     used = slice(min(earlier, known - 1), known)
     past = np.einsum("dtn,tn->d", fit.path(used), weights[used])
-    if np.ptp(past) > _ROUNDING * np.abs(past).max():
+    if np.fmax.reduce(past) - np.fmin.reduce(past) > _ROUNDING * np.fmax.reduce(np.abs(past)):
         _check_unknown_past(
             condition, weights[known:], weights[used] * np.isnan(fit.observed[used])
         )
     return Linear(str(condition), weights[known:], past, lower, upper, sd)
+
+
+def _check_slow_series(fit: Fit, condition: Condition, names: list[str], span: int) -> None:
+    """Warn if a condition on a slow series' own period is not about its published value."""
+    for name, (how, ratio) in fit.settings.get("aggregation", {}).items():
+        if name in names and ratio == span and how != condition.how:
+            warnings.warn(
+                f"The condition on {condition} combines its periods by {condition.how!r}, but "
+                f'{name!r} is observed by {how!r}. For the published figure, pass `how="{how}"`.',
+                stacklevel=5,
+            )
 
 
 def _check_unknown_past(condition: Condition, future: np.ndarray, unknown: np.ndarray) -> None:
@@ -218,7 +231,7 @@ def _check_unknown_past(condition: Condition, future: np.ndarray, unknown: np.nd
         warnings.warn(
             f"The condition on {condition} also rests on missing values of the past. They stay as "
             f"they were drawn, so the future values alone make up for them. {advice}",
-            stacklevel=6,
+            stacklevel=5,
         )
 
 

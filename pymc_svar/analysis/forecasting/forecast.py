@@ -16,7 +16,7 @@ from pymc_svar.analysis.forecasting.future import (
 )
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY, carrying
 from pymc_svar.analysis.responses import Names
-from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.results.memory import check_memory
 from pymc_svar.results.reading import read_fit
@@ -53,7 +53,8 @@ def forecast(
         The shocks that deliver the conditions; by default all. The others keep their unconditional
         distribution.
     predictive : bool
-        Whether to draw future shocks. With False, the result is each draw's mean path.
+        Whether to draw future shocks. With False, the result is each draw's mean path. That is
+        refused if an interval is combined with `shocks`, or with a condition that has an `sd`.
     random_seed : int or numpy.random.Generator, optional
         The seed of the random numbers, which makes the result repeatable.
 
@@ -91,9 +92,16 @@ def forecast(
     check_memory(what, 4 * draws * horizon * size, "Use fewer draws or a shorter horizon.")
     future = future_of(fit, horizon, exogenous, random_seed)
     wanted = resolve(fit, future, conditions)
-    drivers = [fit.shocks.index(name) for name in select_names(shocks, fit.shocks, "shocks")]
+    drivers = select_shocks_together(fit, shocks)
     if shocks is not None and conditions is None:
         raise ValueError("`shocks` names the shocks that deliver `conditions`, and there are none.")
+    has_other_noise = len(drivers) < size or any(each.sd for each in wanted)
+    if not predictive and has_other_noise and any(each.is_interval for each in wanted):
+        raise ValueError(
+            "Whether an interval binds depends on the other shocks and on any uncertain values, so "
+            "this scenario's mean path must be simulated. Leave out `predictive=False`, and "
+            "average the draws."
+        )
 
     sd = future_sd(fit, future)
     noise = future.rng.standard_normal(sd.shape) if predictive else np.zeros(sd.shape)

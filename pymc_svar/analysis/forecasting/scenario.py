@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
@@ -11,9 +12,11 @@ from pymc_svar.analysis.forecasting.conditions import resolve
 from pymc_svar.analysis.forecasting.delivery import Delivery
 from pymc_svar.analysis.forecasting.future import future_of, future_paths, future_sd
 from pymc_svar.analysis.responses import Names
-from pymc_svar.analysis.selection import select_names
+from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.numbers import check_count
+from pymc_svar.results.components.identification import identification_of
+from pymc_svar.results.fit import Fit
 from pymc_svar.results.reading import read_fit
 
 _VERDICTS = {0.01: "implausible", 0.1: "unusual", np.inf: "plausible"}
@@ -63,22 +66,18 @@ def scenario_shocks(
     future = future_of(fit, horizon, exogenous, random_seed)
     if not (wanted := resolve(fit, future, conditions)):
         raise ValueError("`conditions` sets nothing about the future.")
-    drivers = [fit.shocks.index(name) for name in select_names(shocks, fit.shocks, "shocks")]
+    drivers = select_shocks_together(fit, shocks)
     sd, paths = future_sd(fit, future), future_paths(fit, future)
     noise, binding = Delivery(fit, wanted, drivers, paths, np.zeros(sd.shape), sd).smallest()
     noise[~np.isfinite(paths).all(axis=(1, 2))] = np.nan
     squares = np.square(noise).sum(axis=(1, 2))
     probability = float(np.nanmean(chdtrc(np.maximum(binding, 1), squares)))
 
-    medians = np.nanmedian(noise, axis=0)
-    step, shock = np.unravel_index(np.abs(medians).argmax(), medians.shape)
     verdict = next(word for limit, word in _VERDICTS.items() if probability < limit)
     chance = f"{probability:.2g}" if probability >= 0.001 else "under 0.001"
     statement = (
-        f"The scenario is {verdict}: shocks as large as it needs have a probability of {chance}. "
-        f"The largest is the {fit.shocks[shock]} shock in "
-        f"{format_date(future.time[int(step)], fit.frequency)}, at {medians[step, shock]:+.1f} "
-        "standard deviations."
+        f"The scenario is {verdict}: shocks as large as it needs have a probability of {chance}."
+        f"{_largest(fit, future.time, np.nanmedian(noise, axis=0), drivers)}"
     )
     coords = {"time": future.time, "shock": fit.shocks}
     found = {
@@ -87,3 +86,16 @@ def scenario_shocks(
         "probability": probability,
     }
     return xr.Dataset(found, attrs={"statement": statement})
+
+
+def _largest(fit: Fit, time: pd.Index, medians: np.ndarray, drivers: list[int]) -> str:
+    """A sentence on the largest shock. The size of a single unidentified one means nothing."""
+    identified = identification_of(fit.settings).identified(fit)
+    if not (named := [j for j in drivers if identified is None or identified[j]]):
+        return ""
+    step, position = divmod(int(np.abs(medians[:, named]).argmax()), len(named))
+    return (
+        f" The largest{' identified one' * (named != drivers)} is the "
+        f"{fit.shocks[named[position]]} shock in {format_date(time[step], fit.frequency)}, at "
+        f"{medians[step, named[position]]:+.1f} standard deviations."
+    )

@@ -72,7 +72,8 @@ def verify_identification(idata: xr.DataTree) -> xr.Dataset:
     verdicts = np.array([[verdict(*pair) for pair in row] for row in figures])
 
     rejected = (verdicts == "rejected").any(axis=0)
-    twins = _proportional(fit, np.flatnonzero(rejected))
+    is_t = np.array([name == "StudentT" for name in names])
+    twins = _proportional(fit, np.flatnonzero(rejected), (verdicts[is_t] != "rejected").any(axis=0))
     identified = [
         n not in twins and (rejected[n] or rejected.sum() == len(rejected) - 1)
         for n in range(len(rejected))
@@ -96,12 +97,19 @@ def verify_identification(idata: xr.DataTree) -> xr.Dataset:
     return concluded(result.squeeze("process") if len(found) == 1 else result, lines)
 
 
-def _proportional(fit: Fit, shocks: np.ndarray) -> dict[int, int]:
+def _proportional(fit: Fit, shocks: np.ndarray, may_be_normal: np.ndarray) -> dict[int, int]:
     """Shocks whose ratio of variances to another's does not credibly change over time.
 
     Common regimes that scale two shocks alike do not tell them apart (Lütkepohl and Woźniak 2020).
+    `may_be_normal` marks the t shocks whose fat tails are not shown. Their latent variances do not
+    count, because those follow each shock's own residuals even if it is normal.
     """
-    logs = np.log(fit.shock_sd[:: max(1, len(fit.B0) // _COMPARED_DRAWS)])
+    compared = slice(None, None, max(1, len(fit.B0) // _COMPARED_DRAWS))
+    logs = np.log(fit.shock_sd[compared])
+    if may_be_normal.any():
+        logs -= (
+            0.5 * may_be_normal * np.log(fit.array("latent_variance", "time", "shock")[compared])
+        )
     logs -= logs.mean(axis=1, keepdims=True)
     twins: dict[int, int] = {}
     for i, j in combinations(shocks.tolist(), 2):

@@ -100,7 +100,9 @@ def identify_by_max_share(
     best = np.linalg.eigh(paths * weights[:, None] @ paths.mT)[1][:, :, -1:]
     best *= _signs((best * paths).sum(axis=1))[:, None, None]
 
-    span = f"horizon {chosen[0]}" if len(chosen) == 1 else f"horizons {chosen[0]} to {chosen[-1]}"
+    is_range = len(chosen) > 1 and chosen[-1] - chosen[0] == len(chosen) - 1
+    listed = f"{chosen[0]} to {chosen[-1]}" if is_range else ", ".join(map(str, chosen))
+    span = f"horizon{'s' * (len(chosen) > 1)} {listed}"
     words = f"{shock} has the largest share in {'the sum of ' * cumulative}{variable} at {span}"
     words += f", with no impact on {', '.join(unmoved)}" * bool(unmoved)
     columns = basis[:, :, len(unmoved) :] @ best

@@ -18,11 +18,12 @@ DIMS = (*SAMPLE_DIMS, "time", "variable")
 def carrying(result: xr.DataArray, past: xr.DataArray) -> xr.DataArray:
     """Attach a past with the dimensions `DIMS`, or only the last two."""
     values = past.to_numpy().reshape(-1, *past.shape[-2:])
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)  # masked draws are NaN
     with np.errstate(invalid="ignore"):
-        varies = np.ptp(values, axis=0) > 1e-9 * np.abs(values[0]).max(axis=0, initial=0)
+        varies = highest - lowest > 1e-9 * np.fmax.reduce(np.abs(highest), initial=0)
     attrs = {key: value for key, value in result.attrs.items() if not key.startswith("history")}
     attrs |= {
-        "history": np.where(varies, np.nan, values[0]).ravel(),
+        "history": np.where(varies, np.nan, highest).ravel(),
         "history_time": _as_attribute(past.get_index("time")),
         "history_variables": past["variable"].to_numpy().tolist(),
         "history_followed_by": _as_attribute(result.get_index("time")),

@@ -13,10 +13,10 @@ from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates.frequency import first_gap, standardise_index
 from pymc_svar.inputs.dates.periods import PER_YEAR, calendar_unit, periods_a_year
+from pymc_svar.inputs.mixed import AGGREGATIONS, aggregation_weights
 from pymc_svar.inputs.numbers import check_count, check_flag
 
 LOG_SCALES = {"log": 1, "100 log": 100}
-HOWS = ("mean", "sum", "last")
 _ALIASES = {"Q": "QS-OCT", "Y": "YS-JAN"}
 
 type Transform = Callable[[xr.DataArray], xr.DataArray]
@@ -65,7 +65,8 @@ def change(
     -------
     xarray.DataArray
         The changes, with the dimensions of `result`. Any data that come with it are in the new
-        units too, so plots show both alike.
+        units too, so plots show both alike. A forecast's conditions, and the observations of slow
+        series, are left behind, so plots no longer mark them.
 
     See Also
     --------
@@ -115,8 +116,10 @@ def aggregate(result: xr.DataArray, frequency: str, how: Any = "mean") -> xr.Dat
         As in `change`.
     frequency : {"Q", "Y"}
         "Q" gives quarters, and "Y" gives years.
-    how : {"mean", "sum", "last"}, or a mapping of them by variable
+    how : {"mean", "sum", "last", "growth"}, or a mapping of them by variable
         How the values within a quarter or year are combined. A mapping must name every variable.
+        "growth" is for a series of changes, and gives the change in the mean of its level. For a
+        slow series, give the `aggregation` that it has in `mixed_frequency`.
 
     Returns
     -------
@@ -145,18 +148,24 @@ def aggregate(result: xr.DataArray, frequency: str, how: Any = "mean") -> xr.Dat
         )
     ratio = PER_YEAR[unit] // PER_YEAR[frequency]
     rules = {str(k): v for k, v in how.items()} if isinstance(how, Mapping) else {"": how}
-    if wrong := [rule for rule in rules.values() if rule not in HOWS]:
-        raise ValueError(f"`how` must be one of {HOWS}, not {wrong[0]!r}.")
+    if wrong := [rule for rule in rules.values() if rule not in AGGREGATIONS]:
+        raise ValueError(f"`how` must be one of {AGGREGATIONS}, not {wrong[0]!r}.")
     if isinstance(how, Mapping) and (unnamed := set(_chosen(result, None)) - set(rules)):
         raise ValueError(f"`how` has no rule for {sorted(unnamed)}.")
+
+    weights = {rule: aggregation_weights(rule, ratio)[::-1] for rule in rules.values()}
 
     def aggregated(values: xr.DataArray) -> xr.DataArray:
         periods = pd.DatetimeIndex(values.get_index("time")).to_period(unit)
         ends = np.flatnonzero(periods == periods.asfreq(frequency).asfreq(unit, "E"))
-        ends = ends[ends >= ratio - 1]
-        last = values.isel(time=ends)
-        total = last.copy(data=sum(values.variable.isel(time=ends - k).data for k in range(ratio)))
-        options = {"mean": total / ratio, "sum": total, "last": last}
+        ends = ends[ends >= max(ratio, *map(len, weights.values())) - 1]
+        last, series = values.isel(time=ends), values.variable
+        options = {
+            rule: last.copy(
+                data=sum(w * series.isel(time=ends - k).data for k, w in enumerate(own))
+            )
+            for rule, own in weights.items()
+        }
         found = options[how] if "" in rules else last
         for name, rule in rules.items() if "" not in rules else ():
             found = found.where(values["variable"] != name, options[rule])

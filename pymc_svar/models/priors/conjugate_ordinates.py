@@ -22,7 +22,8 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     """Each draw's posterior density of the tested entries over their prior density."""
     names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
     names |= {"log_volatility", "latent_variance"}
-    estimated = not names.isdisjoint(fit.draws.data_vars)
+    # The scales themselves tell too, in case `var_names` left out what they come from.
+    estimated = not names.isdisjoint(fit.draws.data_vars) or np.ptp(fit.shock_sd, axis=0).any()
     if identification_of(fit.settings).is_restricted and estimated:
         raise ValueError(
             "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
@@ -74,7 +75,7 @@ def _least_squares_rows(fit: Fit) -> Callable[[slice], tuple[np.ndarray, np.ndar
 
     def rows_of(part: slice) -> tuple[np.ndarray, np.ndarray, int]:
         rows = _prior_rows(fit, part)
-        sample = data / fit.shock_sd[part, :, :1] if "shock_sd" in fit.draws else compressed
+        sample = data / fit.shock_sd[part, :, :1] if fit.shock_sd.shape[1] > 1 else compressed
         sample = np.broadcast_to(sample, (len(rows), *sample.shape[-2:]))
         degrees = len(fit.variables) + 2 + rows.shape[1] - rows.shape[2]
         return rows, np.concatenate([rows, sample], axis=1), degrees

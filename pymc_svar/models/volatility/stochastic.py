@@ -120,7 +120,7 @@ class StochasticVolatility(Specification, Volatility):
     @classmethod
     def log_density_ratios(cls, fit: Fit) -> np.ndarray:
         """The density of `omega` at 0 given the path, from the exact likelihood, by quadrature."""
-        if "omega_squared" in fit.draws:
+        if _is_centred(fit):
             raise ValueError(
                 "The centred model cannot test homoskedasticity: that is a variance of 0, on the "
                 "edge of its prior, whose inverted gamma density vanishes there. Fit the "
@@ -151,6 +151,11 @@ class StochasticVolatility(Specification, Volatility):
         return in_batches(ordinates, len(fit.B0), fit.y.size) - log_prior
 
 
+def _is_centred(fit: Fit) -> bool:
+    """Judged by the constants, since `var_names` may have left any variable out of the draws."""
+    return "omega_log_prior_at_zero" not in fit.constants
+
+
 def _log_variance(fit: Fit, date: int) -> np.ndarray:
     path = fit.array("log_volatility", "time", "shock")[:, date]
-    return path if "omega_squared" in fit.draws else path * fit.array("omega")
+    return path if _is_centred(fit) else path * fit.array("omega")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -339,3 +341,42 @@ def test_a_scenarios_shocks_deliver_it_and_their_size_is_its_distance():
     assert result["probability"] == pytest.approx(stats.chi2.sf(squares, 4))
     assert "implausible" in ps.scenario_shocks(fit, 8, {"a": [50.0]}, shocks="b").statement
     assert ps.scenario_shocks(fit, 8, ps.Condition("a", "2003", upper=99))["probability"] == 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"shocks": "b"}, {"conditions": [ps.Condition("b", "2003Q1", 0, sd=1)]}]
+)
+def test_a_mean_path_that_has_no_closed_form_is_refused(options):
+    conditions = [ps.Condition("a", "2003Q2", lower=0), *options.get("conditions", [])]
+    with pytest.raises(ValueError, match="average the draws"):
+        ps.forecast(
+            make_fit(A, B0, Y, 2), 4, predictive=False, **options | {"conditions": conditions}
+        )
+
+
+def test_a_condition_on_a_slow_series_must_follow_its_aggregation():
+    y = Y.set_axis(pd.period_range("2000-01", periods=12, freq="M"))
+    fit = make_fit(A, B0, y, 2, settings={"aggregation": {"a": ["growth", 3]}})
+    with pytest.warns(UserWarning, match='how="growth"'):
+        ps.forecast(fit, 6, conditions=ps.Condition("a", "2001Q1", 0.5))
+    conditions = [
+        ps.Condition("a", "2001Q1", 0.5, how="growth"),
+        ps.Condition("a", "2001Q2", 1.0, how="growth", change=1),
+    ]
+    with warnings.catch_warnings(action="error"):
+        paths = ps.forecast(fit, 6, conditions=conditions, random_seed=0)
+    level = np.r_[y["a"], paths[0, 0, :, 0]].cumsum()
+    np.testing.assert_allclose(np.diff(level.reshape(-1, 3).mean(axis=1))[-2:], [0.5, 1.5])
+
+
+def test_a_scenario_makes_nothing_of_one_unidentified_shock():
+    fit = ps.identify_by_max_share(random_fit(), "s", "y0", 0)
+    condition = ps.Condition("y2", "2010Q1", 5.0)
+    assert (
+        "largest identified one is the s shock" in ps.scenario_shocks(fit, 2, condition).statement
+    )
+    with pytest.warns(UserWarning, match="only all such shocks together"):
+        ps.forecast(fit, 2, conditions=condition, shocks="unidentified_1")
+    with pytest.warns(UserWarning, match="only all such shocks together"):
+        result = ps.scenario_shocks(fit, 2, condition, shocks="unidentified_1")
+    assert "largest" not in result.statement

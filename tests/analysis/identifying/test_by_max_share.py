@@ -64,3 +64,9 @@ def test_bad_arguments_are_named(idata, arguments, message):
     given = {"shock": "s", "variable": "inflation", "horizons": 4} | arguments
     with pytest.raises((ValueError, TypeError), match=message):
         ps.identify_by_max_share(idata, **given)
+
+
+@pytest.mark.parametrize(("horizons", "words"), [([4, 40], "4, 40"), (range(4, 41), "4 to 40")])
+def test_the_overview_names_the_horizons_that_were_used(idata, horizons, words):
+    result = ps.identify_by_max_share(idata, "s", "unemployment", horizons)
+    assert f"horizons {words}" in " ".join(str(ps.overview(result)).split())

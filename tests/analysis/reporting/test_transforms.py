@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pymc_svar as ps
 from pymc_svar.analysis.reporting.past import recent_history
-from tests.synthetic import make_fit
+from tests.synthetic import make_fit, masked
 
 PER_YEAR = {"W": 52, "M": 12, "Q": 4, "Y": 1}
 thorough = settings(max_examples=40, deadline=None, derandomize=True)
@@ -176,3 +176,21 @@ def test_events_are_counted_with_each_draws_past(paths, periods, cumulative):
     np.testing.assert_array_equal(
         ps.plot_event_probability(found).axes[0].lines[0].get_ydata(), found
     )
+
+
+@pytest.mark.parametrize("draw", [0, 1])
+def test_a_masked_draw_leaves_the_others_their_own_missing_values(draw):
+    idata = fit_of("Q", missing=True)
+    kept = idata["posterior"]["draw"] != draw
+    found, expected = (
+        ps.change(ps.forecast(fit, 2, random_seed=0)) for fit in (masked(idata, kept), idata)
+    )
+    np.testing.assert_allclose(found, expected.where(kept))
+
+
+@pytest.mark.parametrize("start", range(3))
+def test_monthly_changes_aggregate_to_the_change_in_the_quarterly_mean(start):
+    idata = fit_of("M", start, missing=True)
+    for levels in ps.forecast(idata, 7, random_seed=0), ps.completed_data(idata):
+        found = ps.aggregate(ps.change(levels), "Q", "growth")
+        xr.testing.assert_allclose(found, ps.change(ps.aggregate(levels, "Q")))
