@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor.random.basic import HalfNormalRV, UniformRV
+from pytensor.tensor.random.basic import HalfNormalRV
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
-from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters
+from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import chi_square, normal, uniform
 from custom_steps.numerics.simd import dot
@@ -31,7 +31,7 @@ from custom_steps.var.restrictions.weights import accept_on_weights
 from custom_steps.var.scale_priors import InvertedGamma2Law
 from custom_steps.var.system import System
 from custom_steps.var.volatility.common_path import WORK_ROWS, Shocks, misfit, update_path
-from custom_steps.var.volatility.factor import Factor, squared_shocks
+from custom_steps.var.volatility.factor import Factor, is_uniform, squared_shocks
 
 _ROUNDS = 8  # they cost little beside the draw of A, and omega needs them
 _PATH, _LEVEL, _PERSISTENCE, _CENTRED, _NON_CENTRED, _TAIL, _MOVES = range(7)
@@ -176,12 +176,6 @@ class _Found(NamedTuple):
     latent: Tensor | None
 
 
-def _is_uniform(graph: ModelGraph, variable: Tensor, *bounds: float) -> bool:
-    return graph.is_free(variable, UniformRV) and all(
-        map(is_constant, parameters(variable), bounds)
-    )
-
-
 def _is_factor(
     graph: ModelGraph, system: System, formula: Callable[..., Tensor], variable: Tensor
 ) -> bool:
@@ -193,10 +187,10 @@ def _find(graph: ModelGraph, system: System) -> _Found:
     found = _Found(None, None, None, None, None)
     for path in graph.variables_of(CommonPathLaw):
         rho, omega, _ = parameters(path)
-        is_usual = _is_uniform(graph, rho, -1.0, 1.0) and graph.is_free(omega, HalfNormalRV)
+        is_usual = is_uniform(graph, rho, -1.0, 1.0) and graph.is_free(omega, HalfNormalRV)
         if is_usual and _is_factor(graph, system, path_factor, path):
             found = found._replace(path=path, rho=rho, omega=omega)
-    for tail in (rv for rv in graph.free if rv.ndim == 0 and _is_uniform(graph, rv, 0.0, 1.0)):
+    for tail in (rv for rv in graph.free if rv.ndim == 0 and is_uniform(graph, rv, 0.0, 1.0)):
         for latent in graph.variables_of(InvertedGamma2Law):
             is_usual = all(is_same(given, degrees_of(tail)) for given in parameters(latent))
             if is_usual and _is_factor(graph, system, latent_factor, latent):

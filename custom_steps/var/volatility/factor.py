@@ -20,12 +20,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.scalar import Mul
+from pytensor.tensor.random.basic import UniformRV
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import IntVector, Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
-from custom_steps.engine.model_graph import ModelGraph, is_same, unwrap
+from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters, unwrap
 from custom_steps.numerics.linalg import product
 from custom_steps.numerics.random import uniform
 from custom_steps.var.instruments.system import Instruments
@@ -246,3 +247,10 @@ class Factor:
         return Block(
             variables, [*system.terms, *kept], read, moving, also_moves=[*also_moves, rows.variable]
         )
+
+
+def is_uniform(graph: ModelGraph, variable: Tensor, lower: float, upper: float) -> bool:
+    """Whether it is a free variable with a uniform prior between these bounds."""
+    return graph.is_free(variable, UniformRV) and all(
+        map(is_constant, parameters(variable), (lower, upper))
+    )

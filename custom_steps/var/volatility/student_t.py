@@ -14,19 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor.random.basic import UniformRV
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, Chain
-from custom_steps.engine.model_graph import ModelGraph, is_constant, is_same, parameters
+from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.random import fill_gamma
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import sum_of_log1p
 from custom_steps.var.scale_priors import InvertedGamma2Law
-from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor
+from custom_steps.var.volatility.factor import COUNT, SQUARES, Factor, is_uniform
 
 _LOGIT_LIMIT = 30.0  # beyond it, tail cannot be told from 0 or 1
 
@@ -179,9 +178,7 @@ class StudentTStep(GibbsStep):
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
-        for tail in graph.variables_of(UniformRV):
-            if tail.ndim != 1 or not all(map(is_constant, parameters(tail), (0.0, 1.0))):
-                continue
+        for tail in (rv for rv in graph.free if rv.ndim == 1 and is_uniform(graph, rv, 0.0, 1.0)):
             for latent in graph.variables_of(InvertedGamma2Law):
                 if latent.ndim == 2 and all(map(is_same, parameters(latent), latent_prior(tail))):
                     for factor in Factor.find(graph, pt.sqrt, latent):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor.random.basic import NormalRV, UniformRV
+from pytensor.tensor.random.basic import NormalRV
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, RandomState, Vector, inner_loop
@@ -30,7 +30,7 @@ from custom_steps.numerics.vector_math import exp
 from custom_steps.var.scale_priors import InvertedGamma2Law, ScaledGammaLaw
 from custom_steps.var.structure.waggoner_zha import structural_rows
 from custom_steps.var.system import System
-from custom_steps.var.volatility.factor import COUNT, NO_RIDGE, SQUARES, Factor
+from custom_steps.var.volatility.factor import COUNT, NO_RIDGE, SQUARES, Factor, is_uniform
 from custom_steps.var.volatility.stochastic.collapsed import (
     draw_collapsed_volatility,
     variance_prior,
@@ -243,7 +243,7 @@ def _parameter_blocks(
         return
     if parent.ndim != 1 or degrees.ndim != 0:
         return
-    if graph.is_free(rho, UniformRV) and all(map(is_constant, parameters(rho), (-1.0, 1.0))):
+    if is_uniform(graph, rho, -1.0, 1.0):
         covers, given = factor.system.terms, [factor.squares(), parent, degrees]
         interweave, collapse = map(drawing, (draw_volatility_parameters, draw_collapsed_volatility))
         label = "the persistence and size of changes in volatility"
