@@ -1,4 +1,4 @@
-"""Run the README's example, `pm.sample` and each kind of file, on whichever versions are installed.
+"""Run the README's example, `pm.sample` and the netCDF and Excel files, on the installed versions.
 
 It writes into the current folder, and needs nothing but the package's own dependencies.
 """

@@ -85,6 +85,8 @@ def test_a_pair_runs_in_one_compiled_loop_or_is_refused(factory, row, column):
 
     if factory in promised()[row, column]:
         assert covering_blocks(ModelGraph(build())) is not None
-    elif (factory, column) != ("svar", "Pandemic scaling"):
+    elif column == "Pandemic scaling" and factory in promised()[row, "A process for each shock"]:
+        assert "pandemic_scale" in build().named_vars  # drawn by NUTS, so the table leaves it out
+    else:
         with pytest.raises((TypeError, ValueError), match=r"bvar|svar|Ratio"):
             build()

@@ -38,7 +38,7 @@ class Block:
     reversible
         Whether the update satisfies detailed balance, as a direct draw from the conditional
         does. Then extra terms are corrected for by Metropolis. Otherwise, with extra terms, the
-        block is not used and a general sampler takes its variables.
+        block is not used: a later block takes its variables, or else a general sampler.
     tune
         `tune(chain)` runs once before each update, and is the only place to use `chain.recall`.
     label, note
@@ -129,7 +129,7 @@ class Chain:
     ----------
     graph : ModelGraph
     values : mapping
-        The expression for each free variable's value at the start of the sweep.
+        The expression for each free and each observed variable at the start of the sweep.
 
     Attributes
     ----------

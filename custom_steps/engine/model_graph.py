@@ -85,7 +85,7 @@ def is_constant(tensor: Tensor, value: float) -> bool:
 
 
 def initial_expressions(model: pm.Model, variables: Sequence[Tensor]) -> list[Tensor]:
-    """PyMC's untransformed initial values of free variables, which include all those above them."""
+    """PyMC's untransformed initial values. `variables` must hold every free variable above them."""
     return make_initial_point_expression(
         free_rvs=variables,
         rvs_to_transforms=model.rvs_to_transforms,

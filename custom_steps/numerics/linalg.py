@@ -1,7 +1,6 @@
-"""Dense linear algebra in plain loops, which beat LAPACK's call overhead at these sizes.
+"""Dense linear algebra on the loops of `simd`, which beat LAPACK's call overhead at these sizes.
 
-Triangular factors are upper and row-major. Inner loops run over slices from zero, the form that
-LLVM vectorises.
+Triangular factors are upper and row-major.
 """
 
 import math

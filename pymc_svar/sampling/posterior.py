@@ -85,7 +85,7 @@ def sample(
         A file to which the run is saved every `checkpoint_seconds`, and at its end. If the file
         exists, the same call goes on from it until there are `draws` in all.
     checkpoint_seconds : float
-        The time between two saves to `checkpoint`.
+        The least time between two saves to `checkpoint`. It is longer if saving is slow.
     target_accept : float, optional
         The acceptance rate that NUTS tunes its step for: by default 0.9 in the loop, and PyMC's
         under `pm.sample`. Raise it if there are divergences.

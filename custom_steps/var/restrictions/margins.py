@@ -25,6 +25,8 @@ from custom_steps.numerics.simd import dot
 
 COLUMNS = 11
 KIND, SHOCK, VARIABLE, WHEN, PERIODS, SIGN, OTHER, CUMULATIVE, RATIO, WEIGHT, LIMIT = range(COLUMNS)
+# Their order matters: the walks take those between ZERO and MOST, those from SHOCK_SIGN on are
+# about dates, and those from MOST on are contributions, which need importance weights.
 KINDS = ("zero", "response", "structural", "shock", "most", "least", "overwhelming", "negligible")
 ZERO, RESPONSE, STRUCTURAL, SHOCK_SIGN, MOST, LEAST, OVERWHELMING, NEGLIGIBLE = range(len(KINDS))
 LONG_RUN = -1

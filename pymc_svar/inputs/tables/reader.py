@@ -48,7 +48,7 @@ def read_table(
     path : str or path
         The file. Its content, and not its suffix, decides how it is read.
     columns : sequence of str, optional
-        The series to read, in this order. The other columns may hold anything.
+        The series to read, in this order. The other columns need a name, but may hold anything.
     date_column : str, optional
         The name of the column of dates.
     header : int, optional

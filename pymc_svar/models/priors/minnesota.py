@@ -65,7 +65,8 @@ class Minnesota(Specification, CoefficientPrior):
         Further dummy observations of your own.
     mean : a value for each variable, or a (variable, regressor) matrix, optional
         The prior mean of the own first lags, or of all of `A`. It replaces the mean that
-        `stationary` implies.
+        `stationary` implies. The two priors on persistence still follow `stationary`, so pass that
+        too for series that revert to a mean.
 
     References
     ----------

@@ -138,8 +138,8 @@ class _TightenedCoefficients(NormalCoefficients):
     @classmethod
     def log_density_ratios(cls, fit: Fit, values: np.ndarray) -> np.ndarray:
         raise ValueError(
-            "This prior has no Savage-Dickey ratio, since any estimated scale makes its density "
-            "infinite at its mean. Test the hypothesis under `Hierarchical(scaled=True)`."
+            "This prior offers no Savage-Dickey ratio, since estimating its scales makes its "
+            "density infinite at its mean. Test the hypothesis under `Hierarchical(scaled=True)`."
         )
 
 
