@@ -4,6 +4,7 @@ It is outside the package because importing any part of that takes seconds, in w
 give a traceback.
 """
 
+import gc
 import os
 import signal
 
@@ -16,7 +17,9 @@ def main() -> int:
     from pymc_svar import cli
 
     signal.signal(signal.SIGINT, usual)
-    return cli.main()
+    status = cli.main()
+    gc.freeze()  # its files are closed, so Python's search for garbage on exit would only cost time
+    return status
 
 
 def _stop(*_: object) -> None:
