@@ -1,6 +1,7 @@
 """Compare speed and mixing with the R packages: ``python -m benchmarks [CASE ...]``."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Iterator
 
@@ -28,7 +29,8 @@ def measure_in_turns(name: str) -> tuple[list[Measurement], list[Measurement]]:
         try:
             peers.append(measure_peer(name, seed))
         except PeerUnavailableError as reason:
-            warnings.warn(f"`{name}` has no peer here: {reason}.", stacklevel=1)
+            if seed == SEEDS[0]:
+                print(f"`{name}` has no peer here: {reason}.", file=sys.stderr)
     return ours, peers
 
 

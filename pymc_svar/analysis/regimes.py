@@ -39,6 +39,9 @@ def regime_probabilities(
     Hamilton, J. D. (1989). A new approach to the economic analysis of nonstationary time series and
     the business cycle. Econometrica 57(2), 357-384.
 
+    Kim, C.-J. (1994). Dynamic linear models with Markov-switching. Journal of Econometrics 60(1-2),
+    1-22.
+
     Examples
     --------
     >>> import pymc_svar as ps

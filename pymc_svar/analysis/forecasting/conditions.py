@@ -62,6 +62,9 @@ class Condition:
 
     References
     ----------
+    Antolín-Díaz, J., Petrella, I. and Rubio-Ramírez, J. F. (2021). Structural scenario analysis
+    with SVARs. Journal of Monetary Economics 117, 798-815.
+
     Waggoner, D. F. and Zha, T. (1999). Conditional forecasts in dynamic multivariate models. Review
     of Economics and Statistics 81(4), 639-651.
 
