@@ -61,7 +61,7 @@ def plot_backtest(
     >>> len(ps.plot_backtest(result).axes)
     6
     """
-    results = _labelled(result)
+    results = {label: _over_its_origins(each) for label, each in _labelled(result).items()}
     own = {label: each["variable"].to_numpy().tolist() for label, each in results.items()}
     available = list(dict.fromkeys(name for names in own.values() for name in names))
     names = select_names(variables, available, "variables")
@@ -194,10 +194,15 @@ def _labelled(result: object) -> dict[str, xr.Dataset]:
                 "This plot takes the output of ps.backtest, or a dict or list of such outputs, "
                 f"not this {type(each).__name__}."
             )
-        if "origin" in each.dims and each.sizes.get("forecaster") == 2:
-            each = with_averages(each)  # a selection of origins leaves the stored ones as they were
         given[label] = each.expand_dims([d for d in ("variable", "horizon") if d not in each.dims])
     return given
+
+
+def _over_its_origins(result: xr.Dataset) -> xr.Dataset:
+    """A selection of origins leaves the stored averages stale. Renew them if their parts remain."""
+    has_parts = {"error", "pit", "origin_crps", "origin_log_score"} <= set(result)
+    can_average = has_parts and "origin" in result.dims and result.sizes.get("forecaster") == 2
+    return with_averages(result) if can_average else result
 
 
 def _scored_origins(result: xr.Dataset) -> tuple[str, ...] | None:

@@ -139,6 +139,15 @@ def test_a_selection_of_origins_is_plotted_with_its_own_averages(serial):
     plt.close(figure)
 
 
+def test_a_result_without_pits_is_plotted_by_its_stored_averages(serial):
+    older = serial.drop_vars(["pit", "coverage"])
+    figure = ps.plot_backtest(older, variables="tbill_rate")
+    np.testing.assert_equal(figure.axes[0].lines[1].get_ydata(), serial["rmse_ratio"][1].values)
+    plt.close(figure)
+    with pytest.raises(ValueError, match="has no PITs"):
+        ps.plot_calibration(older)
+
+
 @pytest.mark.parametrize("factory", [lambda _: SVAR(Y), lambda train: SVAR(2 * train)])
 def test_model_of_other_data_is_refused(factory):
     with pytest.raises(RuntimeError, match="not the rows up to the origin") as caught:

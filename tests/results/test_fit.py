@@ -4,8 +4,8 @@ import xarray as xr
 
 import pymc_svar as ps
 from pymc_svar.results.reading import read_fit
-from tests.synthetic import make_fit, random_fit
-from tests.zoo import zoo_fit
+from tests.synthetic import make_fit, masked, random_fit
+from tests.zoo import FIXED, zoo_data, zoo_fit
 
 
 def without(idata, name):
@@ -81,3 +81,21 @@ def test_a_centred_volatility_is_known_without_its_raw_form():
     whole = zoo_fit("sv centred")[1]
     fits = whole, without(whole, "omega_squared")
     xr.testing.assert_equal(*(ps.forecast(fit, 2, random_seed=0) for fit in fits))
+
+
+def granger(idata):
+    return ps.verify_granger_noncausality(idata, "inflation", "tbill_rate")["log_sddr"].item()
+
+
+@pytest.mark.filterwarnings("ignore:A few draws dominate")
+def test_estimated_scales_are_known_without_the_variables_behind_them():
+    whole = zoo_fit("bvar common")[1]
+    assert granger(without(whole, ["log_volatility", "latent_variance"])) == granger(whole)
+
+
+@pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
+def test_a_masked_draw_does_not_make_fixed_scales_look_estimated():
+    scaling = ps.PandemicScaling("2008Q4", scales=[3, 2, 2], decay=0.5)
+    model = ps.bvar(zoo_data(), 2, prior=FIXED, volatility=scaling)
+    whole = ps.sample(model, 20, tune=0, chains=1, random_seed=0, progressbar=False)
+    assert granger(masked(whole, whole.posterior["draw"] != 1)) == granger(whole)

@@ -23,7 +23,8 @@ def conjugate_log_ratios(fit: Fit, values: np.ndarray) -> np.ndarray:
     names = {"tightness", "decay", "psi", "pandemic_scale", "pandemic_decay", *_dummy_names(fit)}
     names |= {"log_volatility", "latent_variance"}
     # The scales themselves tell too, in case `var_names` left out what they come from.
-    estimated = not names.isdisjoint(fit.draws.data_vars) or np.ptp(fit.shock_sd, axis=0).any()
+    scales = fit.shock_sd[~fit.masked]
+    estimated = not names.isdisjoint(fit.draws.data_vars) or (scales != scales[:1]).any()
     if identification_of(fit.settings).is_restricted and estimated:
         raise ValueError(
             "The test is of the reduced form, and restrictions tilt the estimated hyperparameters. "
