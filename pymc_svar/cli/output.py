@@ -45,8 +45,6 @@ def files(extras: Iterable[str], *, instrument: bool) -> list[str]:
 
 def _earlier_extras(folder: Path) -> list[str]:
     """The further files of an earlier run. Any others of such names are the user's own."""
-    if not (folder / "fit.nc").is_file():
-        return []
     import h5py
 
     try:

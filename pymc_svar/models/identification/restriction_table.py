@@ -130,11 +130,19 @@ def tabulate(
     words = [f"{', '.join(parts)} restrictions on {restricted}"] * bool(items)
     words += [f"an instrument for {name}" for name in instruments]
     for j, name in enumerate(shocks):
-        if (exact or name in named) and name not in instruments and _is_unsigned(j, rows):
+        if not (exact or name in named) or name in instruments:
+            continue
+        signed = [row for row in rows if row.shock == j and row.sign and not row.ratio]
+        if all(row._replace(sign=-row.sign) in rows for row in signed):  # its negative fits too
             row = _normalisation(j, name, design, rows, moves[:, j])
             rows[row] = f"the normalisation of {name!r}"
-        elif name not in instruments:
-            _warn_if_only_bounded(j, name, rows)
+        elif all(row.limit < 0 for row in signed):
+            warnings.warn(
+                f"Nothing fixes the sign of the shock {name!r}: its bounds all include zero, so "
+                "the draws can mix the shock with its negative, and its median responses then mean "
+                "nothing. Add a `Sign`.",
+                stacklevel=3,
+            )
     rows = linear_where_possible(rows)
     listed, labels = list(rows), list(rows.values())
     table = as_table(listed)
@@ -201,24 +209,6 @@ def _ordered_shocks(
     padded = [*known, *[""] * (size - len(known))]
     names = [name if name in given or name in named else next(spare) for name in padded]
     return resolve_shock_names(names, names)
-
-
-def _is_unsigned(j: int, rows: dict[Row, str]) -> bool:
-    """Whether the negative of shock j meets its restrictions whenever it does."""
-    own = (row for row in rows if row.shock == j and row.sign and not row.ratio)
-    return all(row._replace(sign=-row.sign) in rows for row in own)
-
-
-def _warn_if_only_bounded(j: int, name: str, rows: dict[Row, str]) -> None:
-    """Uneven bounds around zero neither fix a shock's sign nor leave it free to be normalised."""
-    limits = [row.limit for row in rows if row.shock == j and row.sign and not row.ratio]
-    if limits and max(limits) < 0:
-        warnings.warn(
-            f"Nothing fixes the sign of the shock {name!r}: its bounds all include zero, so the "
-            "draws can mix the shock with its negative, and its median responses then mean "
-            "nothing. Add a `Sign`.",
-            stacklevel=4,
-        )
 
 
 def _normalisation(
