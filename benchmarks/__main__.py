@@ -9,11 +9,16 @@ import pymc_svar as ps
 from benchmarks.cases import CASES
 from benchmarks.measure import SEEDS, Measurement, measure_ours, typical
 from benchmarks.peers import PeerUnavailableError, measure_peer, peer_ceiling
+from benchmarks.waiting import ENOUGH_ESS, measure_wait, peer_wait
 
 CONVERGED_ESS = 50
 HEADER = """\
 | Case | µs an iteration | Peer | ESS per 1,000 | Peer | Times | Range | Median entry |
 |---|--:|--:|--:|--:|--:|--:|--:|"""
+WAIT_HEADER = f"""\
+| Case | One sweep kept in | ESS | Empty cache, s | Warm, s | Peer to that ESS, s \
+| Peer to {ENOUGH_ESS}, s | Ending |
+|---|--:|--:|--:|--:|--:|--:|---|"""
 
 
 def figure(value: float) -> str:
@@ -51,6 +56,14 @@ def row(name: str, runs: list[Measurement], peers: list[Measurement]) -> str:
     return f"| `{name}` | {' | '.join(cells)} |"
 
 
+def wait_row(name: str, peer: Measurement) -> str:
+    """A line of the table of whole processes."""
+    wait = measure_wait(name)
+    peers = [peer_wait(CASES[name], peer, ess) for ess in (wait.ess, ENOUGH_ESS)]
+    cells = map(figure, [wait.ess, wait.cold, wait.warm, *peers])
+    return f"| `{name}` | {wait.thin} | {' | '.join(cells)} | {wait.ending} |"
+
+
 def remarks_on(name: str, ours: Measurement, peer: Measurement) -> Iterator[str]:
     """What the row does not show."""
     case = CASES[name]
@@ -67,7 +80,7 @@ def remarks_on(name: str, ours: Measurement, peer: Measurement) -> Iterator[str]
 
 
 def main() -> None:
-    """Print the table of docs/performance.md."""
+    """Print the tables of docs/performance.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
     names = parser.parse_args().cases or list(CASES)
@@ -76,13 +89,17 @@ def main() -> None:
 
     warnings.simplefilter("ignore", ps.UnitsWarning)  # the prior must be the peer's
     print(HEADER)
-    remarks = []
+    remarks, compared = [], {}
     for name in names:
         runs, peers = measure_in_turns(name)
         print(row(name, runs, peers), flush=True)
         if peers:
             remarks += remarks_on(name, typical(runs), typical(peers))
-    print("", *remarks, sep="\n")
+            if not CASES[name].stand_in:
+                compared[name] = typical(peers)
+    print("", *remarks, "", WAIT_HEADER, sep="\n", flush=True)
+    for name, peer in compared.items():
+        print(wait_row(name, peer), flush=True)
 
 
 if __name__ == "__main__":

@@ -70,8 +70,20 @@ def measure_ours(case: Case) -> Iterator[Measurement]:
         yield Measurement.of(seconds, TUNE, table_of(case, idata))
 
 
+def smallest_ess(case: Case, idata: xr.DataTree) -> float:
+    """The smallest bulk ESS of the case's columns, over all chains together."""
+    chains = _tables(case, idata).transpose(2, 0, 1)
+    varying = np.ascontiguousarray(chains[np.ptp(chains, axis=(1, 2)) > 1e-10])
+    return float(array_stats.ess(varying, method="bulk").min())
+
+
 def table_of(case: Case, idata: xr.DataTree) -> np.ndarray:
-    """The first chain's draws of the case's columns; "impact" is of the identified shocks."""
+    """The first chain's draws of the case's columns, (draw, entry)."""
+    return _tables(case, idata)[0]
+
+
+def _tables(case: Case, idata: xr.DataTree) -> np.ndarray:
+    """The case's columns, (chain, draw, entry); "impact" is of the identified shocks."""
     draws = idata["posterior"].to_dataset()
     if case.dates:
         draws = draws.sel(time=pd.PeriodIndex(case.dates, freq="Q").to_timestamp())
@@ -79,6 +91,5 @@ def table_of(case: Case, idata: xr.DataTree) -> np.ndarray:
         impact = ps.impulse_responses(idata, 0)
         named = impact.isel(shock=impact["identified"].to_numpy())
         draws = draws.drop_dims("shock").assign(impact=named)
-    return np.concatenate(
-        [draws[name][0].values.reshape(draws.sizes["draw"], -1) for name in case.columns], axis=1
-    )
+    shape = draws.sizes["chain"], draws.sizes["draw"], -1
+    return np.concatenate([draws[name].values.reshape(shape) for name in case.columns], axis=2)

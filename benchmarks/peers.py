@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -62,9 +63,14 @@ def run_r(script: str, *arguments: object, timeout: float | None = None) -> str:
 
 def measure_peer(name: str, seed: int) -> Measurement:
     """Run the R package on a case, or on the one that stands in for it."""
+    return _measured(CASES[name].stand_in or name, seed)
+
+
+@cache  # several cases have the same stand-in
+def _measured(name: str, seed: int) -> Measurement:
     case = CASES[name]
     with data_folder() as folder:
-        output = run_r("run_peer.R", case.stand_in or name, case.peer_draws, seed, folder)
+        output = run_r("run_peer.R", name, case.peer_draws, seed, folder)
         table = pd.read_csv(folder / "draws.csv").to_numpy(dtype=float)
     (seconds,) = re.findall(r"^seconds (\S+)", output, re.MULTILINE)
     return Measurement.of(float(seconds), case.peer_burn_in, table)
