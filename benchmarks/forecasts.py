@@ -87,7 +87,7 @@ def row(study: xr.Dataset, baseline: xr.Dataset, origins: slice) -> dict[str, fl
 
 
 def main() -> None:
-    """Print the tables of docs/choosing.md."""
+    """Print the tables of docs/backtesting.md and docs/tvp_svar.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, choices=STUDIES, default=5)
     parser.add_argument("--drift", action="store_true", help="compare the priors of tvp_svar")
