@@ -5,6 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from pymc_svar.analysis.at_regime import at_regime
+from pymc_svar.analysis.at_unit import at_unit
 from pymc_svar.inputs.dates.periods import format_date, locate
 from pymc_svar.results.dynamics import on_dates
 from pymc_svar.results.fit import Fit
@@ -18,18 +20,24 @@ _DRAWN = ("posterior", "prior")
 _KEPT = ("observed_data", "constant_data", "sample_stats")  # the others rest on the whole paths
 
 
-def at(idata: xr.DataTree, *, date: Any) -> xr.DataTree:
-    """Hold the coefficients and the volatility of one date, for analyses that take one set.
+def at(
+    idata: xr.DataTree, *, date: Any = None, regime: Any = None, unit: Any = None
+) -> xr.DataTree:
+    """Select the coefficients of one date, regime or unit, for analyses that take one set.
 
-    A shock of one standard deviation then has the size that `conditional_sd` gives for that date.
+    At a date, a shock of one standard deviation has the size that `conditional_sd` gives for it.
     Forecasts from the result still start at the end of the sample.
 
     Parameters
     ----------
     idata : xarray.DataTree
         The result of sampling any model. It is left untouched.
-    date : date label
-        A date of the sample, such as "1981Q3".
+    date : date label, optional
+        A date of the sample, such as "1981Q3", whose coefficients and volatility are held.
+    regime : str or int, optional
+        A regime, if each has coefficients of its own.
+    unit : str, optional
+        A unit, such as a country, if the fit has several.
 
     Returns
     -------
@@ -45,6 +53,17 @@ def at(idata: xr.DataTree, *, date: Any) -> xr.DataTree:
     >>> ps.impulse_responses(ps.at(idata, date="1981Q3"), 8).shape
     (4, 1000, 2, 2, 9)
     """
+    decode(idata)  # refuses what is no result
+    if date is None and regime is None and unit is None:
+        raise TypeError("`ps.at` needs a `date`, a `regime` or a `unit`.")
+    if unit is not None:
+        idata = at_unit(idata, unit)
+    if regime is not None:
+        idata = at_regime(idata, regime)
+    return idata if date is None else _at_date(idata, date)
+
+
+def _at_date(idata: xr.DataTree, date: Any) -> xr.DataTree:
     check_not_held(decode(idata))
     groups = [group for group in _DRAWN if group in idata.children] or _DRAWN
     fits = {group: read_fit(idata, group) for group in groups}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.by_date import dynamics_at, in_turn, shock_sd_at
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.explosive import explosive_flags
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.selection import select_names
@@ -25,6 +26,7 @@ _NOTABLE_SHARE = 0.05  # of explosive draws: one whole tail of a 90% band
 _DOUBLINGS = 64  # enough for any root that floating point tells from 1
 
 
+@by_set("unit", "regime")
 def local_mean(
     idata: xr.DataTree,
     *,
@@ -89,6 +91,7 @@ def local_mean(
     return with_data(result, readout.as_given[fit.lags :])
 
 
+@by_set("unit", "regime")
 def persistence(
     idata: xr.DataTree,
     periods: int = 1,

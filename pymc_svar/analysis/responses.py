@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.by_date import assemble_by_date, dynamics_at, shock_sd_at
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count
@@ -23,6 +24,7 @@ from pymc_svar.results.readout import Readout
 type Names = str | Sequence[str]
 
 
+@by_set("unit", "regime")
 def impulse_responses(
     idata: xr.DataTree,
     horizon: int,
@@ -113,6 +115,7 @@ def impulse_responses(
     return result
 
 
+@by_set("unit", "regime")
 def dynamic_multipliers(
     idata: xr.DataTree,
     horizon: int,

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.by_date import assemble_by_date, dynamics_at
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.results.memory import PIECE_NUMBERS, batches, check_memory
 from pymc_svar.results.reading import read_fit
 
@@ -18,6 +19,7 @@ def companions_of(A: np.ndarray, lags: int) -> np.ndarray:
     return matrices
 
 
+@by_set("unit", "regime")
 def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataArray:
     """Write each draw's lag coefficients as the matrix of a VAR(1) in `(y_t, ..., y_{t-p+1})`.
 
@@ -48,6 +50,7 @@ def companion_matrix(idata: xr.DataTree, *, group: str = "posterior") -> xr.Data
     return fit.label(values, dims, "companion_matrix", state=state, lagged_state=lagged)
 
 
+@by_set("unit", "regime")
 def largest_root(
     idata: xr.DataTree, *, dates: Any = None, group: str = "posterior"
 ) -> xr.DataArray:

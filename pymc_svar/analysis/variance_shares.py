@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.by_date import assemble_by_date, dynamics_at, shock_sd_at
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.future import expected_variance, future_of
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.responses import Names, marking_sums, response_paths, summed_variables
@@ -19,6 +20,7 @@ from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 
 
+@by_set("unit", "regime")
 def variance_decomposition(
     idata: xr.DataTree,
     horizon: int,
