@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar import datasets
+from pymc_svar.datasets.download import fetch
+from pymc_svar.datasets.sources import FRED_CODES
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
@@ -55,7 +56,7 @@ def codes(database: str, columns: Iterable[str] | None = None) -> pd.Series:
     """
     if database not in _DATABASES:
         raise ValueError(f"There are recommended codes for {_DATABASES}, not for {database!r}.")
-    words = pd.read_csv(datasets._fetch(datasets._FRED_CODES), index_col="variable")[database]
+    words = pd.read_csv(fetch(FRED_CODES), index_col="variable")[database]
     table = {name: _WORDS.index(word) + 1 for name, word in words.dropna().items()}
     by_key = {_key(name): code for name, code in table.items()}
     names = list(table if columns is None else [columns] if isinstance(columns, str) else columns)

@@ -6,7 +6,7 @@ import pytensor
 import pytest
 from threadpoolctl import threadpool_limits
 
-from pymc_svar.datasets import _DownloadError
+from pymc_svar.datasets.download import DownloadError
 from tests.interpreting import sweeps_interpreted
 from tests.papers import COPIES
 
@@ -46,5 +46,5 @@ def pytest_runtest_call():
     """Without a network, a test that needs a download is skipped. A damaged file still fails."""
     try:
         return (yield)
-    except _DownloadError as error:
+    except DownloadError as error:
         pytest.skip(str(error))

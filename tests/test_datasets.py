@@ -13,6 +13,7 @@ import requests
 from statsmodels.datasets import macrodata
 
 from pymc_svar import datasets
+from pymc_svar.datasets.sources import SOURCES
 from tests.papers import read_copy
 
 
@@ -36,8 +37,8 @@ def upstream(tmp_path, monkeypatch, cache):
     file = tmp_path / "upstream.rda"
     rdata.write_rda(file, {"table": pd.DataFrame({"x": [1.0, 2.0]}, columns=np.array(["x"]))})
     digest = hashlib.sha256(file.read_bytes()).hexdigest()
-    source = dataclasses.replace(datasets._SOURCES["optimism"], sha256=digest)
-    monkeypatch.setitem(datasets._SOURCES, "optimism", source)
+    source = dataclasses.replace(SOURCES["optimism"], sha256=digest)
+    monkeypatch.setitem(SOURCES, "optimism", source)
     requested = []
 
     def download(self, url, output_file, *args, **kwargs):
@@ -70,7 +71,7 @@ def test_the_papers_data_equal_the_reference_copies(name):
     if name == "gertler_karadi_2015":  # the copy has more series than the file with a source
         expected = expected[["gs1", "logcpi", "logip", "ebp", "ff4_tc"]]
     assert list(data.columns) == list(expected.columns)
-    if datasets._SOURCES[name].file.endswith(".rda") and name != "gvar":
+    if SOURCES[name].file.endswith(".rda") and name != "gvar":
         np.testing.assert_allclose(data, expected.astype(float), rtol=1e-13)
     else:  # these copies are rounded to ten digits, or to seven decimals
         np.testing.assert_allclose(data, expected.astype(float), rtol=1e-9, atol=1e-7)
@@ -79,7 +80,7 @@ def test_the_papers_data_equal_the_reference_copies(name):
 def test_a_file_is_downloaded_once(upstream, cache):
     for _ in range(2):
         assert datasets.load("optimism").loc["1955Q2", "x"] == 2
-    assert upstream[1] == [datasets._SOURCES["optimism"].url]
+    assert upstream[1] == [SOURCES["optimism"].url]
     assert [file.name for file in cache.iterdir()] == ["optimism.rda"]
 
 
@@ -101,7 +102,7 @@ def test_a_damaged_cached_file_is_named_and_left_alone(cache):
 def test_without_a_network_the_error_says_which_file_to_put_where(cache):
     with pytest.raises(OSError, match="ConnectionError") as caught:
         datasets.load("us_labour")
-    assert datasets._SOURCES["us_labour"].url in str(caught.value)
+    assert SOURCES["us_labour"].url in str(caught.value)
     assert str(cache / "USLMData.rda") in str(caught.value)
 
 
