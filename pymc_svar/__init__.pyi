@@ -2,6 +2,7 @@
 from . import datasets as datasets
 from . import fred as fred
 from .analysis.completed import completed_data as completed_data
+from .analysis.connectedness import connectedness as connectedness
 from .analysis.counterfactual import counterfactual as counterfactual
 from .analysis.decompositions import historical_decomposition as historical_decomposition
 from .analysis.explained import r_squared as r_squared
@@ -28,6 +29,8 @@ from .analysis.in_sample import conditional_sd as conditional_sd
 from .analysis.in_sample import fitted_values as fitted_values
 from .analysis.in_sample import residuals as residuals
 from .analysis.in_sample import structural_shocks as structural_shocks
+from .analysis.joint_band import joint_band as joint_band
+from .analysis.local_projections import local_projections as local_projections
 from .analysis.long_run import local_mean as local_mean
 from .analysis.long_run import persistence as persistence
 from .analysis.regimes import regime_probabilities as regime_probabilities
@@ -97,6 +100,7 @@ from .plots.backtest import plot_calibration as plot_calibration
 from .plots.by_date import plot_response_difference as plot_response_difference
 from .plots.by_date import plot_responses_by_date as plot_responses_by_date
 from .plots.by_date import plot_variance_by_date as plot_variance_by_date
+from .plots.connectedness import plot_connectedness as plot_connectedness
 from .plots.decompositions import plot_historical_decomposition as plot_historical_decomposition
 from .plots.decompositions import plot_variance_decomposition as plot_variance_decomposition
 from .plots.events import plot_event_probability as plot_event_probability
@@ -104,6 +108,9 @@ from .plots.explained import plot_r_squared as plot_r_squared
 from .plots.forecasts import plot_forecast as plot_forecast
 from .plots.forecasts import plot_scenario_effect as plot_scenario_effect
 from .plots.instruments import plot_instrument as plot_instrument
+from .plots.intervals import plot_joint_band as plot_joint_band
+from .plots.intervals import plot_local_projections as plot_local_projections
+from .plots.intervals import plot_robust_bounds as plot_robust_bounds
 from .plots.long_run import plot_largest_root as plot_largest_root
 from .plots.long_run import plot_local_mean as plot_local_mean
 from .plots.long_run import plot_persistence as plot_persistence
@@ -139,6 +146,7 @@ from .sampling.evidence import posterior_mode as posterior_mode
 from .sampling.explaining import explain as explain
 from .sampling.posterior import sample as sample
 from .sampling.prior import sample_prior as sample_prior
+from .signs.bounds import robust_bounds as robust_bounds
 from .signs.identifying import identify_by_signs as identify_by_signs
 from .updating.revision import forecast_revision as forecast_revision
 from .updating.update import update as update

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.results.reading import read_fit
 from pymc_svar.results.settings import encode
 
 
@@ -136,3 +137,11 @@ def drifting_fit(size=3, lags=2, *, draws=20, step=0.01, seed=0, **options):
     paths["shock_sd"] = np.exp(walk(xr.zeros_like(posterior["B0"].sum("variable")), 0.1))
     idata[options.get("group", "posterior")] = posterior.assign(paths)
     return idata
+
+
+def in_other_units(idata, units):
+    """The same constant draws and data, with each variable multiplied by its entry of `units`."""
+    fit = read_fit(idata)
+    A = idata.posterior["A"].to_numpy() * units[:, None] / np.append(np.tile(units, fit.lags), 1)
+    y = pd.DataFrame(fit.observed * units, fit.whole_time, fit.variables)
+    return make_fit(A, idata.posterior["B0"].to_numpy() / units, y, fit.lags)

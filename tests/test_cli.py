@@ -121,6 +121,27 @@ def test_a_scenario_and_a_decomposition_are_written_and_later_removed(capsys):
 
 
 @pytest.mark.slow
+def test_a_referees_checks_are_written():
+    checks = "--joint-band --local-projections cpi --connectedness"
+    assert main(f"{SMALL} --columns cpi tbill_rate --draws 400 {checks}".split()) == 0
+    band, projections, shares = (
+        pd.read_csv(f"results/{name}.csv")
+        for name in ("joint_band", "local_projections", "connectedness")
+    )
+    assert (band["lower"] <= band["central"]).all()
+    assert len(projections.query("lower < estimate < upper")) == 2 * 5
+    assert shares["variable"].tolist() == ["cpi", "tbill_rate", "to others", "net"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [("gdp", "one of the shocks"), ("cpi --trend cpi", "observed series")]
+)
+def test_impossible_projections_are_refused_before_sampling(options, words, capsys, monkeypatch):
+    sampling_raises(monkeypatch, AssertionError())
+    assert main(f"{SMALL} --local-projections {options}".split()) == 1
+    assert words in only_line(capsys)
+
+
 def test_a_saved_fit_is_updated_with_a_newer_file(capsys):
     assert main(f"{SMALL} --transform log --end 2009Q2".split()) == 0
     update = "data.csv --transform log --update results/fit.nc --forecast 2 --horizon 4"

@@ -99,7 +99,7 @@ def impulse_responses(
         if size == "unit":
             return dynamics.impact[:, 0][:, :, columns]
         if size == "sd":
-            return (dynamics.impact[:, 0] * _typical_sd(fit, position)[:, None])[:, :, columns]
+            return (dynamics.impact[:, 0] * typical_sd(fit, position)[:, None])[:, :, columns]
         return _scaled_impact(fit, dynamics.impact[:, 0], names, size, unclear)
 
     impulses = _Impulses("impulse_response", "shock", names, impact)
@@ -223,7 +223,7 @@ def _responses(
     return marking_sums(assemble(fit, name, coords, compute, quantiles, along=dim), summed)
 
 
-def _typical_sd(fit: Fit, position: int | None) -> np.ndarray:
+def typical_sd(fit: Fit, position: int | None) -> np.ndarray:
     """The shocks' sd at one date, or else the root of their mean variance, (draws, shock)."""
     if position is not None:
         return shock_sd_at(fit, position)

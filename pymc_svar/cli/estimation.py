@@ -14,7 +14,13 @@ import pymc as pm
 import pymc_svar as ps
 from pymc_svar.cli import output
 from pymc_svar.cli.data import observed_and_panel, read_data
-from pymc_svar.cli.extras import analyses_by_date, extra_analyses, read_conditions, read_floor
+from pymc_svar.cli.extras import (
+    analyses_by_date,
+    check_extras,
+    extra_analyses,
+    read_conditions,
+    read_floor,
+)
 from pymc_svar.cli.locking import claimed
 from pymc_svar.cli.options import part_class
 from pymc_svar.cli.parser import UsageError
@@ -62,6 +68,8 @@ def estimate(options: Namespace) -> None:
     model, remark = _model(data, panel, stationary, restrictions, options)
     if design and options.instrument_method == "two-step":  # so that a faulty one costs no run
         instruments_among([ps.Instrument(*pair) for pair in instruments.items()], design)
+    is_rotated = options.instrument_method == "two-step"
+    check_extras(options, list(instruments if is_rotated else model.coords["shock"]))
     with claimed(options.output):
         idata = ps.sample(
             model,
@@ -71,7 +79,7 @@ def estimate(options: Namespace) -> None:
             random_seed=options.seed,
             progressbar=sys.stdout.isatty(),
         )
-        if options.instrument_method == "two-step":
+        if is_rotated:
             idata = ps.identify_by_instrument(idata, instruments, options.seed)
         # Files come first, so that a closed pipe costs no results.
         remarks = [*_treatments(transformations, stationary, options), remark]

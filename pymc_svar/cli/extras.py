@@ -77,6 +77,13 @@ def extra_analyses(
     if options.historical_decomposition:
         decomposition = partial(ps.historical_decomposition, quantiles=QUANTILES)
         extras["historical_decomposition"] = decomposition
+    if options.joint_band:
+        extras["joint_band"] = partial(_joint_band, horizon=options.horizon)
+    if shock := options.local_projections:
+        projections = partial(ps.local_projections, shock=shock, horizon=options.horizon)
+        extras["local_projections"] = projections
+    if options.connectedness:
+        extras["connectedness"] = partial(ps.connectedness, horizon=options.horizon)
     if options.forecast:
         extras["forecast"] = partial(ps.forecast, floor=floor, **scenario)
     if options.forecast and revision:
@@ -96,6 +103,21 @@ def extra_analyses(
     return extras
 
 
+def check_extras(options: Namespace, shocks: list[str]) -> None:
+    """Refuse, before any sampling, the analyses that this model cannot give."""
+    if options.connectedness and options.factors:
+        raise ValueError("--connectedness is for observed series, so it takes no --factors.")
+    if options.local_projections is None:
+        return
+    if options.model == "tvp" or options.factors or options.trend or options.floor:
+        raise ValueError(
+            "--local-projections needs constant coefficients and observed series, so it takes no "
+            "--model tvp, --factors, --trend or --floor."
+        )
+    if options.local_projections not in shocks:
+        raise ValueError(f"--local-projections takes one of the shocks {shocks}.")
+
+
 def analyses_by_date(horizon: int) -> dict[str, Analysis]:
     """The results over time of a model whose coefficients change, by the name of files and plot."""
     options: dict[str, Any] = {"horizon": horizon, "dates": "all", "quantiles": QUANTILES}
@@ -103,6 +125,10 @@ def analyses_by_date(horizon: int) -> dict[str, Analysis]:
         "responses_by_date": partial(ps.impulse_responses, **options),
         "variance_by_date": partial(_last_horizon, partial(ps.variance_decomposition, **options)),
     }
+
+
+def _joint_band(idata: xr.DataTree, horizon: int) -> xr.Dataset:
+    return ps.joint_band(ps.impulse_responses(idata, horizon))
 
 
 def _last_horizon(source: Analysis, idata: xr.DataTree) -> xr.DataArray:

@@ -25,6 +25,7 @@ def _tables_and_figures(analyses: Iterable[str]) -> list[str]:
 
 
 _BY_HORIZON = ("impulse_responses", "variance_decomposition")
+_OF_ONE_SET = (*_BY_HORIZON, "joint_band", "connectedness")
 _BY_DATE = ("structural_shocks", "conditional_sd")
 _PAGE = "report.html"
 FILES = ("fit.nc", "parameters.csv", _PAGE, *_tables_and_figures(_BY_HORIZON + _BY_DATE))
@@ -102,13 +103,14 @@ def write_results(
         table, figure = _tables_and_figures([name])
         sections.append(section := Section(_heading(name)))
         with attempt(table, figure):
-            source = _with_one_set(idata) if name in _BY_HORIZON else idata
+            source = _with_one_set(idata) if name in _OF_ONE_SET else idata
             result = (extras.get(name) or getattr(ps, name))(source, *arguments)
             statements.append(result.attrs.get("statement", ""))
             plot = "structural_shocks" if name == "scenario_shocks" else name
             plot = plot.removesuffix("_quarterly").removesuffix("_yearly")
             with attempt(table) as path:
-                write_table(_noted_summary(result, table), path)
+                is_array = isinstance(result, xr.DataArray)
+                write_table(_noted_summary(result, table) if is_array else ps.table(result), path)
             with attempt(figure) as path:
                 is_cut = PANEL in idata["observed_data"] and name != "r_squared"
                 rows = slice(_IN_A_FIGURE if is_cut else None)

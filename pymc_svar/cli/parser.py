@@ -247,6 +247,9 @@ def new_parser() -> argparse.ArgumentParser:
     add_list = partial(add, nargs="+", action="extend")
     add_list("--scenario-shocks", metavar="SHOCK", help="those that deliver the conditions")
     add("--historical-decomposition", action="store_true", help="write one too")
+    add("--joint-band", action="store_true", help="write a 90%% band for all responses at once")
+    add("--local-projections", metavar="SHOCK", help="write those on this shock too")
+    add("--connectedness", action="store_true", help="write its table too, at --horizon")
     add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
 

@@ -56,6 +56,12 @@ def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
         raise ValueError(f"`{name}` must be {wanted} and finite, not {value}.")
 
 
+def check_probability(name: str, value: Any) -> None:
+    """Raise unless `value` is a number strictly between 0 and 1."""
+    if not (is_number(value) and 0 < value < 1):
+        raise ValueError(f"`{name}` must lie between 0 and 1, as 0.9 does, not {value!r}.")
+
+
 def check_flag(name: str, value: Any) -> None:
     """Raise unless `value` is True or False."""
     if not isinstance(value, bool | np.bool_):

@@ -198,3 +198,16 @@ def is_cumulative(overlay: Overlay, variable: str) -> bool:
     if len(flags) > 1:
         raise ValueError(f"{variable!r} is cumulative in some of the results and not in others.")
     return flags.pop()
+
+
+def one_dataset(result: object, analysis: str, *allowed: str) -> xr.Dataset:
+    """The output of an analysis that gives a Dataset, for one set of coefficients."""
+    if not isinstance(result, xr.Dataset) or result.attrs.get("analysis") != analysis:
+        raise TypeError(f"This plot takes one output of ps.{analysis}, with its attributes.")
+    for dim in {"date", "unit", "regime"}.difference(allowed).intersection(result.dims):
+        raise ValueError(
+            f"This plot shows one {dim}. Select it, as in `.sel({dim}={result[dim].item(0)!r})`."
+        )
+    if analysis != "connectedness" and not {"shock", "horizon"} <= set(result.coords):
+        raise TypeError("This plot is for responses to shocks. Use `ps.table` for this result.")
+    return result.assign({name: each.assign_attrs(result.attrs) for name, each in result.items()})

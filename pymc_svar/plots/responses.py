@@ -1,7 +1,7 @@
 """Grids of responses to shocks and to exogenous variables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,13 +135,11 @@ def plot_dynamic_multipliers(
 
 def response_grid(overlay: Overlay, grid: Grid, bands: Bands, canvas: style.Canvas) -> style.Figure:
     """Draw fans of responses, in a row for each variable and a column for each impulse."""
-    variables, dim, impulses, along, share_scale = grid
+    variables, dim, impulses, along, _ = grid
     bands = check_bands(bands)
-    check_flag("share_scale", share_scale)
     rows, overlay = choose(overlay, "variable", variables)
     columns, overlay = choose(overlay, dim, impulses)
     colours = colours_of(list(overlay), canvas.colours)
-    summed = [is_cumulative(overlay, variable) for variable in rows]
     axis = Axis.of(overlay, along)
     fans: dict[tuple[str, str], list[Fan]] = {}
     for number, result in enumerate(overlay.values()):
@@ -151,6 +149,27 @@ def response_grid(overlay: Overlay, grid: Grid, bands: Bands, canvas: style.Canv
             for impulse, quantiles in zip(names_in(result, dim), row, strict=True):
                 fans.setdefault((variable, impulse), []).append(Fan(number, x, quantiles))
 
+    def draw(panel: style.Axes, variable: str, impulse: str) -> None:
+        own = fans.get((variable, impulse), [])
+        draw_fans(panel, own, bands, colours, keep=[0], step=axis.step)
+
+    figure = response_panels(overlay, grid, (rows, columns), canvas, draw)
+    canvas.legend(figure, fan_legend(list(overlay), bands, colours))
+    return figure
+
+
+def response_panels(
+    overlay: Overlay,
+    grid: Grid,
+    names: tuple[list[str], list[str]],
+    canvas: style.Canvas,
+    draw: Callable[[style.Axes, str, str], None],
+) -> style.Figure:
+    """Lay out and label a panel for each variable and impulse in `names`, which `draw` fills."""
+    (rows, columns), (_, dim, _, along, share_scale) = names, grid
+    check_flag("share_scale", share_scale)
+    summed = [is_cumulative(overlay, variable) for variable in rows]
+    axis = Axis.of(overlay, along)
     if is_wrapped := len(columns) == 1 and len(rows) > 3:
         width = math.ceil(math.sqrt(len(rows)))
         figure, panels = canvas.wrapped(len(rows), width)
@@ -163,8 +182,7 @@ def response_grid(overlay: Overlay, grid: Grid, bands: Bands, canvas: style.Canv
     if along == "time":
         xlabel = f"Response at horizon {next(iter(overlay.values()))['horizon'].item()}"
     for (i, j), panel in np.ndenumerate(axes):
-        own = fans.get((rows[i], columns[j]), [])
-        draw_fans(panel, own, bands, colours, keep=[0], step=axis.step)
+        draw(panel, rows[i], columns[j])
         panel.axhline(0, color=style.INK, linewidth=0.7)
         axis.apply(panel, margin=0, ticks=9 if along == "horizon" else 6)
         is_lowest = i >= len(rows) - width or (is_wrapped and canvas.axes is not None)
@@ -189,5 +207,4 @@ def response_grid(overlay: Overlay, grid: Grid, bands: Bands, canvas: style.Canv
         figure.align_ylabels(axes[:, 0])
     elif canvas.axes is None:
         figure.suptitle(titles[0], fontsize=11, parse_math=False)
-    canvas.legend(figure, fan_legend(list(overlay), bands, colours))
     return figure

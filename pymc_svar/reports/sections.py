@@ -82,7 +82,8 @@ def picture_inches(picture: bytes) -> tuple[float, float]:
 def natural_plot(result: Any) -> Callable[[Any], Figure] | None:
     """The plot of a result, which for an array is `ps.plot_` and the name of its analysis."""
     if isinstance(result, xr.Dataset):
-        return ps.plot_backtest if "rmse_ratio" in result else None
+        analysis = "backtest" if "rmse_ratio" in result else result.attrs.get("analysis")
+        return getattr(ps, f"plot_{analysis}", None)
     if not isinstance(result, xr.DataArray):
         return None
     name = "structural_shock" if result.name == "shocks" else str(result.name)  # a scenario's
@@ -122,7 +123,9 @@ def _plotted(result: Any) -> Any:
 
 def _cut(result: Any) -> dict[str, np.ndarray]:
     """The positions to keep along each dimension that has too many panels to read."""
-    cut = {}
+    cut: dict[str, np.ndarray] = {}
+    if isinstance(result, xr.Dataset) and result.attrs.get("analysis") == "connectedness":
+        return cut  # its variables share two panels
     parts = parts_of(result) if isinstance(result, xr.DataArray) else None
     for dim, most in _MOST_PANELS.items():
         if dim != parts and dim in getattr(result, "dims", ()):

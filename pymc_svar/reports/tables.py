@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,6 +14,7 @@ from pymc_svar.analysis.reporting.summary import row_labels, summary
 from pymc_svar.inputs.mixed import MixedFrequency
 from pymc_svar.plots.backtest import over_its_origins
 from pymc_svar.reports.labels import dated_frame, with_written_dates
+from pymc_svar.reports.layouts import at_median_bounds, with_margins
 from pymc_svar.reports.statistics import USUAL, Statistics, has_draws
 
 _ALONG = ("origin", "time", "horizon")  # the innermost rows
@@ -186,7 +188,11 @@ def _laid_out(values: xr.DataArray, parts: str | None, name: str) -> pd.DataFram
 
 
 def _of_dataset(result: xr.Dataset, chosen: Statistics | None) -> pd.DataFrame:
-    notes = [result.attrs.get("statement")]
+    notes, analysis = [result.attrs.get("statement")], result.attrs.get("analysis")
+    if analysis == "connectedness" and {"share", "total"} <= set(result):
+        return _of_array(with_margins(result), chosen)
+    if analysis == "robust_bounds" and chosen is None and {"lower", "upper"} <= set(result):
+        result = at_median_bounds(result) if "draw" in result.dims else result
     if set(_SCORES) <= set(result):
         notes += _backtest_notes(result)
         result = over_its_origins(result)[_SCORES]
@@ -201,6 +207,9 @@ def _of_dataset(result: xr.Dataset, chosen: Statistics | None) -> pd.DataFrame:
         }
         return _side_by_side(tables) if len(tables) > 1 else tables.popitem()[1]
     _refuse_statistics(chosen)
+    if "cumulative" in result.coords and (summed := result["cumulative"]).any():
+        names = np.atleast_1d(result["variable"])[np.atleast_1d(summed)]
+        notes.append(f"The responses of {', '.join(names)} are cumulative.")
     dims = list(max(result.values(), key=lambda each: each.ndim).dims)
     dims = sorted(dict.fromkeys([*dims, *result.dims]), key=lambda dim: dim in _ALONG)
     if dims:

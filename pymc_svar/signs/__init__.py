@@ -1,1 +1,1 @@
-"""Identification by signs after sampling, which needs both the analyses and the restrictions."""
+"""Sign restrictions after sampling, which need both the analyses and the restrictions."""

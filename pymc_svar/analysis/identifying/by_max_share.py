@@ -1,30 +1,36 @@
-"""Identification as the shock that explains the most of one variable's forecast errors."""
+"""Identification as the shock that explains the most of one variable's variance."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_svar.analysis.identifying.rotating import check_names, rotatable_fit, rotated
+from pymc_svar.analysis.identifying.rotating import BAND_SHARE, check_names, rotatable_fit, rotated
+from pymc_svar.analysis.identifying.spectrum import checked_periods, shares_in_band
 from pymc_svar.analysis.responses import Names, response_paths, summed_variables
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count, check_flag, limited_tuple
 from pymc_svar.results.memory import check_memory
 from pymc_svar.results.readout import Readout
 
+_LONGEST_SHAPE = 200  # horizons of the responses that decide the sign, over a band
+
 
 def identify_by_max_share(
     idata: xr.DataTree,
     shock: str,
     variable: str,
-    horizons: int | Iterable[int],
+    horizons: int | Iterable[int] | None = None,
     *,
+    periods: tuple[float, float] | None = None,
     zero_on_impact: bool | Names = False,
     cumulative: bool = False,
 ) -> xr.DataTree:
-    """Find, in each draw, the shock with the largest share in a variable's forecast-error variance.
+    """Find, in each draw, the shock with the largest share in a variable's variance.
 
-    The shares are those of `variance_decomposition`, so any trends and noise have theirs too.
+    That is the variance of its forecast errors, as in `variance_decomposition`, or that of its
+    cycles of some lengths. Any trends and noise have their shares too.
 
     Parameters
     ----------
@@ -33,10 +39,14 @@ def identify_by_max_share(
     shock : str
         The name to give the shock.
     variable : str
-        The variable whose forecast errors the shock explains.
-    horizons : int or iterable of int
+        The variable whose variance the shock explains.
+    horizons : int or iterable of int, optional
         The horizon of the share, where 0 is the impact. With several, such as `range(41)`, the mean
         of their shares is made largest.
+    periods : (float, float), optional
+        In place of `horizons`, the shortest and the longest cycle, in periods of the data. The
+        business cycle is ``(6, 32)`` in quarterly data. The result's posterior then holds the
+        shock's share in that band, as ``band_share``.
     zero_on_impact : bool, str or sequence of str
         With True, the shock leaves `variable` unchanged on impact, as a news shock does. With
         names, it leaves those variables unchanged instead.
@@ -53,6 +63,9 @@ def identify_by_max_share(
 
     References
     ----------
+    Angeletos, G.-M., Collard, F. and Dellas, H. (2020). Business-cycle anatomy. American Economic
+    Review 110(10), 3030-3070.
+
     Barsky, R. B. and Sims, E. R. (2011). News shocks and business cycles. Journal of Monetary
     Economics 58(3), 273-289.
 
@@ -69,7 +82,14 @@ def identify_by_max_share(
     >>> bool((shares.sel(shock="cycle") > 0.5).all())
     True
     """
-    chosen = _horizons(horizons)
+    if (horizons is None) == (periods is None):
+        raise ValueError(
+            "Give either `horizons`, for a share in forecast errors, or `periods`, for a share in "
+            "the cycles of some lengths."
+        )
+    band = None if periods is None else checked_periods(periods)
+    # Over a band, the responses only give the shock its sign.
+    chosen = [min(int(band[1] / 2), _LONGEST_SHAPE)] if band else _horizons(horizons)
     check_flag("cumulative", cumulative)
     fit, cholesky = rotatable_fit(idata, "identify_by_max_share", "")
     check_names(fit, [shock])
@@ -78,10 +98,11 @@ def identify_by_max_share(
     if isinstance(zero_on_impact, bool | np.bool_):
         zero_on_impact = [variable] * bool(zero_on_impact)
     unmoved = select_names(zero_on_impact, readout.variables, "zero_on_impact")
+    span = f"over cycles of {band[0]:g} to {band[1]:g} periods" if band else _in_words(chosen)
     if len(unmoved) >= len(fit.variables) or (variable in unmoved and chosen == [0]):
         raise ValueError(
             f"A shock that leaves {unmoved} unchanged on impact explains nothing of {variable!r} "
-            f"at the horizons {chosen}."
+            f"{span}."
         )
 
     what = f"The responses of {fit.count:,} draws up to horizon {chosen[-1]:,}"
@@ -97,27 +118,46 @@ def identify_by_max_share(
     for n, impact in enumerate(np.moveaxis(cholesky @ basis, 2, 0)):
         responses = response_paths(readout, fit.constant, impact[..., None], chosen[-1], summed)
         paths[:, n] = responses[:, target, 0]
-    variances = np.square(paths).sum(axis=1).cumsum(axis=1)
-    others = readout.other_variances(np.array([target]), summed[[target]], chosen[-1] + 1)
-    variances += others.sum(axis=(2, 3))
-    if not np.isfinite(variances).all():
+    if not np.isfinite(np.square(paths).sum(axis=(1, 2))).all():
         raise ValueError("Some draws are so explosive that they overflow. See `ps.stable_draws`.")
-    # A response counts in the share of each horizon from its own on.
-    weights = (np.isin(range(chosen[-1] + 1), chosen) / variances)[:, ::-1].cumsum(axis=1)[:, ::-1]
-    paths = paths[:, len(unmoved) :]
-    best = np.linalg.eigh(paths * weights[:, None] @ paths.mT)[1][:, :, -1:]
-    best *= _signs((best * paths).sum(axis=1))[:, None, None]
+    if band:
+        forms = shares_in_band(readout, target, cholesky @ basis, band, cumulative)
+    else:
+        forms = _mean_shares(readout, target, paths, chosen, cumulative)
+    free = slice(len(unmoved), None)
+    shares, directions = np.linalg.eigh(forms[:, free, free])
+    best = directions[:, :, -1:]
+    best *= _signs((best * paths[:, free]).sum(axis=1))[:, None, None]
 
-    is_range = len(chosen) > 1 and chosen[-1] - chosen[0] == len(chosen) - 1
-    listed = f"{chosen[0]} to {chosen[-1]}" if is_range else ", ".join(map(str, chosen))
-    span = f"horizon{'s' * (len(chosen) > 1)} {listed}"
-    words = f"{shock} has the largest share in {'the sum of ' * cumulative}{variable} at {span}"
+    words = f"{shock} has the largest share in {'the sum of ' * cumulative}{variable} {span}"
     words += f", with no impact on {', '.join(unmoved)}" * bool(unmoved)
-    columns = basis[:, :, len(unmoved) :] @ best
-    return rotated(idata, fit, cholesky, columns, [shock], {"identification": words})
+    columns = basis[:, :, free] @ best
+    result = rotated(idata, fit, cholesky, columns, [shock], {"identification": words})
+    if band:
+        share = fit.label(shares[:, -1], (), BAND_SHARE)
+        result["posterior"] = result["posterior"].to_dataset().assign({BAND_SHARE: share})
+    return result
 
 
-def _horizons(horizons: int | Iterable[int]) -> list[int]:
+def _mean_shares(
+    readout: Readout, target: int, paths: np.ndarray, horizons: list[int], cumulative: bool
+) -> np.ndarray:
+    """The quadratic forms that give a mix of shocks its shares, summed over the horizons."""
+    steps = paths.shape[2]
+    others = readout.other_variances(np.array([target]), np.array([cumulative]), steps)
+    variances = np.square(paths).sum(axis=1).cumsum(axis=1) + others.sum(axis=(2, 3))
+    # A response counts in the share of each horizon from its own on.
+    weights = (np.isin(range(steps), horizons) / variances)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return np.asarray(paths * weights[:, None] @ paths.mT)
+
+
+def _in_words(horizons: list[int]) -> str:
+    is_range = len(horizons) > 1 and horizons[-1] - horizons[0] == len(horizons) - 1
+    listed = f"{horizons[0]} to {horizons[-1]}" if is_range else ", ".join(map(str, horizons))
+    return f"at horizon{'s' * (len(horizons) > 1)} {listed}"
+
+
+def _horizons(horizons: Any) -> list[int]:
     given = limited_tuple("horizons", horizons) if isinstance(horizons, Iterable) else [horizons]
     if not given:
         raise ValueError("`horizons` is empty.")

@@ -16,6 +16,7 @@ from pymc_svar.results.readout import Readout
 from pymc_svar.results.settings import with_settings
 from pymc_svar.results.slices import record_extent
 
+BAND_SHARE = "band_share"  # in the posterior of a shock with the largest share over some periods
 # Groups whose draws go with the earlier shocks, or with the chains that made them.
 _OUTDATED = ("sampler_state", "prior", "prior_predictive", "sample_stats_prior")
 
@@ -129,7 +130,7 @@ def with_shocks(
 
 def _without_shocks(group: xr.Dataset) -> xr.Dataset:
     group = group.drop_dims(["shock", "instrument", "B0_entry"], errors="ignore")
-    return group.drop_vars([name for name in group.data_vars if str(name).startswith("B0_")])
+    return group.drop_vars([n for n in group.data_vars if str(n).startswith(("B0_", BAND_SHARE))])
 
 
 def _as_sampled(outdated: xr.Dataset) -> dict[Hashable, xr.DataArray]:
@@ -139,7 +140,7 @@ def _as_sampled(outdated: xr.Dataset) -> dict[Hashable, xr.DataArray]:
     """
     kept = {}
     for name, values in outdated.items():
-        if name not in ("B0", "shock_sd") and "instrument" not in values.dims:
+        if name not in ("B0", "shock_sd", BAND_SHARE) and "instrument" not in values.dims:
             renamed = values.rename(shock="sampled_shock") if "shock" in values.dims else values
             kept[name] = renamed.assign_attrs({BEFORE_ROTATION: 1})
     return kept
