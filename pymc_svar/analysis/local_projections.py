@@ -1,9 +1,11 @@
 """Responses by a regression for each horizon, as a check on the shape that the VAR gives them."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import toeplitz
 from scipy.special import ndtr, ndtri
 
 from pymc_svar.analysis.by_set import by_set
@@ -11,14 +13,25 @@ from pymc_svar.analysis.reporting.summary import draw_quantiles
 from pymc_svar.analysis.responses import Names, impulse_responses, summed_variables
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.design import regressor_matrix
-from pymc_svar.inputs.numbers import check_count, check_probability
+from pymc_svar.inputs.numbers import check_count, check_flag, check_probability
 from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
+from pymc_svar.results.memory import check_memory
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.settings import COEFFICIENTS
 
 _SPARE_DATES = 20  # of a regression, beyond its coefficients
 _BISECTIONS = 30
+_ROUNDING = 1e-11
+
+
+class _Regression(NamedTuple):
+    """That of `y_{t+h}` on `y_t` and the controls. Dates that it leaves out have zeros."""
+
+    slopes: np.ndarray  # (variable, current variable)
+    weights: np.ndarray  # (date, current variable): what each date adds to the slopes
+    errors: np.ndarray  # (date, variable), each from the fit to the other dates
+    dates: int
 
 
 @by_set("unit")
@@ -30,12 +43,14 @@ def local_projections(
     size: str | Mapping[str, float] = "sd",
     cumulative: bool | Names = False,
     probability: float = 0.9,
+    correct_bias: bool = True,
 ) -> xr.Dataset:
     """Estimate the responses to a shock by least squares, with a regression for each horizon.
 
     Future values are regressed on each draw's shocks, the lags and any exogenous variables. So the
     impact is the VAR's, and later horizons owe nothing to its dynamics. The intervals join the
-    spread of the draws with Newey and West's standard errors. They are no posterior.
+    spread of the draws with standard errors that are robust to changing volatility and to
+    autocorrelation. They are no posterior.
 
     Parameters
     ----------
@@ -48,6 +63,9 @@ def local_projections(
         As in `impulse_responses`.
     probability : float
         The level of the pointwise intervals, and of the VAR's band beside them.
+    correct_bias : bool
+        Whether to remove the bias of least squares in a short sample of persistent series, as
+        Herbst and Johannsen do. Without that, the intervals hold the truth less often.
 
     Returns
     -------
@@ -57,6 +75,9 @@ def local_projections(
 
     References
     ----------
+    Herbst, E. P. and Johannsen, B. K. (2024). Bias in local projections. Journal of Econometrics
+    240(1), 105655.
+
     Jordà, Ò. (2005). Estimation and inference of impulse responses by local projections. American
     Economic Review 95(1), 161-182.
 
@@ -73,26 +94,34 @@ def local_projections(
     """
     check_count("horizon", horizon, minimum=0)
     check_probability("probability", probability)
+    check_flag("correct_bias", correct_bias)
     fit = read_fit(idata)
     _check_projectable(fit, shock)
     summed = summed_variables(fit, cumulative)
+    X = np.hstack([fit.y, regressor_matrix(fit.presample, fit.y, fit.exogenous)])
+    what = f"The projections up to horizon {horizon:,}"
+    check_memory(what, 8 * min(horizon, len(X)) * fit.y.size, "Use a shorter horizon.")
     # The last horizon has the fewest dates, so it comes first and may refuse.
-    regressions = [_regression(fit, h, summed) for h in range(horizon, 0, -1)][::-1]
+    regressions = [_regression(X, h, summed) for h in range(horizon, 0, -1)][::-1]
     own = impulse_responses(idata, horizon, size=size, cumulative=cumulative, shocks=shock)
     own = own.isel(shock=0).drop_vars("identified", errors="ignore")
     impact = own.isel(horizon=0).to_numpy().reshape(fit.count, -1)
     impact = impact[~np.isnan(impact).all(axis=1)]
 
     levels = [0.5, (1 - probability) / 2, (1 + probability) / 2]
-    found = [np.quantile(impact, levels, axis=0)]
-    for slopes, covariances in regressions:
-        errors = np.sqrt(np.einsum("dj,ijk,dk->di", impact, covariances, impact, optimize=True))
-        found.append(np.array([_quantile(impact @ slopes.T, errors, level) for level in levels]))
-    values = [*np.stack(found, axis=-1), *draw_quantiles(own, levels).to_numpy()]
+    found = np.quantile(impact, levels, axis=0)[..., None]
+    if regressions:
+        mix = np.eye(horizon + 1)
+        if correct_bias:
+            mix = _bias_correction(X[:, len(summed) :], [each.dates for each in regressions])
+        later = [_quantiles(regressions, mix, impact, i, levels) for i in range(len(summed))]
+        found = np.concatenate([found, np.stack(later, axis=1)], axis=2)
+    values = [*found, *draw_quantiles(own, levels).to_numpy()]
     names = ["estimate", "lower", "upper", "var_median", "var_lower", "var_upper"]
     statement = (
-        f"The projections' {100 * probability:.10g}% intervals are robust to autocorrelation, and "
-        "are no posterior. The VAR's median and band stand beside them."
+        f"The projections are {'not ' * (not correct_bias)}corrected for bias. Their "
+        f"{100 * probability:.10g}% intervals are robust to autocorrelation, and are no posterior. "
+        "The VAR's median and band stand beside them."
     )
     attrs = {"analysis": "local_projections", "probability": probability, "statement": statement}
     results = {name: (("variable", "horizon"), v) for name, v in zip(names, values, strict=True)}
@@ -123,14 +152,14 @@ def _check_projectable(fit: Fit, shock: str) -> None:
         raise ValueError("Every draw is masked, so there is no shock to project on.")
 
 
-def _regression(fit: Fit, horizon: int, summed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes (variable, current variable) of `y_{t+h}` on `y_t`, and each row's covariance.
+def _regression(X: np.ndarray, horizon: int, summed: np.ndarray) -> _Regression:
+    """Regress the series, which are the first columns of X, on X as it was `horizon` dates before.
 
     Given `x_t`, the shocks are `y_t` in other coordinates. So one regression serves all the draws:
-    a shock's coefficients are these slopes times its impact.
+    a shock's coefficients are the slopes times its impact.
     """
-    y, size = fit.y, len(summed)
-    X = np.hstack([y, regressor_matrix(fit.presample, y, fit.exogenous)])[:-horizon]
+    size = len(summed)
+    y, X = X[:, :size], X[:-horizon]
     ahead = y[horizon:].copy()
     for lead in range(min(horizon, len(y)) * summed.any()):
         ahead[:, summed] += y[lead : lead + len(ahead), summed]
@@ -142,21 +171,67 @@ def _regression(fit: Fit, horizon: int, summed: np.ndarray) -> tuple[np.ndarray,
             "series that are observed at every date."
         )
     X, ahead = X[known] - X[known].mean(axis=0), ahead[known] - ahead[known].mean(axis=0)
-    # The constant is now a column of zeros, and so is a dummy for dates that were left out.
-    units = np.where(np.ptp(X, axis=0) > 0, np.linalg.norm(X, axis=0), np.inf)
-    weights = np.linalg.pinv(X / units, 1e-11) / units[:, None]
-    coefficients, rank = weights @ ahead, round(float(np.sum(weights.T * X))) + 1
-    scores = np.zeros((len(known) + 2 * horizon + 1, size, size))
-    residuals = ahead - X @ coefficients
-    scores[horizon + 1 + np.flatnonzero(known)] = residuals[..., None] * weights[:size].T[:, None]
-    # The squares of moving sums have Bartlett's weights, up to a lag of `horizon`.
-    totals = scores.cumsum(axis=0)
-    windows = np.moveaxis(totals[horizon + 1 :] - totals[: -horizon - 1], 0, 1)
-    return coefficients[:size].T, windows.mT @ windows / (horizon + 1) * dates / (dates - rank)
+    inverse = _pseudoinverse(X)
+    coefficients, leverage = inverse @ ahead, np.vecdot(X, inverse.T) + 1 / dates
+    # A date with a dummy of its own is fitted exactly, and adds nothing to the slopes.
+    left_over = np.where(leverage < 1 - _ROUNDING**0.5, 1 - leverage, np.inf)
+    weights, errors = np.zeros((2, *y.shape))
+    weights[np.flatnonzero(known)] = inverse[:size].T
+    errors[np.flatnonzero(known)] = (ahead - X @ coefficients) / left_over[:, None]
+    return _Regression(coefficients[:size].T, weights, errors, dates)
 
 
-def _quantile(means: np.ndarray, errors: np.ndarray, level: float) -> np.ndarray:
-    """A quantile of each equal mixture of normals, which are (draws, variable)."""
+def _pseudoinverse(centred: np.ndarray) -> np.ndarray:
+    """It ignores the constant, and any dummy for dates that were left out."""
+    units = np.where(np.ptp(centred, axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
+    return np.asarray(np.linalg.pinv(centred / units, _ROUNDING) / units[:, None])
+
+
+def _bias_correction(controls: np.ndarray, dates: list[int]) -> np.ndarray:
+    """The matrix that takes the estimates of all horizons, from 0 on, to corrected ones.
+
+    With `T_h` dates, the bias at horizon h is `−Σ_j k_j β_{h−j} / T_h` for j from 1 to h. Here
+    `k_j` sums the controls' hat matrix over the pairs of dates that lie j apart.
+    """
+    known = np.isfinite(controls).all(axis=1)
+    centred = np.where(known[:, None], controls - controls[known].mean(axis=0), 0)
+    left = np.column_stack([centred, known])
+    right = np.column_stack([_pseudoinverse(centred).T, known / known.sum()])
+    lags = range(1, len(dates) + 1)
+    k = np.array([0, *(np.vdot(left[j:], right[:-j]) for j in lags)])
+    bias = -np.tril(toeplitz(k)) / np.array([1, *dates])[:, None]
+    return np.linalg.inv(np.eye(len(k)) + bias)
+
+
+def _quantiles(
+    regressions: list[_Regression],
+    mix: np.ndarray,
+    impact: np.ndarray,
+    variable: int,
+    levels: list[float],
+) -> np.ndarray:
+    """One variable's (level, horizon from 1) projections, after mixing the horizons by `mix`."""
+    slopes = [np.eye(impact.shape[1])[variable], *(each.slopes[variable] for each in regressions)]
+    scores = [each.errors[:, [variable]] * each.weights for each in regressions]
+    mixed = enumerate(np.tensordot(mix[1:, 1:], scores, 1), 1)
+    # Newey and West's variance is too small in short samples, so it may only raise White's.
+    variances = [
+        np.maximum(*(np.vecdot(impact @ _covariance(own, lags), impact) for lags in (0, horizon)))
+        for horizon, own in mixed
+    ]
+    means, errors = impact @ (mix[1:] @ slopes).T, np.sqrt(variances).T
+    return np.array([_mixture_quantile(means, errors, level) for level in levels])
+
+
+def _covariance(scores: np.ndarray, lags: int) -> np.ndarray:
+    """That of the scores' sum. The squares of moving sums have Bartlett's weights."""
+    totals = np.pad(scores, ((lags + 1, lags), (0, 0))).cumsum(axis=0)
+    windows = totals[lags + 1 :] - totals[: -lags - 1]
+    return np.asarray(windows.T @ windows / (lags + 1))
+
+
+def _mixture_quantile(means: np.ndarray, errors: np.ndarray, level: float) -> np.ndarray:
+    """A quantile of each equal mixture of normals, which are (draws, horizon)."""
     each = means + errors * ndtri(level)
     low, high = each.min(axis=0), each.max(axis=0)
     for _ in range(_BISECTIONS):
