@@ -74,9 +74,8 @@ def _edges(rows: np.ndarray, centre: np.ndarray) -> np.ndarray:
     else:
         try:
             facets = ConvexHull(points).equations
-        except (
-            QhullError
-        ):  # of facets that all but coincide, which a nudge in the last digits parts
+        except QhullError:
+            # Some facets all but coincide, and a nudge in the last digits parts them.
             facets = ConvexHull(points, qhull_options="QJ").equations
     return -(facets[:, :-1] @ plane.T + facets[:, -1:] * centre)
 
