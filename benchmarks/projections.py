@@ -72,7 +72,7 @@ if __name__ == "__main__":
         "us_macro, 4 lags": (estimated(us, 4), 200, [1, 4, 12, 20]),
         "monetary, 12 lags": (estimated(ps.datasets.load("monetary"), 12), 500, [1, 12, 24, 48]),
     }
-    print("Coverage of 90% intervals in 200 samples, as a mean over the series")
+    print("Coverage of 90% intervals in 100 samples, as a mean over the series")
     for name, (truth, dates, horizons) in cases.items():
-        shares = coverage(truth, dates, horizons[-1], 200).mean(axis=0)[np.array(horizons) - 1]
+        shares = coverage(truth, dates, horizons[-1], 100).mean(axis=0)[np.array(horizons) - 1]
         print(f"{name}, {dates} dates, horizons {horizons}: {shares.round(2)}", flush=True)

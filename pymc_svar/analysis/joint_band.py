@@ -1,6 +1,7 @@
 """A band that holds whole paths, and the draw that lies in the middle of all others."""
 
 import bisect
+import math
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from pymc_svar.results.groups import SAMPLE_DIMS, with_sample_dims
 from pymc_svar.results.memory import batches
 
 _ROUNDING = 1e-10  # of a variable's largest entry
+_BLOCKS = 50  # of consecutive draws
 
 
 def joint_band(responses: xr.DataArray, probability: float = 0.9) -> xr.Dataset:
@@ -33,6 +35,7 @@ def joint_band(responses: xr.DataArray, probability: float = 0.9) -> xr.Dataset:
     xarray.Dataset
         `lower` and `upper` are the band's ends, and `central` holds the responses of the most
         central model. The attributes `chain` and `draw` say which draw of the fit that is.
+        If the draws are too few, the attribute `probability` is the lower one that they reach.
 
     References
     ----------
@@ -62,7 +65,7 @@ def joint_band(responses: xr.DataArray, probability: float = 0.9) -> xr.Dataset:
     # An entry that a restriction fixes differs only by rounding, which must not rank the draws.
     varies = np.ptp(values, axis=0) > _ROUNDING * largest.to_numpy().ravel()
     order = np.argsort(_distances(values[:, varies]), kind="stable")
-    count = _fewest_draws(values[np.ix_(order, varies)], probability)
+    count, probability = _fewest_draws(values[:, varies], order, probability)
     inner = values[order[:count]]
     inner = np.vstack([inner, np.where(varies, inner[0], [values.min(0), values.max(0)])])
 
@@ -115,24 +118,38 @@ def _distances(values: np.ndarray) -> np.ndarray:
     return total
 
 
-def _fewest_draws(ranked: np.ndarray, probability: float) -> int:
-    """How many of the first draws have an envelope that holds a new one with this probability."""
+def _fewest_draws(values: np.ndarray, order: np.ndarray, probability: float) -> tuple[int, float]:
+    """How many of the first draws have an envelope that holds a new one with this probability.
+
+    If even all are too few, the second result is the lower probability that they reach.
+    """
+    rank, blocks = order.argsort()[:, None], min(_BLOCKS, len(values))
+    pairs = list(zip(np.array_split(values, blocks), np.array_split(rank, blocks), strict=True))
 
     def share_held(count: int) -> float:
-        # A draw that alone marks an end would lie outside the envelope of the others.
-        is_out = np.zeros(len(ranked), bool)
-        for end, is_beyond in (np.min, np.less), (np.max, np.greater):
-            edge = end(ranked[:count], axis=0)
-            is_out[count:] |= is_beyond(ranked[count:], edge).any(axis=1)
-            is_at = ranked[:count] == edge
-            is_out[:count] |= (is_at & (is_at.sum(axis=0) == 1)).any(axis=1)
-        return float(1 - is_out.mean())
-
-    if (most := share_held(len(ranked))) < probability:
-        warnings.warn(
-            f"{len(ranked):,} draws are too few for a joint band of so many values: even their "
-            f"whole range holds a new draw with a probability of only about {most:.0%}. Sample "
-            "more draws, or select fewer responses.",
-            stacklevel=3,
+        # Neighbours in a chain are alike, so each block is tried on the envelope of the others.
+        lower = _least_of_others([v.min(0, initial=np.inf, where=r < count) for v, r in pairs])
+        upper = -_least_of_others([-v.max(0, initial=-np.inf, where=r < count) for v, r in pairs])
+        held = (
+            ((low <= block) & (block <= high)).all(axis=1).sum()
+            for (block, _), low, high in zip(pairs, lower, upper, strict=True)
         )
-    return bisect.bisect_left(range(len(ranked)), probability, lo=1, key=share_held)
+        return float(sum(held) / len(values))
+
+    if (most := share_held(len(values))) >= probability:
+        counts = range(len(values))
+        return bisect.bisect_left(counts, probability, lo=1, key=share_held), probability
+    reached = math.floor(100 * most) / 100
+    warnings.warn(
+        f"{len(values):,} draws are too few for a joint band of so many values: even their whole "
+        f"range, which is the result, holds a new draw with a probability of only {reached:.0%}. "
+        "Sample more draws, or select fewer responses.",
+        stacklevel=3,
+    )
+    return len(values), reached
+
+
+def _least_of_others(rows: list[np.ndarray]) -> np.ndarray:
+    """For each row, the least entries of all the other rows."""
+    first, second = np.partition(rows, 1, axis=0)[:2]
+    return np.where(rows == first, second, first)

@@ -65,9 +65,12 @@ def _at_once(result: xr.Dataset, canvas: style.Canvas) -> style.Figure:
     # Own shares would take up the whole scale, so only the spillovers are shaded.
     spilled = mean.where(mean["variable"] != mean["shock"], 0).to_numpy()
     scale = LinearSegmentedColormap.from_list("shares", ["white", colour])
-    cells.imshow(spilled, cmap=scale, vmin=0, vmax=1.5 * spilled.max() or 1, aspect="auto")
-    for (i, j), share in np.ndenumerate(mean.to_numpy()) if len(rows) <= _MOST_NUMBERED else ():
-        cells.text(j, i, f"{share:.1f}", ha="center", va="center", fontsize=8)
+    image = cells.imshow(spilled, cmap=scale, vmin=0, vmax=1.5 * spilled.max() or 1, aspect="auto")
+    if len(columns) > _MOST_NUMBERED:
+        figure.colorbar(image, ax=cells, shrink=0.6, label="Without own shares, %")
+    else:
+        for (i, j), share in np.ndenumerate(mean.to_numpy()):
+            cells.text(j, i, f"{share:.1f}", ha="center", va="center", fontsize=8)
     cells.set_xticks(range(len(columns)), columns, rotation=30, ha="right", parse_math=False)
     cells.set_xlabel("From a surprise in", fontsize=8.5, color=style.INK)
     low, median, high = 100 * bands_of(result["total"], [0.9]).to_numpy()

@@ -52,6 +52,12 @@ def test_the_tables_margins_are_its_sums():
     np.testing.assert_allclose(table.loc["net"][:3], spilled.sum(0) - spilled.sum(1))
 
 
+def test_a_table_too_large_for_numbers_gets_a_scale_of_colours():
+    cells, _, scale = ps.plot_connectedness(ps.connectedness(random_fit(13, draws=2), 1)).axes
+    assert not cells.texts
+    assert scale.get_ylabel() == "Without own shares, %"
+
+
 def test_each_date_is_that_of_at():
     idata = drifting_fit()
     result = ps.connectedness(idata, 4, dates="all")

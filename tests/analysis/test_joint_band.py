@@ -28,6 +28,14 @@ def test_it_holds_new_paths_as_often_as_it_says(probability):
     assert abs(np.mean(shares) - probability) < 4 * error
 
 
+def test_it_holds_if_the_sampler_repeats_its_draws():
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(20):
+        band = ps.joint_band(paths(500, rng).isel(draw=np.arange(1000) // 4), 0.68)
+        shares.append(share_inside(paths(4000, rng), band))
+    assert abs(np.mean(shares) - 0.68) < 4 * np.sqrt(0.68 * 0.32 * (1 / 500 + 1 / 4000) / 20)
+
+
 def test_the_central_draw_is_nearest_to_all_others():
     values = paths(200, np.random.default_rng(0)).assign_coords(chain=[3, 5], draw=range(7, 107))
     flat = values.to_numpy().reshape(200, -1)
@@ -52,7 +60,10 @@ def test_fixed_entries_masked_draws_and_unidentified_shocks_do_not_count():
 def test_too_few_draws_get_a_warning_and_bad_input_an_error():
     responses = ps.impulse_responses(random_fit(draws=10), 8)
     with pytest.warns(UserWarning, match="20 draws are too few"):
-        assert share_inside(responses, ps.joint_band(responses)) == 1
+        band = ps.joint_band(responses)
+    assert share_inside(responses, band) == 1
+    assert band.probability < 0.5
+    assert f"probability of {band.probability:.0%}." in band.statement
     with pytest.raises(ValueError, match="without `quantiles`"):
         ps.joint_band(responses.quantile([0.5], ["chain", "draw"]))
     with pytest.raises(ValueError, match="finite values"):
