@@ -198,7 +198,7 @@ def _draw(
     x = horizons if len(horizons) > 1 else horizons[0] + np.array([-0.25, 0.25])
     cells = {"variable": rows, "shock": columns, "horizon": horizons}
     tables = [np.array([path.reindex(cells).transpose(*cells) for path in own]) for own in paths]
-    handles = {}
+    handles: dict[str, Any] = {}
 
     def draw(panel: style.Axes, variable: str, shock: str) -> None:
         for layer, table in zip(layers, tables, strict=True):

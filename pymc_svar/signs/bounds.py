@@ -105,7 +105,8 @@ def robust_bounds(
         for end in np.moveaxis(ends, 1, 0)
     )
     sets = np.moveaxis(kept, (0, 1), (-1, -2)).reshape(-1, 2, len(kept))
-    region = np.array([_shortest_cover(*each, probability) for each in sets]).T.reshape(2, *shape)
+    covers = [_shortest_cover(low, high, probability) for low, high in sets]
+    region = np.transpose(covers).reshape(2, *shape)
     # The restrictions are strict, so a bound of exactly 0 is not reached.
     summaries = {
         "region_lower": (dims, region[0]),
