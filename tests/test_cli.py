@@ -138,10 +138,11 @@ def test_a_referees_checks_are_written():
 )
 def test_impossible_projections_are_refused_before_sampling(options, words, capsys, monkeypatch):
     sampling_raises(monkeypatch, AssertionError())
-    assert main(f"{SMALL} --local-projections {options}".split()) == 1
+    assert main(f"{SMALL} --transform log-diff --local-projections {options}".split()) == 1
     assert words in only_line(capsys)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_updated_with_a_newer_file(capsys):
     assert main(f"{SMALL} --transform log --end 2009Q2".split()) == 0
     update = "data.csv --transform log --update results/fit.nc --forecast 2 --horizon 4"
