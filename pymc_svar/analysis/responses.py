@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.by_date import assemble_by_date, dynamics_at, shock_sd_at
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count
@@ -23,6 +24,7 @@ from pymc_svar.results.readout import Readout
 type Names = str | Sequence[str]
 
 
+@by_set("unit", "regime")
 def impulse_responses(
     idata: xr.DataTree,
     horizon: int,
@@ -97,7 +99,7 @@ def impulse_responses(
         if size == "unit":
             return dynamics.impact[:, 0][:, :, columns]
         if size == "sd":
-            return (dynamics.impact[:, 0] * _typical_sd(fit, position)[:, None])[:, :, columns]
+            return (dynamics.impact[:, 0] * typical_sd(fit, position)[:, None])[:, :, columns]
         return _scaled_impact(fit, dynamics.impact[:, 0], names, size, unclear)
 
     impulses = _Impulses("impulse_response", "shock", names, impact)
@@ -113,6 +115,7 @@ def impulse_responses(
     return result
 
 
+@by_set("unit", "regime")
 def dynamic_multipliers(
     idata: xr.DataTree,
     horizon: int,
@@ -220,7 +223,7 @@ def _responses(
     return marking_sums(assemble(fit, name, coords, compute, quantiles, along=dim), summed)
 
 
-def _typical_sd(fit: Fit, position: int | None) -> np.ndarray:
+def typical_sd(fit: Fit, position: int | None) -> np.ndarray:
     """The shocks' sd at one date, or else the root of their mean variance, (draws, shock)."""
     if position is not None:
         return shock_sd_at(fit, position)
