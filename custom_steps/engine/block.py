@@ -11,10 +11,12 @@ import pytensor.tensor as pt
 from custom_steps.compiling.graphs import Tensor, conform, placeholder, repeat, substitute
 from custom_steps.compiling.jit import RandomState
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.engine.model_graph import ModelGraph, is_constant
 from custom_steps.numerics.random import uniform
 
 _CORRECTED_TRIES = 8
+# An autocorrelation. A stronger one would slow the mixing of squares, and so of bands.
+OVERRELAXED = -0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,6 +233,13 @@ class SweepState:
 
 
 Chain = SweepState  # its released name
+
+
+def autocorrelation(state: SweepState, full: float = OVERRELAXED) -> Tensor:
+    """That of a normal draw: `full`, unless a Metropolis correction asks for a partial move."""
+    if is_constant(state.step_size, 1.0):
+        return np.float64(full)
+    return pt.sqrt(1 - state.step_size**2)
 
 
 def drawing(random_kernel: Any) -> Callable[..., Any]:

@@ -153,7 +153,7 @@ def triangle_of(columns: Matrix) -> Matrix:
             column[t] -= mean
         means[0, j] = math.sqrt(length) * mean
     if not _root_of_products(triangle, columns):
-        _gram_schmidt(triangle, columns)
+        gram_schmidt(triangle, columns)
     absorb_rows(triangle, means, False, np.empty(count))
     return triangle
 
@@ -174,7 +174,7 @@ def _root_of_products(triangle: Matrix, columns: Matrix) -> bool:
 
 
 @inner_loop
-def _gram_schmidt(triangle: Matrix, columns: Matrix) -> None:
+def gram_schmidt(triangle: Matrix, columns: Matrix) -> None:
     """The modified form, whose root is as accurate as Householder's (Björck and Paige 1992)."""
     count = len(columns)
     triangle[:] = 0.0

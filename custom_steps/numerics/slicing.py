@@ -9,10 +9,12 @@ from custom_steps.numerics.random import uniform
 _MAX_STEPS = 40
 
 
-def slice_sampler(log_density: Any) -> Any:
+def slice_sampler(log_density: Any, *, overrelaxed: bool = False) -> Any:
     """Compile `draw(rng, x, width, parameters)` for a `log_density(x, parameters)`.
 
-    `width` must not depend on where `x` is.
+    `width` must not depend on where `x` is. An `overrelaxed` draw that falls in the same half of
+    its interval as `x` is mirrored, if the mirror images of both are in the slice. That condition
+    is symmetric in the two, so the move stays reversible.
     """
 
     @inner_loop
@@ -34,6 +36,14 @@ def slice_sampler(log_density: Any) -> Any:
         for _ in range(2000):  # more halvings than a float has
             proposal = left + (right - left) * uniform(rng)
             if log_density(proposal, parameters) >= level:
+                ends = left + right
+                if (
+                    overrelaxed
+                    and (2.0 * proposal < ends) == (2.0 * x < ends)
+                    and log_density(ends - x, parameters) >= level
+                    and log_density(ends - proposal, parameters) >= level
+                ):
+                    return ends - proposal
                 return proposal
             if proposal < x:
                 left = proposal

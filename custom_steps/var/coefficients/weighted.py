@@ -15,7 +15,7 @@ import numpy as np
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Matrix, RandomState, Vector
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Refusal, SweepState
+from custom_steps.engine.block import OVERRELAXED, Block, Refusal, SweepState
 from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import cholesky, inverse, product, solve_transposed, solve_upper
@@ -36,8 +36,6 @@ from custom_steps.var.coefficients.shared_scale import (
 from custom_steps.var.instruments.system import systems_given_instruments
 from custom_steps.var.residuals import residual_rows
 
-# A stronger one would slow the mixing of squares, and so of standard deviations and bands.
-_AUTOCORRELATION = -0.5
 _LABEL = "the coefficients by weighted regressions, overrelaxed"
 
 
@@ -74,8 +72,8 @@ def draw_weighted_coefficients(
         cholesky(moments, count)
         solve_transposed(moments, change)
         for k in range(count):
-            change[k] *= 1.0 - _AUTOCORRELATION
-            change[k] += math.sqrt(1.0 - _AUTOCORRELATION**2) * normal(rng)
+            change[k] *= 1.0 - OVERRELAXED
+            change[k] += math.sqrt(1.0 - OVERRELAXED**2) * normal(rng)
         solve_upper(moments, change)
 
         for i in range(size):

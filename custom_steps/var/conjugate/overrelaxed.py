@@ -10,26 +10,16 @@ import math
 
 import numpy as np
 
-from custom_steps.compiling.jit import Matrix, RandomState, inner_loop
+from custom_steps.compiling.jit import Matrix, RandomState
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import inverse, product, solve_upper
-from custom_steps.numerics.random import normal, uniform
+from custom_steps.numerics.overrelaxing import reflected_chi
+from custom_steps.numerics.random import normal
 from custom_steps.numerics.simd import dot
 from custom_steps.var.conjugate.restricted_coefficients import deviations
 
 _KEPT = -0.75  # a stronger one gains little, and slows the mixing of standard deviations
 _FRESH = math.sqrt(1.0 - _KEPT**2)
-
-
-@inner_loop
-def _reflected_chi(rng: RandomState, value: float, degrees: float) -> float:
-    """Overrelax a chi variable by Metropolis, from the normal with its mode and curvature."""
-    mode = math.sqrt(degrees - 1.0)
-    new = mode + _KEPT * (value - mode) + _FRESH * math.sqrt(0.5) * normal(rng)
-    if new <= 0.0:
-        return value
-    gain = (degrees - 1.0) * math.log(new / value) - 0.5 * (new**2 - value**2)
-    return new if math.log(uniform(rng)) < gain + (new - mode) ** 2 - (value - mode) ** 2 else value
 
 
 @kernel
@@ -49,7 +39,7 @@ def draw_overrelaxed(
             if k < n:
                 row[k] = _KEPT * old + _FRESH * normal(rng)
             else:
-                row[k] = _reflected_chi(rng, old, degrees - size + n + 1.0)
+                row[k] = reflected_chi(rng, old, degrees - size + n + 1.0, _KEPT)
         solve_upper(upper, row)
         for k in range(count):
             noise[n, k] = _KEPT * noise[n, k] + _FRESH * normal(rng)

@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.engine.block import Block, SweepState
+from custom_steps.engine.block import Block, SweepState, autocorrelation
 from custom_steps.engine.model_graph import ModelGraph, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
@@ -32,7 +32,7 @@ from custom_steps.var.latent.likelihood import (
     levels,
     upper_bounds,
 )
-from custom_steps.var.missing.step import autocorrelation, conditioning
+from custom_steps.var.missing.step import conditioning
 from custom_steps.var.system import System, residual_rows
 
 _METROPOLIS_STEPS = 3

@@ -42,3 +42,18 @@ def band_of(basis: Any, weights: Any, shape: Any, lags: Any) -> tuple[Any]:
         for a, end in enumerate(row_stop)
     )
     return (np.array([first, stop, row_stop, twins, row_twins], dtype=float),)
+
+
+@precomputed(2)
+def repeating(band: Any) -> tuple[Any]:
+    """The vectors that have many twins, with a column for each turn of their pattern.
+
+    The table is empty unless it has at least twice as many columns as rows.
+    """
+    twins = band[TWIN].astype(int)
+    counts = np.bincount(twins)
+    is_common = 2 * counts > counts.max()
+    vectors, size = np.flatnonzero(is_common[twins]), is_common.sum()
+    turns = len(vectors) // size
+    table = vectors[: turns * size].reshape(turns, size).T.astype(float)
+    return (table if turns >= 2 * size else table[:0],)

@@ -4,6 +4,9 @@ The standardised shocks are linear in the coordinates of `completion`, with a ma
 coordinates are normal with the precision `J'J`. A presample value counts as a shock of its own.
 A column of `J` is one short stretch of the shocks, taken date by date, so the precision is banded,
 and all the work is linear in the number of dates.
+
+The missing values' squares and products hold the covariance in place. So where their pattern
+repeats, as each quarter's does, the draw overrelaxes those as well as the values.
 """
 
 from collections.abc import Iterator
@@ -23,27 +26,26 @@ from custom_steps.compiling.jit import (
     routine,
 )
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, SweepState
+from custom_steps.engine.block import Block, SweepState, autocorrelation
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.banded import (
     Stretches,
     banded_cholesky,
-    draw_banded,
     new_stretches,
     set_regression,
     stored,
 )
+from custom_steps.numerics.banded_solves import solve_root, solve_root_transposed
 from custom_steps.numerics.linalg import product
+from custom_steps.numerics.overrelaxing import overrelaxed_noise
 from custom_steps.numerics.simd import add_scaled, multiply
 from custom_steps.var.instruments.system import Instruments
-from custom_steps.var.missing.band import FIRST, ROW_STOP, ROW_TWIN, STOP, TWIN, band_of
+from custom_steps.var.missing.band import FIRST, ROW_STOP, ROW_TWIN, STOP, TWIN, band_of, repeating
 from custom_steps.var.missing.completion import Layout
 from custom_steps.var.missing.likelihood import MissingLaw
 from custom_steps.var.residuals import residual_rows
 from custom_steps.var.system import System
-
-_AUTOCORRELATION = -0.5  # overrelaxation, as in `coefficients.weighted`
 
 
 @routine
@@ -150,11 +152,14 @@ def draw_missing(
     kept: float,
     var: Parameters,
     gaps: Gaps,
+    table: IntMatrix,
 ) -> Vector:
-    """Draw the coordinates with the autocorrelation `kept`. `errors` is (variable, time)."""
+    """Draw the coordinates, by `overrelaxed_noise`. `errors` is (variable, time)."""
     precision, change = conditional_of(presample, errors, var, gaps)
     banded_cholesky(precision)
-    draw_banded(rng, change, precision, kept)
+    solve_root_transposed(precision, change)  # now the current values' noise, negated
+    add_scaled(change, 1.0, overrelaxed_noise(rng, -change, kept, table))
+    solve_root(precision, change)
     add_scaled(change, 1.0, coordinates)
     return change
 
@@ -165,13 +170,6 @@ def conditioning(graph: ModelGraph, system: System) -> tuple[list[Tensor], Param
     if (instruments := Instruments.of(graph, system)) is not None:
         covers, moments = [*covers, instruments.term], instruments.moments
     return covers, Parameters(system.A, system.B0, *moments)
-
-
-def autocorrelation(state: SweepState) -> Tensor:
-    """That of a draw: negative, unless a Metropolis correction asks for a partial move."""
-    if is_constant(state.step_size, 1.0):
-        return np.float64(_AUTOCORRELATION)
-    return pt.sqrt(1 - state.step_size**2)
 
 
 def gaps_of(system: System) -> Gaps:
@@ -187,8 +185,11 @@ def _block(graph: ModelGraph, system: System) -> Block:
     def update(state: SweepState, now: Tensor, A: Tensor, *given: Tensor) -> Tensor:
         with state.at({unknown: now}):
             presample, X, y = map(state.read, (system.presample, system.X, system.y))
-        errors = residual_rows(A, X.T, y.T)
-        return state.draw(draw_missing, now, presample, errors, autocorrelation(state), A, *given)
+        errors, kept = residual_rows(A, X.T, y.T), autocorrelation(state)
+        # The table's move is not reversible, and it slows the squares of single dates.
+        pays = is_constant(state.step_size, 1.0) and system.lacks_much and system.homoskedastic
+        table = state.read(repeating(gaps.band)) if pays else pt.zeros((0, 0))
+        return state.draw(draw_missing, now, presample, errors, kept, A, *given, table)
 
     label = "all missing values at once, from their banded precision"
     return Block([unknown], covers, [*var, *gaps], update, reversible=True, label=label)

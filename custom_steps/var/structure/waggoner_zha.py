@@ -7,6 +7,8 @@ others are standard normal.
 
 The sign is kept, which is as invariant as drawing it: the posterior is symmetric in it. A
 triangular `B0` then keeps the positive diagonal that it starts with.
+
+Variances that change hold `B0` in place, so under them the draw is overrelaxed (Adler 1981).
 """
 
 import math
@@ -19,10 +21,11 @@ import numpy as np
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.compiling.jit import Cube, IntVector, Matrix, RandomState, Vector, inner_loop
 from custom_steps.compiling.kernel import kernel
-from custom_steps.engine.block import Block, Refusal, SweepState
+from custom_steps.engine.block import OVERRELAXED, Block, Refusal, SweepState, autocorrelation
 from custom_steps.engine.model_graph import ModelGraph, is_constant
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.numerics.linalg import cholesky, inverse, solve_transposed, solve_upper
+from custom_steps.numerics.overrelaxing import reflected_chi
 from custom_steps.numerics.random import chi_square, normal, uniform
 from custom_steps.numerics.simd import add_scaled, dot
 from custom_steps.var.row_priors.entries import is_triangular
@@ -56,16 +59,19 @@ def _add_prior(precision: Matrix, root: Matrix, shrinkage: float, columns: IntVe
 
 @inner_loop
 def _draw_row(
-    rng: RandomState, row: Vector, axis: Vector, upper: Matrix, degrees: float, step_size: float
+    rng: RandomState, row: Vector, axis: Vector, upper: Matrix, degrees: float, kept: float
 ) -> None:
-    """Overwrite `row`. A step below 1 is autoregressive in the whitened coordinates."""
-    size, keep = len(row), math.sqrt(1.0 - step_size**2)
+    """Overwrite `row`. The whitened coordinates have the autocorrelation `kept`."""
+    size, fresh = len(row), math.sqrt(1.0 - kept**2)
     solve_transposed(upper, axis)
     length = math.sqrt(dot(axis, axis))
     for a in range(size):
-        row[a] = keep * dot(upper[a, a:size], row[a:]) + step_size * normal(rng)
+        row[a] = kept * dot(upper[a, a:size], row[a:]) + fresh * normal(rng)
     along = dot(row, axis) / length
-    radius = math.sqrt(along**2 + step_size**2 * chi_square(rng, degrees - 1.0))
+    if kept < 0.0:  # the old row's product with its column of the inverse is 1
+        radius = reflected_chi(rng, 1.0 / length, degrees, kept)
+    else:
+        radius = math.sqrt(along**2 + fresh**2 * chi_square(rng, degrees - 1.0))
     add_scaled(row, (radius - along) / length, axis)
     solve_upper(upper, row)
 
@@ -94,9 +100,7 @@ class RowsGiven(NamedTuple):
 
 
 @kernel
-def draw_structural_matrix(
-    rng: RandomState, B0: Matrix, step_size: float, given: RowsGiven
-) -> Matrix:
+def draw_structural_matrix(rng: RandomState, B0: Matrix, kept: float, given: RowsGiven) -> Matrix:
     """Update each row of `B0`, forward or backward."""
     errors, shock_sd, degrees, root, shrinkage, free = given
     B0, size, varying = B0.copy(), len(B0), len(shock_sd) > 1
@@ -127,7 +131,7 @@ def draw_structural_matrix(
         _add_prior(precision, root[n], shrinkage[n], used)
         cholesky(precision, count)
 
-        _draw_row(rng, row, axis, precision, degrees, step_size)
+        _draw_row(rng, row, axis, precision, degrees, kept)
         for a in range(count):
             B0[n, used[a]] = row[a]
         _replace_row(impact, n, row, used, vectors[2])
@@ -149,10 +153,12 @@ def structural_rows(graph: ModelGraph, system: System) -> NormalRows | None:
     return rows if rows is not None and is_constant(rows.prior.mean, 0.0) else None
 
 
-def _update(rows: NormalRows, state: SweepState, value: Tensor, *arguments: Tensor) -> Tensor:
+def _update(
+    rows: NormalRows, system: System, state: SweepState, value: Tensor, *arguments: Tensor
+) -> Tensor:
     given = RowsGiven(*arguments)
-    free = given.free
-    B0 = state.draw(draw_structural_matrix, rows.to_matrix(value, free), state.step_size, given)
+    free, kept = given.free, autocorrelation(state, 0.0 if system.homoskedastic else OVERRELAXED)
+    B0 = state.draw(draw_structural_matrix, rows.to_matrix(value, free), kept, given)
     pattern = getattr(rows.prior.free, "data", np.ones((2, 2)))
     if not is_constant(state.step_size, 1.0) and not is_triangular(pattern):
         B0 = state.draw(flip_a_row, B0)
@@ -178,7 +184,7 @@ class WaggonerZha(GibbsStep):
                 _, root, shrinkage, free, power, _ = rows.prior
                 degrees = system.shape[0] + power + 1
                 given = RowsGiven(system.errors(), system.shock_sd, degrees, root, shrinkage, free)
-                update = partial(_update, rows)
+                update = partial(_update, rows, system)
                 label = "B0, one row at a time"
                 yield Block(
                     [rows.variable], system.terms, given, update, reversible=True, label=label

@@ -6,6 +6,10 @@ step draws `tail`, then the scale of the row of `B0`, and last `λ_t ~ IG2(ν �
 The row moves with `tail`, so as to hold `(ν + 1) / ν` times the t distribution's scale. That
 product is orthogonal to `ν` in the Fisher information, so the two draws hardly interact. One round
 of each step is best: the latent variances are what holds `A` and `B0`, so repeats gain little.
+
+Overrelaxation loosens that hold. The gamma variables `(ν − 2 + u_t²) / λ_t` are independent of all
+else, so the new ones can oppose the old ones' ranks although `ν` has changed. `tail` is overrelaxed
+too, since near `ν = 2` it sets the scale of `B0`, and the prior's shrinkage holds it in place.
 """
 
 import math
@@ -21,6 +25,7 @@ from custom_steps.compiling.kernel import kernel
 from custom_steps.engine.block import Block, SweepState
 from custom_steps.engine.model_graph import ModelGraph, is_same, parameters
 from custom_steps.engine.step import GibbsStep, register_step
+from custom_steps.numerics.overrelaxing import oppose_ranks
 from custom_steps.numerics.random import fill_gamma
 from custom_steps.numerics.slicing import slice_sampler
 from custom_steps.numerics.vector_math import sum_of_log1p
@@ -89,22 +94,15 @@ def _along_scale(log_scale: float, line: _ScaleLine) -> float:
     return _log_density(line.logit, log_scale, line.shock)
 
 
-_draw_tail, _draw_scale = slice_sampler(_along_tail), slice_sampler(_along_scale)
+_draw_tail, _draw_scale = slice_sampler(_along_tail, overrelaxed=True), slice_sampler(_along_scale)
 
 
 @inner_loop
-def _draw_latent(
-    rng: RandomState,
-    latent: Matrix,
-    n: int,
-    excess: float,
-    squares: Vector,
-    scale: float,
-    work: Matrix,
+def _set_latent(
+    latent: Matrix, n: int, excess: float, squares: Vector, scale: float, gammas: Vector
 ) -> None:
-    """Write column n, given `ν − 2` and the scale of the shock."""
-    gammas, scale_squared = work[0], scale**2
-    fill_gamma(rng, gammas, 0.5 * (excess + 3.0), work[1])
+    """Write column n, given `ν − 2`, the scale of the shock, and gamma draws that it destroys."""
+    scale_squared = scale**2
     for t in range(len(gammas)):
         gammas[t] = 0.5 * (excess + scale_squared * squares[t]) / gammas[t]
     for t in range(len(gammas)):
@@ -113,27 +111,31 @@ def _draw_latent(
 
 @kernel
 def draw_student_t(
-    rng: RandomState, tail: Vector, squares: Matrix, ridge: Matrix
+    rng: RandomState, tail: Vector, latent: Matrix, squares: Matrix, ridge: Matrix
 ) -> tuple[Vector, Matrix, Vector]:
     """Return `tail`, the latent variances and the scales for the rows of `B0`.
 
     `squares` is (shock, time), and the latent variances are (time, shock).
     """
     size, periods = squares.shape
-    tail, latent, row_scales = tail.copy(), np.empty((periods, size)), np.ones(size)
-    work = np.empty((2, periods))
+    tail, latent, row_scales = tail.copy(), latent.copy(), np.ones(size)
+    gammas, old = np.empty(periods), np.empty(periods)
     for n in range(size):
         shock = _Shock(squares[n], ridge[n, COUNT], ridge[n, SQUARES])
         follow = 1.0 * (shock.prior_count > 0.0)
         logit = math.log(tail[n] / (1.0 - tail[n]))
         origin = _log_t_scale(logit)
-        logit = _draw_tail(rng, logit, 2.5, _TailLine(shock, follow, origin))
+        logit = _draw_tail(rng, logit, 1.0, _TailLine(shock, follow, origin))
         if follow:
             log_scale, width = _log_t_scale(logit) - origin, 3.0 / math.sqrt(periods)
             row_scales[n] = math.exp(_draw_scale(rng, log_scale, width, _ScaleLine(shock, logit)))
-        excess = math.exp(-logit)
+        excess, old_excess = math.exp(-logit), (1.0 - tail[n]) / tail[n]
         tail[n] = 1.0 / (1.0 + excess)
-        _draw_latent(rng, latent, n, excess, squares[n], row_scales[n], work)
+        fill_gamma(rng, gammas, 0.5 * (excess + 3.0), old)
+        for t in range(periods):
+            old[t] = (old_excess + squares[n, t]) / latent[t, n]
+        oppose_ranks(gammas, old)
+        _set_latent(latent, n, excess, squares[n], row_scales[n], gammas)
     return tail, latent, row_scales
 
 
@@ -150,7 +152,8 @@ def draw_t_scale(
             shock = _Shock(squares[n], ridge[n, COUNT], ridge[n, SQUARES])
             line = _ScaleLine(shock, -math.log(excess))
             row_scales[n] = math.exp(_draw_scale(rng, 0.0, 3.0 / math.sqrt(periods), line))
-            _draw_latent(rng, latent, n, excess, squares[n], row_scales[n], work)
+            fill_gamma(rng, work[0], 0.5 * (excess + 3.0), work[1])
+            _set_latent(latent, n, excess, squares[n], row_scales[n], work[0])
     return latent, row_scales
 
 
@@ -163,7 +166,7 @@ def _update_scale(
 def _update(
     state: SweepState, squares: Tensor, ridge: Tensor, tail: Tensor, latent: Tensor
 ) -> Tensor:
-    return state.draw(draw_student_t, tail, squares, ridge)
+    return state.draw(draw_student_t, tail, latent, squares, ridge)
 
 
 @register_step

@@ -70,6 +70,7 @@ QUICK = [
 VARIANTS = [
     ("plain", CoefficientRows),
     ("weighted", WeightedCoefficients),
+    ("weighted", WaggonerZha),
     ("scaled", None),
     ("fewer dates than regressors", JointCoefficients),
     ("fewer dates than regressors", CoefficientRows),

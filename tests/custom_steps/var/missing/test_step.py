@@ -15,7 +15,7 @@ from custom_steps.engine.model_graph import ModelGraph
 from custom_steps.numerics.linalg import triangle_of
 from custom_steps.numerics.random import new_state
 from custom_steps.testing import check_step
-from custom_steps.var.missing.band import ROW_TWIN, TWIN
+from custom_steps.var.missing.band import ROW_TWIN, TWIN, repeating
 from custom_steps.var.missing.step import Gaps, Parameters, draw_missing
 from custom_steps.var.system import System
 from tests.small import TAME
@@ -118,7 +118,7 @@ def test_copying_the_twins_changes_no_draw(how):
     A, B0, state = rng.standard_normal((3, 7)), rng.standard_normal((3, 3)), new_state(rng)
     parameters = Parameters(A, B0, *given[:2])
     copied, computed = (
-        draw_missing.run(state.copy(), *now, 0.0, parameters, Gaps(*given[2:], table))
+        draw_missing.run(state.copy(), *now, 0.0, parameters, Gaps(*given[2:], table), band[:0])
         for table in (band, plain)
     )
     np.testing.assert_allclose(copied, computed, rtol=1e-9)
@@ -210,6 +210,19 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_sweep_is_exact(name):
     check_step(MODELS[name](), rounds=2, sweeps=4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_sweep_is_exact_where_it_overrelaxes_the_quarters_products():
+    values, months = np.random.default_rng(0).standard_normal(24), gapped("mean").fast.index[:18]
+    slow = pd.Series(values[18:], months[::3].asfreq("Q"), name="c")
+    data = ps.mixed_frequency(pd.DataFrame({"a": values[:18]}, months), slow)
+    prior = ps.Minnesota(0.3, sum_of_coefficients=None, single_unit_root=None, **CONJUGATE)
+    graph = ModelGraph(model := ps.bvar(data, 1, stationary=True, prior=prior))
+    (block,), point = cs.MissingDataStep.blocks(graph), graph.starting_values(graph.free)
+    assert graph.evaluate_at([repeating(block.given[-1])], point)[0].shape == (1, 10)
+    check_step(model, rounds=2, sweeps=4)
 
 
 @cs.kernel

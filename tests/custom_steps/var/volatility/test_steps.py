@@ -24,6 +24,7 @@ from custom_steps.var.volatility.regimes.transitions import draw_transitions
 from custom_steps.var.volatility.regimes.variances import draw_regime_variances
 from custom_steps.var.volatility.stochastic import log_square_mixture
 from custom_steps.var.volatility.stochastic import path as log_volatility_path
+from custom_steps.var.volatility.student_t import draw_student_t
 from tests.small import small_svar
 
 # The default hyperprior has no mean, and would overflow the simulated data.
@@ -173,6 +174,25 @@ def test_many_variances_keep_their_conditional(mirror):
     assert (
         abs(np.log(shares[:, 1] / shares[:, 0] * before[:, 0] / before[:, 1])) > 0.1
     ).mean() > 0.5
+
+
+def test_the_latent_variances_keep_their_conditional_and_oppose_the_old_ones():
+    """Everything comes from the prior, so the update must keep it."""
+    rng, count = np.random.default_rng(0), 40_000
+    tail, row_squares, state = rng.random(count), rng.chisquare(3, count), new_state(rng)
+    latent = (1 / tail - 1) / rng.chisquare(1 / tail + 1, (9, count))
+    squares = latent * rng.chisquare(1, latent.shape)
+    for _ in range(3):
+        before = stats.chi2.cdf((1 / tail - 1 + squares) / latent, 1 / tail + 2)
+        given = squares.T.copy(), np.column_stack([np.full(count, 3.0), row_squares])
+        tail, latent, row_scales = draw_student_t.run(state, tail, latent, *given)
+        squares, row_squares = squares * row_scales**2, row_squares * row_scales**2
+    after = stats.chi2.cdf((1 / tail - 1 + squares) / latent, 1 / tail + 2)
+    prior = stats.chi2.cdf((1 / tail - 1) / latent, 1 / tail + 1)
+    shocks, rows = stats.chi2.cdf(squares / latent, 1), stats.chi2.cdf(row_squares, 3)
+    for uniform in (tail, rows, after, prior, shocks):
+        assert stats.kstest(uniform.ravel(), "uniform").pvalue > 1e-6
+    assert np.corrcoef(before.ravel(), after.ravel())[0, 1] < -4.5 / np.sqrt(after.size)
 
 
 def test_the_mixture_is_close_to_log_chi_square():
