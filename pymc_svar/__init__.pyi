@@ -1,6 +1,7 @@
 # The public names, which `__init__.py` reads from here. Type checkers need the `as`.
 from . import datasets as datasets
 from . import fred as fred
+from .analysis.checking.residuals import check_residuals as check_residuals
 from .analysis.completed import completed_data as completed_data
 from .analysis.counterfactual import counterfactual as counterfactual
 from .analysis.decompositions import historical_decomposition as historical_decomposition
@@ -46,6 +47,7 @@ from .analysis.trends import cycles as cycles
 from .analysis.trends import trends as trends
 from .analysis.variance_shares import variance_decomposition as variance_decomposition
 from .backtesting.comparison import compare_backtests as compare_backtests
+from .backtesting.sensitivity import prior_sensitivity as prior_sensitivity
 from .backtesting.study import backtest as backtest
 from .backtesting.vintage_tables import vintages as vintages
 from .files.reader import read_table as read_table
@@ -97,6 +99,7 @@ from .plots.backtest import plot_calibration as plot_calibration
 from .plots.by_date import plot_response_difference as plot_response_difference
 from .plots.by_date import plot_responses_by_date as plot_responses_by_date
 from .plots.by_date import plot_variance_by_date as plot_variance_by_date
+from .plots.checks import plot_check_residuals as plot_check_residuals
 from .plots.decompositions import plot_historical_decomposition as plot_historical_decomposition
 from .plots.decompositions import plot_variance_decomposition as plot_variance_decomposition
 from .plots.events import plot_event_probability as plot_event_probability
@@ -115,6 +118,7 @@ from .plots.regimes import plot_regime_probabilities as plot_regime_probabilitie
 from .plots.responses import plot_dynamic_multipliers as plot_dynamic_multipliers
 from .plots.responses import plot_impulse_responses as plot_impulse_responses
 from .plots.revisions import plot_forecast_revision as plot_forecast_revision
+from .plots.sensitivity import plot_prior_sensitivity as plot_prior_sensitivity
 from .plots.series import plot_completed_data as plot_completed_data
 from .plots.series import plot_conditional_sd as plot_conditional_sd
 from .plots.series import plot_counterfactual as plot_counterfactual
@@ -138,6 +142,7 @@ from .sampling.evidence import log_marginal_likelihood as log_marginal_likelihoo
 from .sampling.evidence import posterior_mode as posterior_mode
 from .sampling.explaining import explain as explain
 from .sampling.posterior import sample as sample
+from .sampling.power_scaling import log_prior as log_prior
 from .sampling.prior import sample_prior as sample_prior
 from .signs.identifying import identify_by_signs as identify_by_signs
 from .updating.revision import forecast_revision as forecast_revision

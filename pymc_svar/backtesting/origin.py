@@ -1,14 +1,9 @@
 """The work at one forecast origin, wherever it runs: build, sample, forecast and score."""
 
-import copy
-import os
-import pickle
-import threading
-import traceback
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,23 +19,14 @@ from pymc_svar.analysis.forecasting.scores import (
 from pymc_svar.analysis.forecasting.shadow import future_floors
 from pymc_svar.backtesting.censoring import censor
 from pymc_svar.backtesting.quantities import Quantities
+from pymc_svar.backtesting.refit import Refit
 from pymc_svar.backtesting.vintages import Data, fast_part
 from pymc_svar.inputs.mixed import MixedFrequency
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
-from pymc_svar.results.groups import ENDING
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
-from pymc_svar.sampling.lengthening import DRAWS
-from pymc_svar.sampling.posterior import sample
-
-# PyTensor's configuration and Python's warning filters belong to the whole process, and an origin
-# changes both for a while. So a process runs one origin at a time.
-_lock = threading.RLock()
-
-# Threads that wait for the lock count as running, so their executor cannot cancel them.
-ABANDONED: set[str] = set()
 
 # One for each score.
 _NOTICES = (
@@ -58,17 +44,8 @@ _NOTICES = (
 )
 
 
-def _renew_lock() -> None:
-    global _lock
-    _lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
-
-
 @dataclass(frozen=True, eq=False)
-class Task:
+class Task(Refit):
     """The inputs of one origin. `actual` holds the rows to forecast, on the dates of results.
 
     The first `back` of them are not after the origin. Without `quantities` they are rows of the
@@ -83,63 +60,24 @@ class Task:
     quantities: Quantities | None
     future_exogenous: pd.DataFrame | None
     frequency: str | None
-    sampling: dict[str, Any]
-    seed: np.random.SeedSequence
-    study: str
-    caller: int  # a process id
     shadow: bool = False
 
-
-@dataclass(eq=False)
-class Outcome:
-    """An origin's scores (forecaster, score, step, variable), or the reason why it has none."""
-
-    scores: np.ndarray | None = None
-    dominated: np.ndarray | None = None  # of the model: (score, step, variable)
-    censored: np.ndarray | None = None  # the outcomes at the model's floor: (step, variable)
-    failure: str = ""
-    trace: str = ""
-    cause: BaseException | None = None
-    warned: list[tuple[bool, str]] = field(default_factory=list)  # about convergence?, message
-
-    @classmethod
-    def failed(cls, error: BaseException) -> "Outcome":
-        """Record an error in a form that can travel between processes."""
-        try:
-            cause = pickle.loads(pickle.dumps(error))
-        except Exception:
-            cause = None
-        trace = "".join(traceback.format_exception(error))
-        return cls(failure=f"{type(error).__name__}: {error}", trace=trace, cause=cause)
+    def run(self) -> "Scores":
+        return _scores(self)
 
 
-def run_origin(task: Task) -> Outcome:
-    """Score one origin. Its errors and warnings are returned, not raised."""
-    with _lock:
-        if task.study in ABANDONED:
-            return Outcome(failure="Cancelled.")
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                outcome = Outcome(*_scores(task))
-            except Exception as error:
-                outcome = Outcome.failed(error)
-    found = ((issubclass(each.category, ConvergenceWarning), str(each.message)) for each in caught)
-    outcome.warned = list(dict.fromkeys(found))
-    return outcome
+class Scores(NamedTuple):
+    """What an origin returns."""
+
+    values: np.ndarray  # (forecaster, score, step, variable)
+    dominated: np.ndarray  # of the model: (score, step, variable)
+    censored: np.ndarray  # the outcomes at the model's floor: (step, variable)
 
 
-def _scores(task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _scores(task: Task) -> Scores:
     known = {} if task.train_exogenous is None else {"exogenous": task.train_exogenous.copy()}
-    model = task.factory(task.train.copy(), **known)
-    sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
-    # Worker processes already fill the cores between them.
-    cores = None if os.getpid() == task.caller else 1
-    idata = sample(model, **task.sampling, cores=cores, random_seed=sampler, progressbar=False)
+    idata, simulator = task.sampled(task.factory(task.train.copy(), **known))
     fit = read_fit(idata)
-    wanted = (task.sampling["draws"] or DRAWS) * task.sampling["chains"]
-    if fit.count < wanted or fit.draws.attrs.get(ENDING) == "interrupted":
-        raise KeyboardInterrupt  # `sample` answers Ctrl-C with the draws so far
     columns = _columns_of(fit, task.train)
     if task.shadow and not fit.floored:
         raise ValueError("`shadow` is for a model that was built with a `floor`.")
@@ -169,7 +107,7 @@ def _scores(task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise FloatingPointError("The scores are not finite: the forecasts may be explosive.")
     scores[:, :, *scored], dominated[:, *scored] = own, flags
     _warn_if_dominated(dominated, task.actual.columns, task.back)
-    return scores, dominated, censored
+    return Scores(scores, dominated, censored)
 
 
 def _warn_if_dominated(dominated: np.ndarray, variables: pd.Index, back: int) -> None:

@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.forecasting.scores import DOMINATED, FORECASTERS, SCORES, with_averages
-from pymc_svar.backtesting.origin import Outcome, Task
+from pymc_svar.backtesting.origin import Task
 from pymc_svar.backtesting.real_time import RealTime
-from pymc_svar.backtesting.running import report_trouble, run_all
+from pymc_svar.backtesting.refit import Outcome
+from pymc_svar.backtesting.running import check_options, report_trouble, run_all
 from pymc_svar.backtesting.schedule import FEWEST_ROWS, Timing, on_one_sample
 from pymc_svar.backtesting.vintages import Vintages, fast_part
 from pymc_svar.inputs.dates.periods import align, format_date
@@ -144,18 +145,11 @@ def backtest(
             "`factory` must be a function that builds a model from training data, such as "
             f"`lambda train: ps.svar(train, lags=4)`, not {type(factory).__name__}."
         )
-    for name, value in {"horizon": horizon, "step": step, "chains": chains}.items():
+    for name, value in {"horizon": horizon, "step": step}.items():
         check_count(name, value)
-    for name, count, minimum in ("draws", draws, 1), ("tune", tune, 0):
-        if count is not None:
-            check_count(name, count, minimum=minimum)
-    check_flag("progressbar", progressbar)
+    sampling = {"draws": draws, "tune": tune, "chains": chains}
+    check_options(sampling, executor, progressbar)
     check_flag("shadow", shadow)
-    if not isinstance(executor, Executor | None):
-        raise TypeError(
-            f"`executor` must be a concurrent.futures.Executor, not {type(executor).__name__}. "
-            "For a Dask client, pass `client.get_executor()`."
-        )
     data, exogenous = as_pandas(data, "data"), as_pandas(exogenous, "exogenous")
     if report is not None and not callable(report):
         raise TypeError("`report` must be a function, such as `lambda f: ps.change(f, 4)`.")
@@ -195,15 +189,16 @@ def backtest(
             quantities=quantities,
             future_exogenous=after,
             frequency=frequency,
-            sampling={"draws": draws, "tune": tune, "chains": chains},
+            sampling=sampling,
             seed=np.random.SeedSequence(entropy, spawn_key=tuple(date.encode())),
             study=study,
             caller=os.getpid(),
             shadow=shadow,
         )
         tasks.append(task)
-    outcomes = run_all(tasks, executor, progressbar)
-    report_trouble(dict(zip(dates, outcomes, strict=True)))
+    outcomes = run_all(tasks, executor, progressbar, "Origins")
+    left_out = "the scores of the model and the random walk alike"
+    report_trouble(dict(zip(dates, outcomes, strict=True)), "origin", left_out)
     result = with_averages(_gather(tasks, outcomes, time[origins], horizon))
     result.attrs["window"] = "expanding" if window is None else int(window)
     if frequency is not None:
@@ -239,12 +234,10 @@ def _gather(
     censored = np.zeros(actual.shape, bool)
     for row, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
         actual[row, :, : len(task.actual)] = task.actual.to_numpy().T
-        if outcome.scores is not None:
-            scores[:, :, row, :, : len(task.actual)] = outcome.scores.mT
-        if outcome.dominated is not None:
-            dominated[:, row, :, : len(task.actual)] = outcome.dominated.mT
-        if outcome.censored is not None:
-            censored[row, :, : len(task.actual)] = outcome.censored.T
+        if (own := outcome.value) is not None:
+            scores[:, :, row, :, : len(task.actual)] = own.values.mT
+            dominated[:, row, :, : len(task.actual)] = own.dominated.mT
+            censored[row, :, : len(task.actual)] = own.censored.T
     dims = ("origin", "variable", "horizon")
     coords = {"forecaster": FORECASTERS, "origin": np.asarray(origins)}
     result = xr.Dataset(
@@ -256,5 +249,5 @@ def _gather(
     if censored.any():
         result["censored"] = dims, censored
     result["failure"] = "origin", [outcome.failure for outcome in outcomes]
-    result["warning"] = "origin", ["\n".join(text for _, text in each.warned) for each in outcomes]
+    result["warning"] = "origin", [outcome.warning for outcome in outcomes]
     return result.isel(variable=np.isfinite(scores).any(axis=(0, 1, 2, 4)))

@@ -15,6 +15,7 @@ LIMITS = {
     "lags": 1_000,
     "regimes": 1_000,
     "components": 1_000,
+    "priors": 1_000,
     "chains": 10_000,
     "draws": 100_000_000,
     "tune": 100_000_000,

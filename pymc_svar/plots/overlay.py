@@ -36,6 +36,7 @@ _KINDS = {
     "residuals": ("residual", ("variable", "time")),
     "local_mean": ("local_mean", ("variable", "time")),
     "persistence": ("persistence", ("variable", "time")),
+    "check_residuals": ("residual_p_value", ("check", "shock")),
     "largest_root": ("largest_root", ()),
 }
 _MOST_DATES = 8  # that one panel can tell apart: the colours of the palette

@@ -22,7 +22,9 @@ from pymc_svar.models.priors.flat import NO_EVIDENCE
 from pymc_svar.sampling.labelling import labelled
 from pymc_svar.sampling.normalising import added_terms
 from pymc_svar.sampling.posterior import check_model
+from pymc_svar.sampling.scaled_evidence import bridged_evidence
 
+_OF_THE_SHOCKS = ("restrictions", "shock_names")
 _INCOMPLETE = (
     "With missing values, mixed frequencies, values at a floor or trends, the marginal likelihood "
     "has no closed form. Choose lags in a model without them, or compare forecasts with "
@@ -30,7 +32,7 @@ _INCOMPLETE = (
 )
 
 
-def _conjugate(model: pm.Model) -> Conjugate:
+def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate:
     check_model(model)
     conjugate = next(Conjugate.all_in(ModelGraph(model)), None)
     if conjugate is None or added_terms(model):
@@ -41,10 +43,11 @@ def _conjugate(model: pm.Model) -> Conjugate:
         raise ValueError(NO_EVIDENCE)
     if conjugate.system.unknown is not None:
         raise ValueError(_INCOMPLETE)
-    if conjugate.latent:
+    if conjugate.latent and not may_have_scales:
         raise ValueError(
-            "With common volatility or t shocks the marginal likelihood has no closed form. Choose "
-            "lags in the model without them, or compare forecasts with `ps.backtest`."
+            "With common volatility or t shocks the marginal likelihood has no closed form at given "
+            "hyperparameters. Fix them in `ps.Minnesota(...)`, and call "
+            "`ps.log_marginal_likelihood(model)` without `at`."
         )
     return conjugate
 
@@ -55,7 +58,8 @@ def posterior_mode(model: pm.Model) -> xr.Dataset:
     Parameters
     ----------
     model : pymc.Model
-        A model from `bvar`, under the same conditions as in `log_marginal_likelihood`.
+        A model from `bvar`, under the same conditions as in `log_marginal_likelihood`, and with
+        neither `CommonVolatility` nor t shocks.
 
     Returns
     -------
@@ -93,13 +97,14 @@ def log_marginal_likelihood(
     Parameters
     ----------
     model : pymc.Model
-        A model from `bvar` with the `Minnesota` prior and complete data. It may have neither
-        `CommonVolatility`, t shocks, nor terms that you added.
+        A model from `bvar` with the `Minnesota` prior and complete data. It may have no terms that
+        you added. With `CommonVolatility` or t shocks it may have no restrictions either. It is
+        then sampled, and bridge sampling integrates out the hyperparameters and the dates' scales.
     at : mapping, optional
         A value for the name of each estimated hyperparameter, at which to evaluate the density. By
         default they are integrated out by importance sampling.
     draws : int
-        The number of draws for importance sampling, from 100 to a million.
+        The number of draws for importance or bridge sampling, from 100 to a million.
     random_seed : int or numpy.random.Generator
         The seed of those draws. It is fixed by default, so that the result repeats.
 
@@ -113,6 +118,9 @@ def log_marginal_likelihood(
     Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
     Review of Economics and Statistics 97(2), 436-451.
 
+    Meng, X.-L. and Wong, W. H. (1996). Simulating ratios of normalizing constants via a simple
+    identity: a theoretical exploration. Statistica Sinica 6(4), 831-860.
+
     Examples
     --------
     >>> import pymc_svar as ps
@@ -121,7 +129,7 @@ def log_marginal_likelihood(
     True
     """
     check_count("draws", draws, minimum=100, maximum=10**6)
-    conjugate = _conjugate(model)
+    conjugate = _conjugate(model, may_have_scales=at is None)
     names = [rv.name for rv in conjugate.hyperparameters]
     if at is not None and set(names) - set(at) == {"covariance_scale"}:
         warnings.warn(
@@ -129,7 +137,9 @@ def log_marginal_likelihood(
             stacklevel=2,
         )
         at = {**at, "covariance_scale": 1}
-    if at is not None or not names:
+    if conjugate.latent:
+        value, error = bridged_evidence(conjugate, draws, random_seed)
+    elif at is not None or not names:
         if set(at or ()) != set(names):
             raise ValueError(f"`at` must give exactly the estimated hyperparameters, {names}.")
         values = {model[name]: np.asarray(value, dtype=float) for name, value in (at or {}).items()}
@@ -147,15 +157,19 @@ def log_marginal_likelihood(
         log_weights = list(map(collapsed.function(jacobian=True), points)) - proposal.logpdf(points)
         value = logsumexp(log_weights) - np.log(draws)
         error = np.sqrt((softmax(log_weights) ** 2).sum() - 1 / draws)
-        if error > 0.2:
-            warnings.warn(
-                "A few draws dominate the marginal likelihood; raise `draws`.", stacklevel=2
-            )
+    if error > 0.2:
+        warnings.warn("A few draws dominate the marginal likelihood; raise `draws`.", stacklevel=2)
     return xr.Dataset({"log_marginal_likelihood": value, "mcse": error})
 
 
 def compare_lags(
-    data: Any, lags: int | Iterable[int], *, exogenous: Any = None, **options: Any
+    data: Any,
+    lags: int | Iterable[int],
+    *,
+    exogenous: Any = None,
+    draws: int = 2000,
+    random_seed: Any = 0,
+    **options: Any,
 ) -> pd.DataFrame:
     """Compare the lag orders of `bvar` by their marginal likelihoods, all on the same sample.
 
@@ -166,8 +180,11 @@ def compare_lags(
     lags : int or iterable of int
         The orders to compare. One number stands for all the orders from 1 up to it. Every order is
         judged on the dates after the presample of the largest.
+    draws, random_seed
+        As in `log_marginal_likelihood`.
     **options
-        Further arguments of `bvar`, such as `prior` and `stationary`.
+        Further arguments of `bvar`, such as `prior`, `stationary`, `volatility` and `shocks`. Any
+        restrictions are left aside.
 
     Returns
     -------
@@ -197,10 +214,11 @@ def compare_lags(
     if (longest := prepare(data, orders[-1], exogenous, options.get("missing"))).gaps:
         raise ValueError(_INCOMPLETE)
     frame, known = longest.frames()
-    rows = {}
+    rows, options = {}, {k: v for k, v in options.items() if k not in _OF_THE_SHOCKS}
     for order in orders:
         model = bvar(frame.iloc[longest.lags - order :], order, exogenous=known, **options)
-        rows[order] = {name: value.item() for name, value in log_marginal_likelihood(model).items()}
+        evidence = log_marginal_likelihood(model, draws=draws, random_seed=random_seed)
+        rows[order] = {name: value.item() for name, value in evidence.items()}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("lags")
     return table.assign(
         probability=softmax(table["log_marginal_likelihood"]), observations=len(longest.y)

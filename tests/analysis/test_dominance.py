@@ -8,7 +8,7 @@ import xarray as xr
 
 import pymc_svar as ps
 from pymc_svar.analysis.forecasting import scores
-from pymc_svar.backtesting import origin
+from pymc_svar.backtesting import refit
 from pymc_svar.cli.output import write_results
 from tests.synthetic import masked, partly_explosive_fit, random_fit
 
@@ -96,7 +96,7 @@ def test_each_score_is_marked_for_its_own_reason():
 
 
 def test_a_backtest_scores_the_median_and_says_so(monkeypatch):
-    monkeypatch.setattr(origin, "sample", lambda *args, **options: FIT)
+    monkeypatch.setattr(refit, "sample", lambda *args, **options: FIT)
     past = FIT["observed_data"]["y"].to_pandas()
     dates = pd.date_range(past.index[-1], periods=81, freq="QS-OCT")[1:]
     data = pd.concat([past, past.iloc[:80].set_axis(dates)])

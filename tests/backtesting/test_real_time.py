@@ -13,6 +13,7 @@ from scipy import stats
 import pymc_svar as ps
 from pymc_svar.backtesting import origin, running
 from pymc_svar.backtesting.real_time import levels_differ
+from pymc_svar.backtesting.refit import Outcome
 
 pytestmark = [
     pytest.mark.filterwarnings("error:The level of"),
@@ -69,9 +70,10 @@ def tasks(monkeypatch):
 
     def record(task):
         seen.append(task)
-        return origin.Outcome(np.zeros((2, 4, *task.actual.shape)))
+        flags = np.zeros((3, *task.actual.shape), bool)
+        return Outcome(origin.Scores(np.zeros((2, 4, *task.actual.shape)), flags, flags[0]))
 
-    monkeypatch.setattr(running, "run_origin", record)
+    monkeypatch.setattr(running, "run_refit", record)
     return seen
 
 

@@ -25,6 +25,7 @@ from pymc_svar.models.priors.hyperparameters import (
     gamma_by_mode,
     is_distribution,
 )
+from pymc_svar.models.priors.long_run import long_run_matrix, long_run_table, tightness_by_row
 from pymc_svar.models.priors.shrunk_rows import scale_matrix
 from pymc_svar.models.specification import Specification
 from pymc_svar.results.components.coefficient_prior import CoefficientPrior
@@ -90,6 +91,15 @@ class Minnesota(Specification, CoefficientPrior):
     coefficient_covariance : (regressor, regressor) matrix or its diagonal, optional
         The prior covariance of an equation's coefficients, over the variance of its errors. It
         replaces `tightness`, `decay` and `deterministic_variance`.
+    long_run : (combination, variable) matrix, DataFrame or dict of dicts, optional
+        The prior for the long run, on as many independent combinations of the series as there are
+        series, as in ``{"trend": {"y": 1, "c": 1}, "ratio": {"c": 1, "y": -1}}``. It pulls each
+        combination towards a unit root, and the harder the further its `level` is from zero. It
+        takes the place of `sum_of_coefficients`, which is the case of the identity matrix.
+    long_run_tightness : float, distribution, or a dict of them by combination
+        The hyperparameter of each combination, which results name like `long_run_trend`. Smaller
+        is tighter, and None leaves a combination free. By default each is estimated under a gamma
+        with mode 1 and standard deviation 1, or is off if all its series are stationary.
 
     References
     ----------
@@ -98,6 +108,9 @@ class Minnesota(Specification, CoefficientPrior):
 
     Giannone, D., Lenza, M. and Primiceri, G. E. (2015). Prior selection for vector autoregressions.
     Review of Economics and Statistics 97(2), 436-451.
+
+    Giannone, D., Lenza, M. and Primiceri, G. E. (2019). Priors for the long run. Journal of the
+    American Statistical Association 114(526), 565-580.
 
     Litterman, R. B. (1986). Forecasting with Bayesian vector autoregressions: five years of
     experience. Journal of Business and Economic Statistics 4(1), 25-38.
@@ -125,6 +138,8 @@ class Minnesota(Specification, CoefficientPrior):
     degrees_of_freedom: float | None = None
     scale_matrix: Any = None
     coefficient_covariance: Any = None
+    long_run: Any = None
+    long_run_tightness: Any = _DUMMY_TIGHTNESS
 
     kind = "minnesota"
     families = ("bvar",)
@@ -152,6 +167,11 @@ class Minnesota(Specification, CoefficientPrior):
             check_positive("degrees_of_freedom", self.degrees_of_freedom)
         if self.coefficient_covariance is not None:
             self._check_nothing_is_ignored()
+        if self.long_run is not None:
+            object.__setattr__(self, "long_run", long_run_table(self.long_run))
+            tightness_by_row(self.long_run, self.long_run_tightness, _DUMMY_TIGHTNESS)
+        elif _was_chosen(self.long_run_tightness):
+            raise ValueError("`long_run_tightness` needs the combinations, in `long_run`.")
         is_single = isinstance(self.dummies, DummyObservations)
         dummies = (self.dummies,) if is_single else tuple(self.dummies)
         if not all(isinstance(item, DummyObservations) for item in dummies):
@@ -302,13 +322,22 @@ def _standard_dummies(prior: Minnesota, design: Design, stationary: Any) -> list
         if _was_chosen(prior.single_unit_root):
             raise ValueError("`single_unit_root` rests on the constant, which `trends` replace.")
         prior = replace(prior, single_unit_root=None)
+    is_needed = trending.any() and prior.long_run is None
+    beliefs = [
+        ("sum_of_coefficients", prior.sum_of_coefficients, is_needed, np.diag(level)[trending], 0),
+        ("single_unit_root", prior.single_unit_root, trending.any(), level[None], 1),
+    ]
+    if prior.long_run is not None:
+        H = long_run_matrix(prior.long_run, design.variables)
+        if not (trending.any() or _was_chosen(prior.long_run_tightness)):
+            raise ValueError("`long_run` applies to no variable, as all are stationary.")
+        chosen = tightness_by_row(prior.long_run, prior.long_run_tightness, _DUMMY_TIGHTNESS)
+        for (name, value), row, column in zip(chosen.items(), H, np.linalg.inv(H).T, strict=True):
+            y = row @ level * column[None]
+            beliefs.append((f"long_run_{name}", value, row[trending].any(), y, 0))
     dummies = []
-    for name, y, constant in [
-        ("sum_of_coefficients", np.diag(level)[trending], 0.0),
-        ("single_unit_root", level[None], 1.0),
-    ]:
-        tightness = getattr(prior, name)
-        if _was_chosen(tightness) or (tightness is not None and trending.any()):
+    for name, tightness, by_default, y, constant in beliefs:
+        if _was_chosen(tightness) or (tightness is not None and by_default):
             exogenous = np.zeros((len(y), len(design.exogenous_names)))
             x = np.c_[np.tile(y, design.lags), [constant] * len(y), exogenous]
             dummies.append(DummyObservations(name, y, x, tightness))

@@ -1,0 +1,1 @@
+"""Whether a fit's shocks are what its model says."""
