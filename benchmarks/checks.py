@@ -1,4 +1,4 @@
-"""How often the residual checks speak up, and what the marginal likelihood chooses.
+"""How often the residual checks speak up, and how exact the marginal likelihood is.
 
 python -m benchmarks.checks residuals --samples 100
 python -m benchmarks.checks evidence --samples 20
@@ -21,14 +21,14 @@ ERRORS: dict[str, dict[str, Any]] = {
     "common": {"volatility": ps.CommonVolatility()},
     "common and t": {"volatility": ps.CommonVolatility(), "shocks": "t"},
 }
-# The economy, the errors of the `bvar` with one lag that is fitted, and the check that should fail.
+# The economy, and the errors of the `bvar` with one lag that is fitted to it.
 CASES = [
-    ("normal", "normal", None),
-    ("common and t", "common and t", None),
-    ("second lag", "normal", "autocorrelation"),
-    ("common", "normal", "clustering"),
-    ("common", "t", "clustering"),
-    ("t", "normal", "kurtosis"),
+    ("normal", "normal"),
+    ("common and t", "common and t"),
+    ("second lag", "normal"),
+    ("common", "normal"),
+    ("common", "t"),
+    ("t", "normal"),
 ]
 
 
@@ -48,7 +48,7 @@ def simulate(economy: str, periods: int, rng: np.random.Generator) -> pd.DataFra
 def residuals(samples: int, periods: int) -> pd.DataFrame:
     """The share of samples in which any check fails, and in which each does."""
     rows = {}
-    for economy, errors, _ in CASES:
+    for economy, errors in CASES:
         found = []
         for seed in range(samples):
             y = simulate(economy, periods, rng := np.random.default_rng(seed))

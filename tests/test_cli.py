@@ -121,6 +121,16 @@ def test_a_scenario_and_a_decomposition_are_written_and_later_removed(capsys):
 
 
 @pytest.mark.slow
+def test_the_residuals_are_checked(capsys):
+    assert main(f"{SMALL} --transform log --check-residuals".split()) == 0
+    assert "autocorrelation fails for" in capsys.readouterr().out
+    table = pd.read_csv("results/check_residuals.csv", index_col="check")
+    assert table.loc["autocorrelation", "fails"].any()
+    assert "Raise `lags`" in table.loc["autocorrelation", "advice"].iloc[0]
+    assert Path("results/check_residuals.png").exists()
+
+
+@pytest.mark.slow
 def test_a_saved_fit_is_updated_with_a_newer_file(capsys):
     assert main(f"{SMALL} --transform log --end 2009Q2".split()) == 0
     update = "data.csv --transform log --update results/fit.nc --forecast 2 --horizon 4"

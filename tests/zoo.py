@@ -56,6 +56,7 @@ MATRICES = ps.Minnesota(
     scale_matrix=[[8, 1], [1, 2]],
     coefficient_covariance=0.1 * np.eye(5) + 0.01,
 )
+FISHER = {"nominal": {"inflation": 1, "tbill_rate": 1}, "real": {"tbill_rate": 1, "inflation": -1}}
 FLOOR = {"tbill_rate": 1.2}
 TRENDS = [
     ps.Trend("inflation", ["inflation", "tbill_rate"]),
@@ -84,6 +85,7 @@ ZOO = {
     "bvar matrices": _bvar(prior=MATRICES),
     "bvar pandemic": _bvar(prior=FIXED, volatility=ps.PandemicScaling("2008Q4")),
     "bvar large": lambda y: ps.bvar(ps.datasets.load("us_macro").loc["1965Q3":, y.columns], 40),
+    "bvar long run": _bvar(prior=ps.Minnesota(long_run=FISHER)),
     "bvar flat": _bvar(prior=ps.Flat()),
     "bvar common": _bvar(prior=FIXED, volatility=ps.CommonVolatility(), shocks="t"),
     "bvar signs": _bvar(restrictions=SIGNS),
@@ -141,7 +143,7 @@ ZOO = {
 # These compile for too long to be in the fast suite, or differ from another only in constants.
 _SLOW = (
     "instrument|mixed|missing|matrices|shrunk|large|sparse|per shock|centred|own prior|primiceri"
-    "|favar,"
+    "|favar,|long run"
 )
 
 

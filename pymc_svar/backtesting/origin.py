@@ -1,5 +1,6 @@
 """The work at one forecast origin, wherever it runs: build, sample, forecast and score."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -76,8 +77,9 @@ class Scores(NamedTuple):
 
 def _scores(task: Task) -> Scores:
     known = {} if task.train_exogenous is None else {"exogenous": task.train_exogenous.copy()}
-    idata, simulator = task.sampled(task.factory(task.train.copy(), **known))
-    fit = read_fit(idata)
+    model = task.factory(task.train.copy(), **known)
+    sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
+    fit = read_fit(task.sampled(model, sampler))
     columns = _columns_of(fit, task.train)
     if task.shadow and not fit.floored:
         raise ValueError("`shadow` is for a model that was built with a `floor`.")

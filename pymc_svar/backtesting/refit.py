@@ -1,6 +1,5 @@
 """One of the many fits of a study, wherever it runs, and what comes back from it."""
 
-import copy
 import os
 import pickle
 import threading
@@ -47,9 +46,8 @@ class Refit:
         """Do the work, and return what is kept."""
         raise NotImplementedError
 
-    def sampled(self, model: Any) -> tuple[xr.DataTree, np.random.Generator]:
-        """The model's fit, and a generator for what follows it."""
-        sampler, later = np.random.default_rng(copy.deepcopy(self.seed)).spawn(2)
+    def sampled(self, model: Any, sampler: np.random.Generator) -> xr.DataTree:
+        """The model's fit, of its full length."""
         # Worker processes already fill the cores between them.
         cores = None if os.getpid() == self.caller else 1
         idata = sample(model, **self.sampling, cores=cores, random_seed=sampler, progressbar=False)
@@ -57,7 +55,7 @@ class Refit:
         wanted = (self.sampling["draws"] or DRAWS) * self.sampling["chains"]
         if sizes["chain"] * sizes["draw"] < wanted or ending == "interrupted":
             raise KeyboardInterrupt  # `sample` answers Ctrl-C with the draws so far
-        return idata, later
+        return idata
 
 
 @dataclass(eq=False)

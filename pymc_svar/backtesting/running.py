@@ -15,6 +15,7 @@ from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.sampling.progress import compile_notice, progress_bar
 
+_SCORES = "the scores of the model and the random walk alike"
 _BROKEN_POOL = (
     "A worker process died. In a script, start the pool under `if __name__ == '__main__':`, and "
     "run the script from a file. Otherwise the workers may have run out of memory, so use fewer."
@@ -36,7 +37,7 @@ def check_options(sampling: dict[str, Any], executor: Any, progressbar: Any) -> 
 
 
 def run_all(
-    tasks: Sequence[Refit], executor: Executor | None, progressbar: bool, title: str
+    tasks: Sequence[Refit], executor: Executor | None, progressbar: bool, title: str = "Origins"
 ) -> list[Outcome]:
     """Run the refits, and return their outcomes in the order of the tasks."""
     with compile_notice(progressbar), progress_bar(title, len(tasks), progressbar) as report:
@@ -92,9 +93,11 @@ def _outcome(future: Future[Outcome]) -> Outcome:
         return Outcome.failed(error)
 
 
-def report_trouble(outcomes: dict[str, Outcome], noun: str, left_out: str) -> None:
+def report_trouble(
+    outcomes: dict[str, Outcome], noun: str = "origin", left_out: str = _SCORES
+) -> None:
     """Give one warning for each kind of trouble, or raise if no refit is left."""
-    failed = {label: outcome for label, outcome in outcomes.items() if outcome.value is None}
+    failed = {label: outcome for label, outcome in outcomes.items() if outcome.failure}
     if failed:
         label, first = next(iter(failed.items()))
         if len(failed) == len(outcomes):

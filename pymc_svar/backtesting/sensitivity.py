@@ -1,5 +1,6 @@
 """How a result moves with the prior, by refits."""
 
+import copy
 import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -19,6 +20,7 @@ from pymc_svar.results.convergence.rank_statistics import bulk_ess
 from pymc_svar.results.groups import SAMPLE_DIMS
 
 _EXAMPLE = "`lambda idata: ps.impulse_responses(idata, 20)`"
+_OF_MEDIAN, _OF_HALF_WIDTH = np.pi / 2, 0.92  # their variances in one standard normal draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,10 @@ class _UnderPrior(Refit):
     analysis: Callable[[xr.DataTree], Any]
 
     def run(self) -> xr.DataArray:
-        result = self.analysis(self.sampled(self.factory(self.prior))[0])
+        idata = self.sampled(
+            self.factory(self.prior), np.random.default_rng(copy.deepcopy(self.seed))
+        )
+        result = self.analysis(idata)
         if not isinstance(result, xr.DataArray) or not set(SAMPLE_DIMS) <= set(result.dims):
             raise TypeError(
                 "`analysis` must return a DataArray that still has its chains and draws, as "
@@ -177,14 +182,15 @@ def _statement(result: xr.DataArray) -> str:
             continue
         place = dict(zip(sizes.dims, np.unravel_index(np.nanargmax(sizes), sizes.shape)))
         pair = pair.isel(place).transpose("prior", ...)
-        # A normal median has the variance π/2 over the effective number of draws.
-        draws = zip(pair["width"].to_numpy(), pair.fillna(pair.median(SAMPLE_DIMS)).to_numpy())
-        error = np.sqrt(np.pi / 2 * sum(width**2 / bulk_ess(own) for width, own in draws))
+        shift, width = pair["shift"][1].item(), pair["width"][1].item()
+        effective = [bulk_ess(own) for own in pair.fillna(pair.median(SAMPLE_DIMS)).to_numpy()]
+        variances = _OF_MEDIAN + _OF_HALF_WIDTH * shift**2, _OF_MEDIAN * width**2
+        error = np.sqrt(np.divide(variances, effective).sum())
         where = ", ".join(
             f"{dim} {result.get_index(dim).astype(str)[i]}" for dim, i in place.items()
         )
         lines.append(
-            f"Under {label} the largest is {pair['shift'][1]:+.2f} (Monte Carlo error {error:.2f})"
+            f"Under {label} the largest is {shift:+.2f} (Monte Carlo error {error:.2f})"
             f"{', at ' * bool(where)}{where}."
         )
     return "\n".join(lines)

@@ -196,9 +196,8 @@ def backtest(
             shadow=shadow,
         )
         tasks.append(task)
-    outcomes = run_all(tasks, executor, progressbar, "Origins")
-    left_out = "the scores of the model and the random walk alike"
-    report_trouble(dict(zip(dates, outcomes, strict=True)), "origin", left_out)
+    outcomes = run_all(tasks, executor, progressbar)
+    report_trouble(dict(zip(dates, outcomes, strict=True)))
     result = with_averages(_gather(tasks, outcomes, time[origins], horizon))
     result.attrs["window"] = "expanding" if window is None else int(window)
     if frequency is not None:

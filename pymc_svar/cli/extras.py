@@ -77,6 +77,8 @@ def extra_analyses(
     if options.historical_decomposition:
         decomposition = partial(ps.historical_decomposition, quantiles=QUANTILES)
         extras["historical_decomposition"] = decomposition
+    if options.check_residuals:
+        extras["check_residuals"] = ps.check_residuals
     if options.forecast:
         extras["forecast"] = partial(ps.forecast, floor=floor, **scenario)
     if options.forecast and revision:

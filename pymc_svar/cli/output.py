@@ -16,6 +16,7 @@ import pymc_svar as ps
 from pymc_svar.analysis.dominance import DominatedMeanWarning
 from pymc_svar.reports.page import page
 from pymc_svar.reports.sections import Section, picture_of, section_of
+from pymc_svar.reports.statistics import has_draws
 from pymc_svar.results.fit_data import INSTRUMENTS, PANEL
 from pymc_svar.results.reading import read_fit
 
@@ -160,6 +161,8 @@ def _heading(name: str) -> str:
 
 def _noted_summary(result: xr.DataArray | xr.DataTree, name: str) -> pd.DataFrame:
     """A result's summary, with a note on the means that a few draws decide."""
+    if isinstance(result, xr.DataArray) and not has_draws(result):
+        return result.to_dataframe()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DominatedMeanWarning)
         table = ps.summary(result)

@@ -247,6 +247,7 @@ def new_parser() -> argparse.ArgumentParser:
     add_list = partial(add, nargs="+", action="extend")
     add_list("--scenario-shocks", metavar="SHOCK", help="those that deliver the conditions")
     add("--historical-decomposition", action="store_true", help="write one too")
+    add("--check-residuals", action="store_true", help="say what fails, and what would help")
     add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
 

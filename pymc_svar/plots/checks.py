@@ -67,7 +67,7 @@ def plot_check_residuals(
         words = [check.replace("_", " ") * (position % columns == 0) for check in checks]
         panel.set(xscale="log", xlim=(_SMALLEST / 2, 2), ylim=(len(checks) - 0.5, -0.5))
         panel.set_yticks(range(len(checks)), words, parse_math=False)
-        panel.set_xticks([_SMALLEST, 1e-4, 0.01, 1], ["≤ 0.000001", "0.0001", "0.01", "1"])
+        panel.set_xticks([_SMALLEST, 1e-4, 0.01, 1], ["≤ 10⁻⁶", "10⁻⁴", "0.01", "1"])
         panel.minorticks_off()
         panel.set_title(style.wrap(canvas.shock(name), 28), fontsize=10, parse_math=False)
     canvas.legend(figure, [*entries.items(), ("A check fails left of this line", line)])
@@ -82,5 +82,5 @@ def _by_unit(results: Results) -> dict[str, xr.DataArray]:
             split[label] = result
             continue
         for unit in result["unit"].to_numpy():
-            split[f"{label}, {unit}" if label else str(unit)] = result.sel(unit=unit)
+            split[f"{label}, {unit}" if label else str(unit)] = result.sel(unit=unit, drop=True)
     return split

@@ -61,6 +61,8 @@ def plot_prior_sensitivity(
     canvas, bands = style.Canvas(figsize, axes, labels, units), check_bands(bands)
     if "identified" in result.coords and result["identified"].dims == ("shock",):
         result = result.isel(shock=result["identified"] | ~result["identified"].any())
+    if "failure" in result.coords:
+        result = result.isel(prior=result["failure"] == "")
     priors = list(map(str, result["prior"].to_numpy()))
     along = next((dim for dim in ("horizon", "time") if result.sizes.get(dim, 0) > 1), None)
     dims = [dim for dim in result.dims if dim not in ("chain", "draw", "prior", along)]

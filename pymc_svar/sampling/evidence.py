@@ -45,8 +45,8 @@ def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate:
         raise ValueError(_INCOMPLETE)
     if conjugate.latent and not may_have_scales:
         raise ValueError(
-            "With common volatility or t shocks the marginal likelihood has no closed form at given "
-            "hyperparameters. Fix them in `ps.Minnesota(...)`, and call "
+            "With common volatility or t shocks the marginal likelihood has no closed form at "
+            "given hyperparameters. Fix them in `ps.Minnesota(...)`, and call "
             "`ps.log_marginal_likelihood(model)` without `at`."
         )
     return conjugate

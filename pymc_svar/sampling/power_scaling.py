@@ -26,9 +26,8 @@ from pymc_svar.sampling.posterior import check_model
 
 _INSTEAD = "Refit under other priors with `ps.prior_sensitivity`."
 _THRESHOLD = 0.05  # above which ArviZ calls a variable sensitive
-_NOISE = (
-    0.3  # what chance gives one variable in twenty, over the Monte Carlo error of the log prior
-)
+# The sensitivity that chance gives one variable in twenty, over the log prior's Monte Carlo error.
+_NOISE = 0.5
 
 
 def log_prior(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
@@ -120,14 +119,15 @@ def _log_densities(graph: ModelGraph, fit: Fit, rv: Tensor, parents: list[Tensor
 def _warn_if_misleading(fit: Fit, total: np.ndarray) -> None:
     if (noise := _NOISE * total.std() / np.sqrt(bulk_ess(total))) > _THRESHOLD:
         warnings.warn(
-            f"With so many coefficients, chance alone gives sensitivities of up to {noise:.2f}, and "
-            f"ArviZ flags those above {_THRESHOLD}. Take {(noise / _THRESHOLD) ** 2 * 1.5:.0f} times "
-            f"the draws, or scale only some priors with `prior_var_names`. {_INSTEAD}",
+            f"With so many coefficients, chance alone gives sensitivities of about {noise:.2f}, "
+            f"and ArviZ flags those above {_THRESHOLD}. Take at least "
+            f"{np.ceil((noise / _THRESHOLD) ** 2):.0f} times the draws, or scale only some priors "
+            f"with `prior_var_names`. {_INSTEAD}",
             stacklevel=3,
         )
     if any("time" in values.dims for name, values in fit.draws.items() if name != "shock_sd"):
         warnings.warn(
-            "This model's likelihood takes each date's latent volatility as known. So read only the "
-            "sensitivity to the prior, and not that to the likelihood or ArviZ's diagnosis.",
+            "This model's likelihood takes each date's latent volatility as known. So read only "
+            "the sensitivity to the prior, and not that to the likelihood or ArviZ's diagnosis.",
             stacklevel=3,
         )

@@ -18,6 +18,7 @@ from pymc_svar.analysis.forecasting import scores
 from pymc_svar.analysis.forecasting.future import future_of
 from pymc_svar.backtesting import origin
 from pymc_svar.results.reading import read_fit
+from tests.cluster import dask_executor
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -102,14 +103,8 @@ def test_threads_and_other_origins_change_nothing(serial):
 
 @pytest.mark.slow
 def test_dask_changes_nothing(serial):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None}
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        result = run(lambda train: ps.svar(train, lags=2), executor=client.get_executor())
+    with dask_executor() as executor:
+        result = run(lambda train: ps.svar(train, lags=2), executor=executor)
     xr.testing.assert_identical(result, serial)
 
 

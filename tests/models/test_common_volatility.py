@@ -69,7 +69,7 @@ def test_forecasts_and_variance_shares_carry_them_forward():
     gaps = logs - centre - np.log(nu / 2) + digamma(nu / 2)
     assert abs(gaps.mean()) < 4.5 * gaps.std() / np.sqrt(gaps.size)
     with pytest.raises(ValueError, match="no closed form"):
-        ps.log_marginal_likelihood(zoo_fit("bvar common")[0])
+        ps.posterior_mode(zoo_fit("bvar common")[0])
 
 
 @pytest.mark.slow

@@ -106,6 +106,7 @@ RESULTS = {
     "instrument": lambda: saved("3_bvar_instrument"),
     "predictive": predictive,
     "prior_posterior": prior_posterior,
+    "prior_sensitivity": lambda: ps.largest_root(fit()).expand_dims(prior=["a", "b"]),
     "r_squared": lambda: ps.r_squared(zoo_fit("favar")[1]),
     "regime_probabilities": lambda: ps.regime_probabilities(saved("1_markov")),
     "response_difference": lambda: ps.impulse_responses(fit(), 3, dates=["2001Q1", "2005Q1"]),

@@ -154,6 +154,10 @@ EXPECTED = {
     "bvar": [MINNESOTA],
     "bvar large": [MINNESOTA],
     "bvar scale": [MINNESOTA.replace("B0", "covariance_scale, B0")],
+    "bvar long run": [
+        "ConjugateStep draws tightness, single_unit_root, long_run_nominal, long_run_real, "
+        "B0_entries, A"
+    ],
     "bvar matrices": ["ConjugateStep draws B0_entries, A"],
     "bvar pandemic": ["ConjugateStep draws pandemic_scale, pandemic_decay, B0_entries, A"],
     "bvar signs": [MINNESOTA],

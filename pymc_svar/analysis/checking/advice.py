@@ -1,6 +1,6 @@
 """What a failed check of the residuals means, and which of the model's own options may help."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymc_svar.results.settings import COEFFICIENTS
 
@@ -13,62 +13,70 @@ FINDINGS = {
     "skewness": "It is skewed",
     "dependence": "It is large when other shocks are",
 }
-_STOCHASTIC, _COMMON = (
-    "`volatility=ps.StochasticVolatility()`",
-    "`volatility=ps.CommonVolatility()`",
-)
+_STOCHASTIC = "`volatility=ps.StochasticVolatility()`"
+_COMMON = "`volatility=ps.CommonVolatility()`"
 _TAILS = '`shocks="t"`'
-_BY_SHOCK = ("svar", "favar", "tvp_svar")  # the families with a process for each shock
+_TOGETHER = f"For sizes that move together, try `ps.bvar` with {_COMMON} and {_TAILS}."
+_OUTLIERS = "Look for outliers in `ps.structural_shocks`, and for errors in the data there."
+_SKEWNESS = (
+    "A few outliers can cause that. Otherwise transform the series, as by taking logs, since no "
+    "model here has skewed shocks."
+)
+
+
+class _Remedies(NamedTuple):
+    """The advice that depends on the family, by check."""
+
+    clustering: str
+    kurtosis: str
+    dependence: str
+    correlation: str = "Loosen the `prior`, which holds the errors' covariance from the data's."
 
 
 def advice_for(settings: dict[str, Any], *, has_zeros: bool) -> dict[str, str]:
-    """A remedy for each check. `has_zeros` says whether the fit's `A_free` may exclude lags."""
+    """A remedy for each check. `has_zeros` says whether the fit's `A_free` excludes any lags."""
     family, processes = settings["family"], settings.get("volatility", [])
     has_tails = any(name.endswith("StudentT") for name in processes)
-    moving = [name for name in processes if not name.endswith("StudentT")]
-    lags = "Raise `lags`" + ", free more of `A_free`" * has_zeros
-    lags += ", raise `factors`" * (family == "favar") + ", or loosen the `prior`."
-    shorter = "shorten the sample to a calmer period"
-    volatility = f"This model has no option for that. Either {shorter}, or try `ps.svar` with "
-    tails, volatility = f"{volatility}{_TAILS}.", f"{volatility}{_STOCHASTIC}."
-    dependence = f"For shocks whose sizes move together, try `ps.bvar` with {_COMMON} and {_TAILS}."
-    outliers = "Look for outliers in `ps.structural_shocks`, and for errors in the data there."
-    in_place = f" in place of `{moving[0]}`" if moving else ""
-
+    moving = next((name for name in processes if not name.endswith("StudentT")), None)
     if "CorrelatedWalks" in settings.get(COEFFICIENTS, []):
-        volatility = "Raise `k_W` in `ps.Primiceri`, which lets the volatility move faster."
-        tails = f"Try `prior=ps.Drift()` with {_TAILS}."
-    elif family in _BY_SHOCK:
-        volatility, tails = f"Try {_STOCHASTIC}{in_place}.", f"Try {_TAILS}."
-        if "StochasticVolatility" in moving:
-            volatility = "Try `volatility=ps.MarkovSwitching(2)`, whose variances can jump."
-        if "StochasticVolatility" not in moving:
-            dependence = (
-                f"Try {_STOCHASTIC}{in_place}, or {_TAILS}." if not has_tails else volatility
-            )
-    elif family == "bvar":
-        volatility, tails = f"Try {_COMMON}{in_place}.", f"Try {_TAILS}."
-        dependence = volatility if has_tails else f"Try {_TAILS}, or {_COMMON}{in_place}."
-        if "CommonVolatility" in moving:
-            volatility = (
-                f"One volatility does not suit all shocks. Try `ps.svar` with {_STOCHASTIC}."
-            )
-            dependence = outliers if has_tails else tails
-        outliers = f"One scale does not suit all shocks. Try `ps.svar` with {_TAILS}."
+        faster = "Raise `k_W` in `ps.Primiceri`, which lets the volatility move faster."
+        remedies = _Remedies(faster, f"Try `prior=ps.Drift()` with {_TAILS}.", _TOGETHER)
+    elif family in ("svar", "favar", "tvp_svar"):
+        remedies = _by_shock(moving, has_tails=has_tails)
+    elif family in ("bvar", "panel_svar"):
+        remedies = _common(moving, has_tails=has_tails)
+    else:
+        instead = "This model has no option for that. Use a calmer sample, or try `ps.svar` with"
+        remedies = _Remedies(f"{instead} {_STOCHASTIC}.", f"{instead} {_TAILS}.", _TOGETHER)
+    if family == "bh_svar":
+        remedies = remedies._replace(correlation="Free more of `structure`, or widen its priors.")
+    lags = "Raise `lags`" + ", free more of `A_free`" * (has_zeros and family in ("svar", "favar"))
+    lags += ", raise `factors`" * (family == "favar") + ", or loosen the `prior`."
+    shared = {"autocorrelation": lags, "cross_correlation": lags, "skewness": _SKEWNESS}
+    return shared | remedies._asdict()
 
-    correlation = "Loosen the `prior`, which holds the errors' covariance away from the data's."
-    if family in _BY_SHOCK and "CorrelatedWalks" not in settings.get(COEFFICIENTS, []):
-        correlation = "Free more of `B0_free`, or check that the `prior` suits the data's units."
-    elif family == "bh_svar":
-        correlation = "Free more of `structure`, or widen the priors in it."
-    skewness = "No model here has skewed shocks. Take logs of a series that grows in proportion."
-    return {
-        "autocorrelation": lags,
-        "cross_correlation": lags,
-        "correlation": correlation,
-        "clustering": volatility,
-        "kurtosis": outliers if has_tails else tails,
-        "skewness": skewness
-        + " A few outliers can also cause this; see kurtosis." * (not has_tails),
-        "dependence": dependence,
-    }
+
+def _try(option: str, replaced: str | None) -> str:
+    return f"Try {option}{f' in place of {replaced}' if replaced else ''}."
+
+
+def _by_shock(moving: str | None, *, has_tails: bool) -> _Remedies:
+    """For a family in which each shock has a volatility and tails of its own."""
+    volatility = dependence = _try(_STOCHASTIC, moving)
+    if moving == "StochasticVolatility":
+        volatility, dependence = _try("`volatility=ps.MarkovSwitching(2)`", moving), _TOGETHER
+    correlation = "Free more of `B0_free`, or check that the `prior` suits the data's units."
+    tails = _OUTLIERS if has_tails else _try(_TAILS, None)
+    return _Remedies(volatility, tails, dependence, correlation)
+
+
+def _common(moving: str | None, *, has_tails: bool) -> _Remedies:
+    """For a family in which one scale moves all shocks."""
+    unsuited = "One scale does not suit all the shocks. Try `ps.svar` with"
+    tails = f"{unsuited} {_TAILS}." if has_tails else _try(_TAILS, None)
+    if moving == "CommonVolatility":
+        return _Remedies(f"{unsuited} {_STOCHASTIC}.", tails, _OUTLIERS if has_tails else tails)
+    volatility = _try(_COMMON, moving)
+    return _Remedies(
+        volatility, tails, volatility if has_tails else f"{volatility[:-1]}, or {_TAILS}."
+    )

@@ -7,12 +7,11 @@ import xarray as xr
 
 from pymc_svar.analysis.checking import discrepancies
 from pymc_svar.analysis.checking.advice import FINDINGS, advice_for
-from pymc_svar.analysis.holding import check_not_held
 from pymc_svar.analysis.in_sample import structural_shocks
 from pymc_svar.inputs.numbers import check_count, is_number
 from pymc_svar.results.groups import SAMPLE_DIMS, read_group
 from pymc_svar.results.memory import batches
-from pymc_svar.results.settings import decode
+from pymc_svar.results.settings import HELD_AT, decode
 
 _DRAWS = 400  # a p-value averages smooth probabilities, so more draws would hardly move it
 _FEWEST_DATES = 20
@@ -59,7 +58,11 @@ def check_residuals(
     >>> bool(checks["fails"].sel(check="kurtosis", shock="tbill_rate"))
     True
     """
-    check_not_held(settings := decode(idata))
+    if (held := (settings := decode(idata)).get(HELD_AT)) is not None:
+        raise ValueError(
+            f"This result is held at {held}, so its shocks are not the model's. Check the fit "
+            "itself, without `ps.at`."
+        )
     if lags is not None:
         check_count("lags", lags)
     if not (is_number(level) and 0 < level < 1):
@@ -69,7 +72,9 @@ def check_residuals(
         idata = idata.isel(draw=slice(None, None, step), missing_dims="ignore")
     shocks = structural_shocks(idata, standardised=True).reset_coords(drop=True)
     shocks = shocks.transpose(..., *SAMPLE_DIMS, "time", "shock")
-    order = idata["constant_data"].sizes["presample_time"]
+    size, first = draws.sizes["variable"], draws["variable"].item(0)
+    own_lags = enumerate(draws["regressor"].to_numpy()[::size], 1)
+    order = sum(label == f"{first}.L{lag}" for lag, label in own_lags)
 
     sets = shocks.to_numpy().reshape(-1, math.prod(shocks.shape[-4:-2]), *shocks.shape[-2:])
     found = [_p_values(own, lags, order) for own in sets]
@@ -79,7 +84,7 @@ def check_residuals(
     result = xr.DataArray(values, coords, list(coords), "residual_p_value")
 
     slopes = draws["A"].isel(dict.fromkeys(SAMPLE_DIMS, 0), missing_dims="ignore")
-    slopes = slopes.isel(regressor=slice(order * draws.sizes["variable"]))
+    slopes = slopes.isel(regressor=slice(order * size))
     advice, threshold = (
         advice_for(settings, has_zeros=bool((slopes == 0).any())),
         level / values.size,
@@ -129,15 +134,13 @@ def _of_each_draw(shocks: np.ndarray, lags: int) -> dict[str, np.ndarray]:
 
 def _statement(result: xr.DataArray, threshold: float) -> str:
     lines = []
-    for check, own in result["fails"].groupby("check"):
-        fails = own.isel(check=0).to_series()
+    for check in result["check"].to_numpy():
+        fails = result["fails"].sel(check=check).to_series()
         names = [" ".join(map(str, np.atleast_1d(label))) for label in fails.index[fails]]
         if len(names) > _MOST_NAMED:
             names = [*names[: _MOST_NAMED - 1], f"and {len(names) - _MOST_NAMED + 1} more"]
         if names:
-            words = f"{check} fails for {', '.join(names)}. {FINDINGS[check]}."
-            lines.append((list(FINDINGS).index(check), f"{words} {own['advice'].item()}"))
+            advice = result["advice"].sel(check=check).item()
+            lines.append(f"{check} fails for {', '.join(names)}. {FINDINGS[check]}. {advice}")
     verdict = "A check fails where its" if lines else "No check fails, since no"
-    return "\n".join(
-        [f"{verdict} p-value is below {threshold:.2g}.", *dict(sorted(lines)).values()]
-    )
+    return "\n".join([f"{verdict} p-value is below {threshold:.2g}.", *lines])
