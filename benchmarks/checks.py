@@ -1,7 +1,7 @@
 """How often the residual checks speak up, and how exact the marginal likelihood is.
 
 python -m benchmarks.checks residuals --samples 100
-python -m benchmarks.checks evidence --samples 20
+python -m benchmarks.checks evidence --samples 16
 """
 
 import argparse
@@ -27,7 +27,6 @@ CASES = [
     ("common and t", "common and t"),
     ("second lag", "normal"),
     ("common", "normal"),
-    ("common", "t"),
     ("t", "normal"),
 ]
 
@@ -50,26 +49,22 @@ def residuals(samples: int, periods: int) -> pd.DataFrame:
     rows = {}
     for economy, errors in CASES:
         found = []
-        for seed in range(samples):
+        for seed in range(samples // 5 if ERRORS[errors] else samples):  # those take longer
             y = simulate(economy, periods, rng := np.random.default_rng(seed))
-            model = ps.bvar(y, 1, stationary=True, **ERRORS[errors])
-            idata = ps.sample(model, 400, tune=200, chains=1, random_seed=rng, progressbar=False)
+            model = ps.bvar(y, 1, stationary=True, prior=ps.Minnesota(0.5), **ERRORS[errors])
+            idata = ps.sample(model, 200, tune=200, chains=1, random_seed=rng, progressbar=False)
             found.append(ps.check_residuals(idata)["fails"].any("shock").to_series())
         table = pd.DataFrame(found)
-        rows[economy, errors] = table.assign(any=table.any(axis=1)).mean()
+        rows[economy, errors] = table.assign(any=table.any(axis=1), samples=len(table)).mean()
     return pd.DataFrame(rows).T.rename_axis(["economy", "fitted"])
 
 
 def evidence(samples: int, periods: int) -> pd.DataFrame:
     """For US data, the spread of the log marginal likelihood over seeds, and its stated error."""
     y = ps.datasets.load("us_macro")[["inflation", "unemployment", "tbill_rate"]].iloc[-periods:]
-    rows = {}
-    for errors in list(ERRORS)[1:]:
-        model = ps.bvar(y, 4, **ERRORS[errors])
-        runs = [ps.log_marginal_likelihood(model, draws=500, random_seed=s) for s in range(samples)]
-        values, mcse = np.transpose([run.to_array() for run in runs])
-        rows[errors] = {"mean": values.mean(), "sd": values.std(ddof=1), "mcse": mcse.mean()}
-    return pd.DataFrame(rows).T
+    model = ps.bvar(y, 4, **ERRORS["common and t"])
+    runs = [ps.log_marginal_likelihood(model, draws=500, random_seed=s) for s in range(samples)]
+    return pd.DataFrame([run.to_pandas() for run in runs]).agg(["mean", "std"])
 
 
 if __name__ == "__main__":
