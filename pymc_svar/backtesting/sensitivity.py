@@ -187,7 +187,7 @@ def _statement(result: xr.DataArray) -> str:
         variances = _OF_MEDIAN + _OF_HALF_WIDTH * shift**2, _OF_MEDIAN * width**2
         error = np.sqrt(np.divide(variances, effective).sum())
         where = ", ".join(
-            f"{dim} {result.get_index(dim).astype(str)[i]}" for dim, i in place.items()
+            f"{dim} {result.get_index(dim).astype(str)[int(i)]}" for dim, i in place.items()
         )
         lines.append(
             f"Under {label} the largest is {shift:+.2f} (Monte Carlo error {error:.2f})"

@@ -90,7 +90,7 @@ def _check_scalable(fit: Fit, model: pm.Model) -> None:
             "Power-scaling needs constant coefficients and complete data, without factors, trends "
             f"or values at a floor. {_INSTEAD}"
         )
-    data = model["y_data"].eval() if "y_data" in model.named_vars else None
+    data = model["y_data"].eval() if "y_data" in model.named_vars else np.empty(0)
     if settings != fit.settings or not np.array_equal(data, fit.y) or fit.masked.any():
         raise ValueError(
             "This is not the fit of this model as it was sampled. Pass the model, and its fit from "

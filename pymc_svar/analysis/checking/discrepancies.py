@@ -1,8 +1,8 @@
 """How far some draws of the shocks are from independent standard normals.
 
-Each function takes shocks (draws, time, shock). It returns, by (draws, shock), the probability that
-the model's own shocks would look worse. That needs no simulation: their law is the same in every
-draw, and each statistic's is known closely.
+Each function takes centred shocks (draws, time, shock) of any scale. It returns, by (draws, shock),
+the probability that the model's own shocks would look worse. That needs no simulation: their law is
+the same in every draw, and each statistic's is known closely.
 """
 
 import numpy as np
@@ -18,11 +18,10 @@ def squared_correlations(shocks: np.ndarray, lags: range) -> np.ndarray:
 
     Each has its own standard error, so changing volatility does not pass for a missing lag.
     """
-    centred = shocks - shocks.mean(axis=1, keepdims=True)
-    squares, total = centred**2, np.zeros(1)
+    squares, total = shocks**2, np.zeros(1)
     for lag in lags:
         now, before = np.s_[:, lag:], np.s_[:, : shocks.shape[1] - lag]
-        products = centred[now].mT @ centred[before]
+        products = shocks[now].mT @ shocks[before]
         total = total + products**2 / (squares[now].mT @ squares[before])
     return total
 

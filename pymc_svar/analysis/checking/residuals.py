@@ -81,6 +81,8 @@ def check_residuals(
     coords = {dim: shocks.get_index(dim) for dim in shocks.dims[:-4]}  # such as a panel's units
     coords |= {"check": list(found[0]), "shock": shocks.get_index("shock")}  # type: ignore[dict-item]
     values = np.reshape([list(each.values()) for each in found], list(map(len, coords.values())))
+    if np.isnan(values).any():
+        raise ValueError("Some draws' shocks do not vary, so they cannot be checked.")
     result = xr.DataArray(values, coords, list(coords), "residual_p_value")
 
     slopes = draws["A"].isel(dict.fromkeys(SAMPLE_DIMS, 0), missing_dims="ignore")
@@ -115,6 +117,8 @@ def _p_values(shocks: np.ndarray, lags: int | None, order: int) -> dict[str, np.
 
 
 def _of_each_draw(shocks: np.ndarray, lags: int) -> dict[str, np.ndarray]:
+    shocks = shocks - shocks.mean(axis=1, keepdims=True)
+    shocks /= np.abs(shocks).max(axis=1, keepdims=True)
     earlier = discrepancies.squared_correlations(shocks, range(1, lags + 1))
     found = {
         "autocorrelation": discrepancies.of_own(earlier, lags),

@@ -8,11 +8,11 @@ import pymc_svar as ps
 from tests.small import macro
 
 Y = macro()
-H = np.array([[1.0, 0, 1], [0, 1, 0], [-1, 0, 1]])
+H = np.array([[1.0, 0, 1], [0, 1, 0], [-2, 0, 1]])
 NAMED = {
     "nominal": {"tbill_rate": 1, "inflation": 1},
     "slack": {"unemployment": 1},
-    "real": {"tbill_rate": 1, "inflation": -1},
+    "real": {"tbill_rate": 1, "inflation": -2},
 }
 
 
