@@ -102,9 +102,9 @@ def _draw_intervals(
     """Draw each prior's row of `bands_of`, with the first prior's median as a line."""
     places, middle = np.arange(len(priors)), quantiles.shape[1] // 2
     panel.plot(places, quantiles[:, middle], "o", color=style.INK, ms=3.5, zorder=3)
-    for rank in range(1, middle + 1):
-        low, high = quantiles[:, middle - rank], quantiles[:, middle + rank]
-        panel.vlines(places, low, high, colors=palette, linewidth=4 / rank**1.5)
+    for place, rank in itertools.product(places, range(1, middle + 1)):
+        ends, width = quantiles[place, [middle - rank, middle + rank]], 4 / rank**1.5
+        panel.plot([place] * 2, ends, color=palette[place], lw=width, solid_capstyle="butt")
     panel.axhline(quantiles[0, middle], color=style.INK, linewidth=0.7, linestyle=":")
     panel.set_xticks(places, [style.wrap(name, 12) for name in priors], parse_math=False)
     panel.set_xlim(-0.5, len(priors) - 0.5)
