@@ -84,6 +84,8 @@ def extra_analyses(
         extras["local_projections"] = projections
     if options.connectedness:
         extras["connectedness"] = partial(ps.connectedness, horizon=options.horizon)
+    if options.check_residuals:
+        extras["check_residuals"] = ps.check_residuals
     if options.forecast:
         extras["forecast"] = partial(ps.forecast, floor=floor, **scenario)
     if options.forecast and revision:

@@ -250,6 +250,7 @@ def new_parser() -> argparse.ArgumentParser:
     add("--joint-band", action="store_true", help="write a 90%% band for all responses at once")
     add("--local-projections", metavar="SHOCK", help="write those on this shock too")
     add("--connectedness", action="store_true", help="write its table too, at --horizon")
+    add("--check-residuals", action="store_true", help="say what fails, and what would help")
     add("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
 

@@ -109,6 +109,7 @@ RESULTS = {
     "local_projections": lambda: ps.local_projections(fit(), "y0", 3),
     "predictive": predictive,
     "prior_posterior": prior_posterior,
+    "prior_sensitivity": lambda: ps.largest_root(fit()).expand_dims(prior=["a", "b"]),
     "r_squared": lambda: ps.r_squared(zoo_fit("favar")[1]),
     "regime_probabilities": lambda: ps.regime_probabilities(saved("1_markov")),
     "response_difference": lambda: ps.impulse_responses(fit(), 3, dates=["2001Q1", "2005Q1"]),
