@@ -197,6 +197,19 @@ def rstar() -> pm.Model:
     return ps.bvar(y.loc["1960Q1":"2019Q4"], 2, stationary=True, prior=prior, trends=trends)
 
 
+def stress_data() -> pd.DataFrame:
+    """Output, prices, the funds rate and the Baa spread."""
+    rates = ["FEDFUNDS", "BAA10YM"]
+    data = ps.datasets.load("fred_qd").loc["1973Q1":"2019Q4", ["GDPC1", "PCECTPI", *rates]]
+    return _logged(data, rates)
+
+
+def stress() -> pm.Model:
+    """Two regimes, which a threshold on the spread decides."""
+    regimes, prior = ps.Threshold("BAA10YM", delay=[1, 2]), _fixed_prior(reference("stress")["psi"])
+    return ps.switching_svar(stress_data(), 2, regimes=regimes, prior=prior)
+
+
 def labour() -> pm.Model:
     """Labour demand and supply, as in Baumeister and Hamilton (2015)."""
 
@@ -245,6 +258,7 @@ CASES = {
     "eleven": Case(eleven, ("A", "covariance"), 2000, least_draws=2000),
     "shadow": Case(shadow, ("A", "covariance", "missing_values"), 5000, stand_in="glp"),
     "rstar": Case(rstar, ("A", "covariance", "trend_sd", "trend"), 5000, stand_in="glp"),
+    "stress": Case(stress, ("A", "covariance", "threshold", "delay"), 5000, stand_in="glp"),
     "primiceri": Case(primiceri, ("A", "shock_sd"), 5000, dates=("1975Q1", "1981Q3", "1996Q1")),
     "volcker": signed(partial(one_shock, "volcker", "monetary", 12, VOLCKER), "uhlig"),
     "five_shocks": signed(partial(many_shocks, "five_shocks"), "uhlig"),

@@ -31,6 +31,7 @@ from custom_steps.var.row_priors.shrinkage import ShrinkageHierarchy
 from custom_steps.var.structure.baumeister_hamilton import BaumeisterHamiltonStep
 from custom_steps.var.structure.restricted import RestrictedStructureStep
 from custom_steps.var.structure.waggoner_zha import WaggonerZha
+from custom_steps.var.switching.step import SwitchingStep
 from custom_steps.var.volatility.common import CommonScaleStep
 from custom_steps.var.volatility.regimes.paths import RegimePathStep
 from custom_steps.var.volatility.regimes.transitions import RegimeTransitionStep
@@ -72,6 +73,7 @@ __all__ = [
     "StochasticVolatilityStep",
     "StudentTStep",
     "SweepState",
+    "SwitchingStep",
     "TightnessStep",
     "Vector",
     "WaggonerZha",

@@ -83,6 +83,8 @@ from .models.priors.tightness import Horseshoe as Horseshoe
 from .models.priors.tightness import OwnCross as OwnCross
 from .models.priors.units_check import UnitsWarning as UnitsWarning
 from .models.svar import svar as svar
+from .models.switching.threshold import Threshold as Threshold
+from .models.switching_svar import switching_svar as switching_svar
 from .models.trends import Trend as Trend
 from .models.tvp_svar import tvp_svar as tvp_svar
 from .models.volatility.breaks import KnownBreaks as KnownBreaks
@@ -139,6 +141,7 @@ from .sampling.evidence import posterior_mode as posterior_mode
 from .sampling.explaining import explain as explain
 from .sampling.posterior import sample as sample
 from .sampling.prior import sample_prior as sample_prior
+from .sampling.regime_comparison import compare_regimes as compare_regimes
 from .signs.identifying import identify_by_signs as identify_by_signs
 from .updating.revision import forecast_revision as forecast_revision
 from .updating.update import update as update

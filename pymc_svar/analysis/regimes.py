@@ -6,7 +6,8 @@ import xarray as xr
 from pymc_svar.analysis.assemble import describe
 from pymc_svar.results.memory import batches, check_memory
 from pymc_svar.results.reading import read_fit
-from pymc_svar.results.regimes import Regimes
+from pymc_svar.results.regimes import RegimePaths, Regimes
+from pymc_svar.results.switches import Switches, is_switching
 
 _KINDS = ("smoothed", "filtered", "predicted", "realised")
 _BATCH_NUMBERS = 2**22
@@ -20,11 +21,13 @@ def regime_probabilities(
     Parameters
     ----------
     idata : xarray.DataTree
-        A result of `svar` with `MarkovSwitching`, `NormalMixture` or `KnownBreaks`.
+        A result of `svar` with `MarkovSwitching`, `NormalMixture` or `KnownBreaks`, or of
+        `switching_svar`.
     kind : {"smoothed", "filtered", "predicted", "realised"}
         "smoothed" conditions on all the data, "filtered" on the data up to that date, and
         "predicted" on the data before it. Under Student-t shocks these three also take the latent
         scales as given. "realised" is 1 for the regime that the draw is in, and 0 for the others.
+        Given a draw, a threshold or a break leaves no doubt, so all four are then the same.
     group : {"posterior", "prior"}
         The draws to use.
 
@@ -54,7 +57,7 @@ def regime_probabilities(
         raise ValueError(f"`kind` must be one of {_KINDS}, not {kind!r}.")
     fit = read_fit(idata, group)
     fit.extent.check_consecutive()
-    regimes = Regimes(fit)
+    regimes = Switches(fit) if is_switching(fit) else Regimes(fit)
     if kind == "smoothed" and not regimes.known:
         fit.extent.check_whole("smoothing")
     what = f"The probabilities of {regimes.count} regimes in {fit.count:,} draws"
@@ -71,11 +74,8 @@ def regime_probabilities(
     return describe(fit, result.assign_attrs(kind=kind))
 
 
-def _filtered(regimes: Regimes, part: slice, kind: str) -> np.ndarray:
-    variance, transition = regimes.variance[part, None], regimes.transition[part]
-    log_likelihood = -0.5 * (np.log(variance) + regimes.squared_shocks(part)[..., None] / variance)
-    if not regimes.per_shock:
-        log_likelihood = log_likelihood.sum(axis=2, keepdims=True)
+def _filtered(regimes: RegimePaths, part: slice, kind: str) -> np.ndarray:
+    log_likelihood, transition = regimes.log_likelihood(part), regimes.transition[part]
     predicted, filtered = np.empty_like(log_likelihood), np.empty_like(log_likelihood)
     current, tiny = regimes.initial[part], np.finfo(float).tiny
     for t in range(filtered.shape[1]):

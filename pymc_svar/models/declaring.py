@@ -1,6 +1,6 @@
 """What all families share: dimensions, data, the likelihood, and facts that results carry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import mul
 from typing import Any, NamedTuple
@@ -189,6 +189,7 @@ class Parts(NamedTuple):
         described = self.prior.describe() | self.identification.describe()
         if self.coefficients is not None:
             described |= settings_of(CoefficientProcess, [self.coefficients])
+            described |= self.coefficients.describe()
         return {"family": self.family} | described | settings_of(Volatility, self.processes)
 
 
@@ -200,16 +201,20 @@ def observe(
     parts: Parts,
     *,
     fixed_data: bool = True,
+    likelihood: Callable[..., Tensor] | None = None,
 ) -> None:
     """Finish the current model with the likelihood and its settings.
 
-    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape.
+    Without `fixed_data`, `pm.set_data` may replace the data by others of the same shape. A
+    `likelihood(name, A, B0, presample, exogenous, ...)` takes the place of the usual ones.
     """
     model, (y, presample, exogenous) = pm.modelcontext(None), data_of(design)
     settings = {"frequency": design.frequency, **parts.describe()}
     data = {"y_data": design.y, "presample": design.presample, "exogenous": design.exogenous}
     dims = ("time", "variable")
-    if parts.coefficients is not None:
+    if likelihood is not None:
+        y = likelihood("y", A, B0, presample, exogenous, observed=y, dims=dims)
+    elif parts.coefficients is not None:
         dated = _declare_dated(parts.coefficients, design, A, B0)
         settings[DATED_B0], fixed_data = not is_same(dated[1], B0[None]), True
         y = DatedStructuralVAR("y", *dated, shock_sd, presample, exogenous, observed=y, dims=dims)

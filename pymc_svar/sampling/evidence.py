@@ -22,6 +22,7 @@ from pymc_svar.models.priors.flat import NO_EVIDENCE
 from pymc_svar.sampling.labelling import labelled
 from pymc_svar.sampling.normalising import added_terms
 from pymc_svar.sampling.posterior import check_model
+from pymc_svar.sampling.regime_evidence import RegimeEvidence, regime_evidence
 
 _INCOMPLETE = (
     "With missing values, mixed frequencies, values at a floor or trends, the marginal likelihood "
@@ -30,8 +31,10 @@ _INCOMPLETE = (
 )
 
 
-def _conjugate(model: pm.Model) -> Conjugate:
+def _conjugate(model: pm.Model) -> Conjugate | RegimeEvidence:
     check_model(model)
+    if (switching := regime_evidence(model)) is not None:
+        return switching
     conjugate = next(Conjugate.all_in(ModelGraph(model)), None)
     if conjugate is None or added_terms(model):
         raise ValueError(

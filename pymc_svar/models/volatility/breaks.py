@@ -21,7 +21,8 @@ class KnownBreaks(Volatility):
     """Let the variances of the shocks of `svar` change at dates that you know.
 
     The regimes are numbered in time, and the last one continues in forecasts. Each shock's
-    variances average 1 over the regimes.
+    variances average 1 over the regimes. As the `regimes` of `switching_svar`, it lets all the
+    coefficients change too.
 
     Parameters
     ----------
@@ -53,18 +54,22 @@ class KnownBreaks(Volatility):
             raise ValueError("`KnownBreaks` needs at least one date.")
 
     def declare(self, design: Design) -> Any:
+        regimes, path = range(len(self.dates) + 1), self.declare_path(design)
+        return regime_variances.declare_variances(path, regimes, len(design.variables))
+
+    def declare_path(self, design: Design, fewest: int = MINIMUM_OCCUPANCY) -> Any:
+        """Add the path of regimes to the current model. Each needs the `fewest` dates."""
         starts = sorted(locate(design.time, design.frequency, date) for date in self.dates)
         lengths = np.diff([0, *starts, len(design.time)])
-        if lengths.min() < MINIMUM_OCCUPANCY:
+        if lengths.min() < fewest:
             first = format_date(design.time[[0, *starts][lengths.argmin()]], design.frequency)
             raise ValueError(
                 f"The regime that begins at {first} has {lengths.min()} observations, and needs "
-                f"{MINIMUM_OCCUPANCY}. Move or drop a break date."
+                f"{fewest}. Move or drop a break date."
             )
         regimes = range(len(lengths))
         pm.modelcontext(None).add_coord("regime", regimes)
-        path = record("regime_path", np.repeat(regimes, lengths), ["time"])
-        return regime_variances.declare_variances(path, regimes, len(design.variables))
+        return record("regime_path", np.repeat(regimes, lengths), ["time"])
 
     @classmethod
     def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:

@@ -58,6 +58,11 @@ class _RandomRegimes(Specification, Volatility):
             check_positive("concentration", self.concentration)
 
     def _declare(self, design: Design, count: int, *, markov: bool, per_shock: bool) -> Any:
+        path = self.declare_path(design, count, markov=markov, per_shock=per_shock)
+        return regime_variances.declare_variances(path, range(count), len(design.variables))
+
+    def declare_path(self, design: Design, count: int, *, markov: bool, per_shock: bool) -> Any:
+        """Add the regimes and their probabilities to the current model, and return the path."""
         periods, size = design.y.shape
         if not self.sparse and periods < MINIMUM_OCCUPANCY * count:
             raise ValueError(
@@ -91,18 +96,13 @@ class _RandomRegimes(Specification, Volatility):
             pm.Deterministic("occupied_regimes", occupied, dims=owner)
         else:
             pm.Potential("regime_occupancy", occupancy_term(path))
-        return regime_variances.declare_variances(path, regimes, size)
+        return path
 
     @classmethod
     def future_sd(cls, fit: Fit, future: Future) -> np.ndarray:
         regimes = Regimes(fit)
-        state, paths = regimes.path[:, future.origin], []
-        for _ in range(future.horizon):
-            row = np.take_along_axis(regimes.transition, state[:, :, None, None], axis=2)[:, :, 0]
-            uniform = future.rng.random((*state.shape, 1))
-            state = (row.cumsum(axis=-1)[..., :-1] < uniform).sum(axis=-1)
-            paths.append(state)
-        return np.sqrt(regimes.variance_along(np.stack(paths, axis=1)))
+        path = regimes.continued(regimes.path[:, future.origin], future.horizon, future.rng)
+        return np.sqrt(regimes.variance_along(path))
 
     @classmethod
     def expected_variance(cls, fit: Fit, future: Future) -> np.ndarray:
@@ -169,7 +169,8 @@ def _starting_path(design: Design, count: int, window: int, per_shock: bool) -> 
 class MarkovSwitching(_RandomRegimes):
     """Let the variances of the shocks of `svar` switch between regimes by a Markov process.
 
-    Each shock's variances average 1 over the regimes.
+    Each shock's variances average 1 over the regimes. As the `regimes` of `switching_svar`, it lets
+    all the coefficients switch too.
 
     Parameters
     ----------

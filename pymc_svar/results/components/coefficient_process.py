@@ -62,6 +62,10 @@ class CoefficientProcess(Process):
         """
         raise NotImplementedError(f"{type(self).__name__} must define `declare`.")
 
+    def describe(self) -> dict[str, Any]:
+        """Any settings of the process that a result must carry, as values that JSON can hold."""
+        return {}
+
     @classmethod
     def in_sample(cls, fit: Fit, dates: slice, draws: Draws) -> Matrices:
         """Compute the coefficients of some draws at some dates of the sample.

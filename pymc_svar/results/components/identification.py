@@ -19,6 +19,7 @@ class Identification:
 
     kind: ClassVar[str]
     normalises: ClassVar[bool] = False  # the shocks' signs or order are open until `normalise`
+    takes_benchmark: ClassVar[bool] = True  # if it normalises, a user may choose how
     uses_volatility: ClassVar[bool] = False  # changing variances or fat tails help to identify
     is_restricted: ClassVar[bool] = False  # restrictions cut the posterior of the reduced form
     is_sampled: ClassVar[bool] = True  # the shocks are the model's own, and not a later rotation

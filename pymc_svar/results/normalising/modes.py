@@ -15,6 +15,8 @@ _BINS = 14
 
 def warn_of_modes(draws: xr.Dataset, constants: xr.Dataset) -> None:
     """Warn of several modes in the normalised draws of B0, in a model that can have them."""
+    if "B0_free" not in constants:  # a recursive `B0` whose regimes were numbered
+        return
     free = constants["B0_free"].transpose("shock", "variable").to_numpy() != 0
     own_benchmark = BENCHMARK in draws.attrs
     # Where signs identify only a set, its edges would pass for modes.

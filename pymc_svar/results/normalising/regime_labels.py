@@ -6,6 +6,8 @@ import xarray as xr
 from pymc_svar.results.groups import SAMPLE_DIMS
 from pymc_svar.results.normalising.matching import centre, match, subsample
 
+_ROUNDS = 5  # of matching the paths to their mean
+
 
 def order_regimes(draws: xr.Dataset, *, match_draws: bool) -> xr.Dataset:
     """Number the regimes from calm to turbulent, by the geometric mean of their variances.
@@ -19,11 +21,43 @@ def order_regimes(draws: xr.Dataset, *, match_draws: bool) -> xr.Dataset:
     order = (logs if per_shock else logs.mean(axis=1, keepdims=True)).argsort(axis=-1)
     if match_draws and not per_shock:
         order = _matched(logs, order)[:, None]
+    return _renumbered(draws, order)
+
+
+def order_switching_regimes(draws: xr.Dataset, *, match_draws: bool) -> xr.Dataset:
+    """Number regimes of coefficients from calm to turbulent, by their covariances' determinants.
+
+    Regimes may differ in their coefficients alone. So with `match_draws`, each draw takes the
+    numbers under which its path agrees best with the others', and only their mean is sorted.
+    """
+    B0 = draws["B0"].transpose(*SAMPLE_DIMS, "regime", "shock", "variable").to_numpy()
+    sizes = -np.linalg.slogdet(B0.reshape(-1, *B0.shape[2:]))[1]
+    if not match_draws:
+        return _renumbered(draws, sizes.argsort(axis=1))
+    path = draws["regime_path"].transpose(*SAMPLE_DIMS, "time").to_numpy().reshape(len(sizes), -1)
+    regimes = np.arange(sizes.shape[1])
+    members = (path[:, None] == regimes[:, None]).astype("float32")
+
+    def assign(values: np.ndarray, benchmark: np.ndarray) -> np.ndarray:
+        return match(np.exp(benchmark @ values.mT / path.shape[1]), [regimes])[0]
+
+    def matched_to(benchmark: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(sample, assign(sample, benchmark)[..., None], axis=1)
+
+    sample = subsample(members)
+    benchmark = sample[-1]
+    for _ in range(_ROUNDS):
+        benchmark = matched_to(benchmark).mean(axis=0)
+    order = assign(members, benchmark)
+    return _renumbered(draws, order[:, np.take_along_axis(sizes, order, 1).mean(axis=0).argsort()])
+
+
+def _renumbered(draws: xr.Dataset, order: np.ndarray) -> xr.Dataset:
+    """The draws in which regime m is the one that was `order[..., m]`."""
     if (order == np.arange(order.shape[-1])).all():
         return draws
-
-    dims = ("chain", "draw", *["shock"] * per_shock)
-    order = order.reshape(*variance.shape[: len(dims)], -1)
+    dims = (*SAMPLE_DIMS, *["shock"] * ("shock" in draws["regime_path"].dims))
+    order = order.reshape(*(draws.sizes[dim] for dim in dims), -1)
     rows = np.concatenate([np.zeros_like(order[..., :1]), order + 1], axis=-1)
     orders = {"regime": order, "next_regime": order, "regime_row": rows}
     indices = {dim: xr.Variable((*dims, dim), index) for dim, index in orders.items()}

@@ -72,9 +72,10 @@ def normalise(idata: xr.DataTree, *, benchmark: Any = None) -> xr.DataTree:
     True
     """
     settings, result = decode(idata), idata.copy()
-    if not identification_of(settings).normalises:
-        if benchmark is not None:
-            raise refusal(settings)
+    identification = identification_of(settings)
+    if benchmark is not None and not (identification.normalises and identification.takes_benchmark):
+        raise refusal(settings)
+    if not identification.normalises:
         return result
     if benchmark is not None:
         benchmark = read_benchmark(benchmark, read_group(idata, "constant_data"))

@@ -1,0 +1,112 @@
+"""Independent copies of the conjugate prior, one for each regime.
+
+The parameters are those of `conjugate.prior`, always with a `shift`. `B0` is lower triangular, and
+every matrix has a first axis for the regimes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from custom_steps.compiling.graphs import Tensor
+from custom_steps.compiling.jit import Cube, Matrix, routine
+from custom_steps.compiling.kernel import kernel
+from custom_steps.engine.law import Law, LawDistribution
+from custom_steps.numerics.differentiable import Differentiable
+from custom_steps.var.conjugate.posterior import implied_covariance
+from custom_steps.var.conjugate.prior import MatrixNormalLaw, ShiftedWishartRootLaw
+
+_simulate_root, _simulate_coefficients = ShiftedWishartRootLaw.simulate, MatrixNormalLaw.simulate
+_implied_covariance = routine(implied_covariance.function)
+
+
+class RegimeRootsLaw(Law):
+    name = "regime_roots"
+    signature = "(k),(n,k),(n),(d,w),(),(n,n),(m,e)->(m,e)"
+    _print_name = ("RegimeRoots", "\\operatorname{RegimeRoots}")
+    start = staticmethod(MatrixNormalLaw.start)
+
+    @staticmethod
+    def simulate(rng: Any, *parameters: Any) -> Any:
+        return np.array([_simulate_root(rng, *parameters) for _ in parameters[-1]])
+
+    @staticmethod
+    def density(entries: Tensor, *parameters: Tensor) -> Tensor:
+        regimes = range(parameters[-1].type.shape[0])
+        return sum(ShiftedWishartRootLaw.density(entries[m], *parameters) for m in regimes)
+
+
+class RegimeRoots(LawDistribution):
+    """`RegimeRoots(name, root, mean, psi, dummies, shift, free, start)`: each `B0`'s entries."""
+
+    rv_op = RegimeRootsLaw()
+
+
+class RegimeCoefficientsLaw(Law):
+    name = "regime_coefficients"
+    signature = "(k),(n,k),(n),(d,w),(m,n,n),(m,n,k)->(m,n,k)"
+    _print_name = ("RegimeCoefficients", "\\operatorname{RegimeCoefficients}")
+    start = staticmethod(MatrixNormalLaw.start)
+
+    @staticmethod
+    def simulate(rng: Any, *parameters: Any) -> Any:
+        *prior, B0, start = parameters
+        return np.array([_simulate_coefficients(rng, *prior, own, start) for own in B0])
+
+    @staticmethod
+    def density(A: Tensor, *parameters: Tensor) -> Tensor:
+        *prior, B0, start = parameters
+        regimes = range(start.type.shape[0])
+        return sum(MatrixNormalLaw.density(A[m], *prior, B0[m], start) for m in regimes)
+
+
+class RegimeCoefficients(LawDistribution):
+    """`RegimeCoefficients(name, root, mean, psi, dummies, B0, start)`: each regime's `A`."""
+
+    rv_op = RegimeCoefficientsLaw()
+
+
+@kernel
+def lower_entries(matrices: Cube) -> Matrix:
+    """The lower triangle of each matrix, row by row."""
+    regimes, size, _ = matrices.shape
+    entries = np.empty((regimes, size * (size + 1) // 2))
+    for m in range(regimes):
+        for i in range(size):
+            for j in range(i + 1):
+                entries[m, i * (i + 1) // 2 + j] = matrices[m, i, j]
+    return entries
+
+
+class LowerPlacement(Differentiable):
+    """The Op of :func:`place_lower`."""
+
+    shaped_like = 1
+
+    def gradients(self, inputs: list[Tensor], result: Tensor, cotangent: Tensor) -> list[Tensor]:
+        return [lower_entries(cotangent)]
+
+
+def _place_lower(entries: Matrix, zeros: Cube) -> Cube:
+    """Lower triangular matrices of the shape of `zeros`. It undoes :func:`lower_entries`."""
+    matrices = zeros.copy()
+    for m in range(len(matrices)):
+        for i in range(matrices.shape[1]):
+            for j in range(i + 1):
+                matrices[m, i, j] = entries[m, i * (i + 1) // 2 + j]
+    return matrices
+
+
+place_lower: Any = LowerPlacement(_place_lower)
+
+
+@kernel
+def regime_covariances(B0: Cube) -> Cube:
+    """The errors' covariance in each regime."""
+    covariances = np.empty(B0.shape)
+    for m in range(len(B0)):
+        own = _implied_covariance(B0[m])
+        for i in range(len(own)):
+            for j in range(len(own)):
+                covariances[m, i, j] = own[i, j]
+    return covariances

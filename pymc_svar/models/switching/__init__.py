@@ -1,0 +1,1 @@
+"""The parts of `switching_svar`: what decides its regimes, and its matrices."""
