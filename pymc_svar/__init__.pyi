@@ -39,6 +39,7 @@ from .analysis.reporting.transforms import aggregate as aggregate
 from .analysis.reporting.transforms import change as change
 from .analysis.responses import dynamic_multipliers as dynamic_multipliers
 from .analysis.responses import impulse_responses as impulse_responses
+from .analysis.simulated_responses import simulated_responses as simulated_responses
 from .analysis.stability import companion_matrix as companion_matrix
 from .analysis.stability import largest_root as largest_root
 from .analysis.stable_draws import stable_draws as stable_draws
@@ -124,6 +125,9 @@ from .plots.series import plot_fitted_values as plot_fitted_values
 from .plots.series import plot_residuals as plot_residuals
 from .plots.series import plot_structural_shocks as plot_structural_shocks
 from .plots.structure import plot_prior_posterior as plot_prior_posterior
+from .plots.switching import plot_regimes as plot_regimes
+from .plots.switching import plot_simulated_responses as plot_simulated_responses
+from .plots.switching import plot_threshold as plot_threshold
 from .plots.trends import plot_cycles as plot_cycles
 from .plots.trends import plot_trends as plot_trends
 from .reports.tables import table as table

@@ -7,15 +7,20 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.forecasting.switching import is_self_exciting
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
+from pymc_svar.analysis.regime_recursion import Rules, histories, simulate
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.dates.periods import locate
 from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.dynamics import Draws, Dynamics, by_date
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.memory import check_memory
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
+from pymc_svar.results.switches import Switches
 
 
 def counterfactual(
@@ -30,7 +35,9 @@ def counterfactual(
     """Compute the data as they would have been, had some shocks been zero over some dates.
 
     All the other shocks stay as they were, and so do the model's coefficients. A model's floor
-    stays too: where the shadow value would have been below it, the series is at the floor.
+    stays too: where the shadow value would have been below it, the series is at the floor. Under a
+    threshold on the model's own series, the regimes follow the counterfactual path, and each other
+    shock keeps its number of standard deviations.
 
     Parameters
     ----------
@@ -66,7 +73,8 @@ def counterfactual(
     (4, 1000, 201, 2)
     """
     readout = Readout(fit := read_fit(idata, group))
-    check_linear(fit, "a counterfactual")
+    if not (is_simulated := is_self_exciting(fit)):
+        check_linear(fit, "a counterfactual")
     if shocks is None or not (chosen := select_shocks_together(fit, shocks)):
         raise ValueError("Name the `shocks` to leave out.")
     first = 0 if start is None else locate(fit.time, fit.frequency, start)
@@ -89,5 +97,20 @@ def counterfactual(
         return readout.at_floor(readout.path(rows) - removed, rows)
 
     coords = {"time": fit.time, "variable": readout.variables}
-    result = assemble(fit, "counterfactual", coords, compute, quantiles)
+    if is_simulated:
+        paths = _with_other_regimes(fit, is_zero, first)
+    pieces = (lambda dates: paths[:, dates]) if is_simulated else compute
+    result = assemble(fit, "counterfactual", coords, pieces, quantiles)
     return with_data(result, readout.at_floor(readout.mean_path)[fit.lags :])
+
+
+def _with_other_regimes(fit: Fit, is_zero: np.ndarray, first: int) -> np.ndarray:
+    """The paths from the date `first` on, where the series decide their own regimes."""
+    check_memory("The counterfactual paths", 3 * fit.count * fit.y.size, "Use fewer draws.")
+    switches, later = Switches(fit), slice(first, None)
+    shocks = np.ascontiguousarray(fit.shocks_at(later) * ~is_zero[later])
+    known = fit.X[later, len(fit.variables) * fit.lags :].copy()
+    floors = np.full(shocks.shape[1:], -np.inf)
+    paths = np.where(fit.masked[:, None, None], np.nan, fit.y)
+    paths[:, later] = simulate(Rules.of(switches), histories(switches)[first], shocks, known, floors)[0]
+    return paths

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.forecasting.switching import is_self_exciting
 from pymc_svar.analysis.forecasting.timeline import ThroughForecast, Timeline
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
@@ -19,6 +20,11 @@ from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.memory import batches
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import IDIOSYNCRATIC
+
+_GIVEN_REGIMES = (
+    "These contributions take the path of regimes as given, so they leave out what a shock did by "
+    "changing the regime. `ps.counterfactual` includes that."
+)
 
 
 def historical_decomposition(
@@ -74,7 +80,8 @@ def historical_decomposition(
     ['unemployment', 'tbill_rate', 'initial_conditions', 'constant']
     """
     fit = read_fit(idata, group)
-    check_linear(fit, "a historical decomposition")
+    if not (is_given_regimes := forecast is None and is_self_exciting(fit)):
+        check_linear(fit, "a historical decomposition" + " of a forecast" * (forecast is not None))
     timeline = Timeline(fit) if forecast is None else ThroughForecast(fit, forecast)
     fit, readout = timeline.fit, timeline.readout
     size, draws, lags = len(fit.shocks), fit.count, fit.lags
@@ -137,6 +144,9 @@ def historical_decomposition(
     is_shock = np.array([True] * size + [False] * len(others) + [True] * len(noise))
     is_shock[trends] = start is not None
     result = with_data(result, timeline.mean_path[lags + first :])
+    if is_given_regimes:
+        warnings.warn(_GIVEN_REGIMES, stacklevel=2)
+        result.attrs["statement"] = _GIVEN_REGIMES
     if forecast is not None:
         result = result.assign_coords(forecast_start=timeline.time[len(fit.time)])
     if start is not None and quantiles is None:

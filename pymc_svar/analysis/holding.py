@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from pymc_svar.analysis.at_regime import at_regime
+from pymc_svar.analysis.at_regime import DRAWN, KEPT, at_regime
 from pymc_svar.analysis.at_unit import at_unit
 from pymc_svar.inputs.dates.periods import format_date, locate
 from pymc_svar.results.dynamics import on_dates
@@ -13,11 +13,8 @@ from pymc_svar.results.fit import Fit
 from pymc_svar.results.fit_arrays import MATRICES
 from pymc_svar.results.own_names import declaring_processes
 from pymc_svar.results.reading import read_fit
-from pymc_svar.results.settings import COEFFICIENTS, HELD_AT, decode, with_settings
+from pymc_svar.results.settings import COEFFICIENTS, HELD_AT, HELD_REGIME, decode, with_settings
 from pymc_svar.results.slices import record_extent
-
-_DRAWN = ("posterior", "prior")
-_KEPT = ("observed_data", "constant_data", "sample_stats")  # the others rest on the whole paths
 
 
 def at(
@@ -65,14 +62,14 @@ def at(
 
 def _at_date(idata: xr.DataTree, date: Any) -> xr.DataTree:
     check_not_held(decode(idata))
-    groups = [group for group in _DRAWN if group in idata.children] or _DRAWN
+    groups = [group for group in DRAWN if group in idata.children] or DRAWN
     fits = {group: read_fit(idata, group) for group in groups}
     fit = fits[groups[0]]
     position = locate(fit.time, fit.frequency, date)
     if not fit.is_dated and fit.shock_sd.shape[1] == 1:
         return idata.copy()
     fit.extent.check_whole("`ps.at`")
-    result = idata.copy().drop_nodes([name for name in idata.children if name not in _KEPT])
+    result = idata.copy().drop_nodes([name for name in idata.children if name not in KEPT])
     for group, own in fits.items():
         result[group] = _held(own, slice(position, position + 1))
     settings = fit.settings | {HELD_AT: format_date(fit.time[position], fit.frequency)}
@@ -85,6 +82,11 @@ def _at_date(idata: xr.DataTree, date: Any) -> xr.DataTree:
 
 def check_not_held(settings: dict[str, Any]) -> None:
     """Refuse a result of `at`, which has no other dates left."""
+    if HELD_REGIME in settings:
+        raise ValueError(
+            "Within a regime, the coefficients are the same at all dates, so leave out the dates. "
+            "For the regime that each draw has at one date, use `ps.at(idata, date=...)` alone."
+        )
     if (held := settings.get(HELD_AT)) is not None:
         raise ValueError(f"This result is held at {held} already. Pass the fit that it came from.")
 

@@ -100,17 +100,11 @@ def impulse_responses(
             return dynamics.impact[:, 0][:, :, columns]
         if size == "sd":
             return (dynamics.impact[:, 0] * _typical_sd(fit, position)[:, None])[:, :, columns]
-        return _scaled_impact(fit, dynamics.impact[:, 0], names, size, unclear)
+        return scaled_impact(fit, dynamics.impact[:, 0], names, size, unclear)
 
     impulses = _Impulses("impulse_response", "shock", names, impact)
     result = _responses(fit, impulses, horizon, summed_variables(fit, cumulative), dates, quantiles)
-    for shock, variable in unclear:
-        warnings.warn(
-            f"The impact of the shock {shock!r} on {variable!r} is near zero in some draws and "
-            "has no clear sign, so responses scaled by it have huge tails and no useful mean. "
-            "Choose the shocks to scale with `shocks=`.",
-            stacklevel=2,
-        )
+    warn_of_unclear_impacts(unclear)
     warn_if_too_narrow(fit, group, of_shocks=size in ("sd", "unit"))
     return result
 
@@ -232,7 +226,18 @@ def _typical_sd(fit: Fit, position: int | None) -> np.ndarray:
     return np.sqrt(np.einsum("dts,dts->ds", fit.shock_sd, fit.shock_sd) / fit.shock_sd.shape[1])
 
 
-def _scaled_impact(
+def warn_of_unclear_impacts(unclear: dict[tuple[str, str], None]) -> None:
+    """Warn an analysis's caller of what `scaled_impact` has noted."""
+    for shock, variable in unclear:
+        warnings.warn(
+            f"The impact of the shock {shock!r} on {variable!r} is near zero in some draws and "
+            "has no clear sign, so responses scaled by it have huge tails and no useful mean. "
+            "Choose the shocks to scale with `shocks=`.",
+            stacklevel=3,
+        )
+
+
+def scaled_impact(
     fit: Fit,
     whole: np.ndarray,
     names: list[str],

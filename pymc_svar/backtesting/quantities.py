@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.forecasting.future import future_sd
+from pymc_svar.analysis.forecasting.switching import Simulation, is_self_exciting
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY
 from pymc_svar.analysis.reporting.transforms import frequency_of
@@ -145,16 +146,14 @@ class Quantities:
 
         by_step = slopes.transpose(2, 0, 1) @ steps
         walk_sd = np.sqrt(np.square(by_step).sum(axis=(0, 2))).reshape(1, *wanted.shape)
-        transmission = Transmission(fit, future)
         rows = slice(horizon - len(time), None)
         past = readout.as_given[None, rows]
         if np.isnan(past[..., fit.factors :]).any():
             past = np.where(np.isnan(past), readout.path(rows), past)
-        mean = measure(past[..., fit.factors :], transmission.paths()[..., fit.factors :])
         weights = np.pad(slopes[:, -horizon:], ((0, 0), (0, 0), (fit.factors, 0)))
-        sd = np.zeros((len(mean), len(slopes)))
-        for part, effects in transmission.effects(weights, future_sd(fit, future)):
-            sd[part] = np.sqrt(np.square(effects).sum(axis=(2, 3)))
+        paths, surprise, sd = _paths_and_spread(fit, future, weights)
+        mean = measure(past[..., fit.factors :], paths[..., fit.factors :])
+        mean = mean - surprise.reshape(mean.shape)
         mean, sd = _smoothed(mean, sd.reshape(mean.shape))
         is_open = (walk_sd > 0) & (sd != 0).any(axis=0) & wanted.notna().to_numpy()
         floors = np.full(wanted.shape, -np.inf)
@@ -165,6 +164,17 @@ class Quantities:
             for position in np.flatnonzero(is_open):
                 floors.flat[position] = probed[-1].flat[position] + _lowest(slopes[position], room)
         return (mean, sd), (np.where(is_open, probed[-1:], np.nan), walk_sd), floors
+
+
+def _paths_and_spread(fit: Fit, future: Future, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Paths, by how much some weighted sums exceed their means on them, and the sums' sds."""
+    if is_self_exciting(fit):
+        scored = Simulation(fit, future).scored()
+        return scored.paths, *scored.last_surprise(weights)
+    transmission, sd = Transmission(fit, future), np.zeros((fit.count, len(weights)))
+    for part, effects in transmission.effects(weights, future_sd(fit, future)):
+        sd[part] = np.sqrt(np.square(effects).sum(axis=(2, 3)))
+    return transmission.paths(), np.zeros(sd.shape), sd
 
 
 def _lowest(slopes: np.ndarray, room: np.ndarray) -> float:

@@ -18,6 +18,7 @@ type Overlay = dict[str, xr.DataArray]
 # Each analysis, the name of its result, and its dimensions.
 _KINDS = {
     "impulse_responses": ("impulse_response", ("variable", "shock", "horizon")),
+    "simulated_responses": ("simulated_response", ("variable", "shock", "horizon")),
     "dynamic_multipliers": ("dynamic_multiplier", ("variable", "exogenous_variable", "horizon")),
     "variance_decomposition": ("variance_share", ("variable", "shock", "horizon")),
     "historical_decomposition": ("historical_contribution", ("variable", "source", "time")),
@@ -62,10 +63,12 @@ def label_results(results: object, alone: str = "") -> dict[str, Any]:
 def gather(results: Results, analysis: str) -> Overlay:
     """Label the results of `analysis`, and restore dimensions that a selection has dropped.
 
-    Each label of a dimension `date` becomes a result of its own.
+    Each label of a dimension `date` becomes a result of its own, as does each regime and size.
     """
-    overlay = {}
-    for label, result in label_results(results).items():
+    overlay, labelled = {}, label_results(results)
+    for dim in ("regime", "size") * (analysis != "regime_probabilities"):
+        labelled = _each_label(labelled, dim)
+    for label, result in labelled.items():
         if "horizon" not in _KINDS[analysis][1] or "date" not in getattr(result, "dims", ()):
             overlay[label] = _restore(result, analysis)
             continue
@@ -79,6 +82,20 @@ def gather(results: Results, analysis: str) -> Overlay:
             name = f"{label}, {date}" if label else str(date)
             overlay[name] = _restore(result.isel(date=number), analysis)
     return overlay
+
+
+def _each_label(results: dict[str, Any], dim: str) -> dict[str, Any]:
+    """The results, with one for each label of `dim` in the place of any that has it."""
+    parts = {}
+    for label, result in results.items():
+        if not isinstance(result, xr.DataArray) or dim not in result.dims:
+            parts[label] = result
+            continue
+        for number, own in enumerate(result[dim].to_numpy()):
+            name = f"{dim} {own:g}" if isinstance(own, float) else f"{dim} {own}"
+            name = f"{label}, {name}" if label else name[0].upper() + name[1:]
+            parts[name] = result.isel({dim: number})
+    return parts
 
 
 def time_of(result: object) -> pd.Index:

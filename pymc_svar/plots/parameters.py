@@ -118,6 +118,8 @@ def plot_coefficients(
 
     scale = diverging_scale(colours)
     fit = read_fit(idata, group)
+    if "regime" in fit.draws["A"].dims:
+        fit.check_constant()
     if fit.is_dated:
         raise ValueError(
             "The coefficients of this fit change over time. Use `ps.plot_coefficient_paths`, or "

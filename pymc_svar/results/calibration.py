@@ -7,6 +7,7 @@ import numpy as np
 from pymc_svar.results.components.coefficient_prior import coefficient_prior_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.readout import Readout
+from pymc_svar.results.regime_doubts import doubt_about_regimes
 from pymc_svar.results.settings import COEFFICIENTS
 
 _LEAST_EXCESS = 0.3  # of the shocks' kurtosis over a normal's, however long the sample
@@ -30,6 +31,8 @@ def warn_if_too_narrow(fit: Fit, group: str, *, of_shocks: bool) -> None:
 
 def doubt_about(fit: Fit, *, of_shocks: bool) -> str:
     """In words, why the fit's bands are too narrow and what helps; empty if they should hold."""
+    if fit.settings["family"] == "switching_svar":
+        return doubt_about_regimes(fit)
     prior = coefficient_prior_of(fit.settings)
     dates, series = fit.extent.fitted_dates, len(fit.variables)
     sizes = f"With {series} series and {dates} dates"

@@ -49,11 +49,13 @@ class RegimePaths:
         values = self.fit.array("transition_probabilities", *self.owner, "regime", "next_regime")
         return values.reshape(shape)
 
-    def continued(self, state: np.ndarray, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    def continued(
+        self, state: np.ndarray, horizon: int, rng: np.random.Generator, draws: slice = slice(None)
+    ) -> np.ndarray:
         """Simulate the (draws, horizon, paths) regimes after the (draws, paths) `state`."""
-        paths = []
+        paths, transition = [], self.transition[draws]
         for _ in range(horizon):
-            row = np.take_along_axis(self.transition, state[:, :, None, None], axis=2)[:, :, 0]
+            row = np.take_along_axis(transition, state[:, :, None, None], axis=2)[:, :, 0]
             uniform = rng.random((*state.shape, 1))
             state = (row.cumsum(axis=-1)[..., :-1] < uniform).sum(axis=-1)
             paths.append(state)

@@ -24,6 +24,7 @@ from pymc_svar.results.memory import PIECE_NUMBERS, batches, check_memory
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 from pymc_svar.results.settings import COEFFICIENTS, DATED_B0, HELD_AT, ROTATED_BY_DATE
+from pymc_svar.results.switches import is_switching
 from pymc_svar.signs.searching import (
     Rotations,
     check_supported,
@@ -69,7 +70,8 @@ def identify_by_signs(
     weights each reduced form by the share of its rotations that meet the restrictions.
 
     If the coefficients change, or the shocks' volatilities change by different multiples, each date
-    of each draw gets a rotation of its own, with that date's coefficients and covariance.
+    of each draw gets a rotation of its own, with that date's coefficients and covariance. In a
+    fit of `switching_svar` each regime does, and the result serves all that the fit does.
 
     Parameters
     ----------
@@ -121,7 +123,8 @@ def identify_by_signs(
     check_count("max_attempts", max_attempts)
     fit = read_fit(idata)
     check_rotatable(fit, "identify_by_signs", _REMEDY)
-    check_linear(fit, "a rotation for each date")
+    if not (by_regime := is_switching(fit)):
+        check_linear(fit, "a rotation for each date")
     try:
         table = tabulate(design_of(fit), restrictions, None)
     except ValueError as error:
@@ -146,13 +149,16 @@ def identify_by_signs(
     share = _report(found, max_attempts)
 
     shocks = list(table.shocks)
-    if is_dated:
+    settings: dict[str, Any]
+    if by_regime:
+        draws, settings = _with_one_rotation(fit, found.B0, shocks, is_common), {}
+    elif is_dated:
         draws, settings = _with_paths(fit, found.B0, shocks)
     else:
         draws, settings = _with_one_rotation(fit, found.B0[:, 0], shocks, is_common), {}
         if is_own and HELD_AT in fit.settings:  # this B0 is wrong for the other dates
             settings[COEFFICIENTS] = fit.settings.get(COEFFICIENTS, [])
-    how = (", at each date" + ", linked" * linked) * is_dated
+    how = ((", in each regime" if by_regime else ", at each date") + ", linked" * linked) * is_dated
     words = f"{table.in_words}, after sampling{how}; {share:.1%} of the draws have no rotation"
     draws = draws.assign_attrs(share_without_rotation=share)
     return with_shocks(idata, fit, draws, table.identified, settings | {"identification": words})
@@ -179,9 +185,11 @@ def _report(found: Rotations, max_attempts: int) -> float:
 
 
 def _with_one_rotation(fit: Fit, B0: np.ndarray, shocks: list[str], is_common: bool) -> xr.Dataset:
-    draws = reduced_form(fit)
-    draws["A"] = fit.label(np.where(np.isnan(B0[:, :1, :1]), np.nan, fit.A), MATRICES["A"], "A")
-    draws["B0"] = fit.label(B0, MATRICES["B0"], "B0", shock=shocks)
+    """The draws with a new `B0`, or with one for each regime."""
+    draws, sets = reduced_form(fit), ("regime",) * is_switching(fit)
+    A = np.where(np.isnan(B0[..., :1, :1]), np.nan, fit.array("A", *sets, *MATRICES["A"]))
+    draws["A"] = fit.label(A, (*sets, *MATRICES["A"]), "A")
+    draws["B0"] = fit.label(B0, (*sets, *MATRICES["B0"]), "B0", shock=shocks)
     if "shock_sd" in fit.draws:
         sd = fit.draws["shock_sd"].assign_coords(shock=shocks)
         draws["shock_sd"] = sd if is_common else xr.ones_like(sd)

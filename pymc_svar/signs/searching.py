@@ -13,6 +13,7 @@ from pymc_svar.inputs.design import Design
 from pymc_svar.models.identification.restriction_table import RestrictionTable
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import PIECE_NUMBERS, batches, check_memory
+from pymc_svar.results.switches import Switches, is_switching
 
 _HOPELESS = 200  # draws without one success, after which the search gives up
 
@@ -66,15 +67,22 @@ def search_for(table: RestrictionTable, lags: int, budget: int, linked: bool) ->
 def find_rotations(
     fit: Fit, sd: np.ndarray, table: RestrictionTable, search: Search, random_seed: Any
 ) -> Rotations:
-    """Rotate the shocks that have the standard deviations `sd`, (draws, time or 1, shock)."""
+    """Rotate the shocks that have the standard deviations `sd`, (draws, time or 1, shock).
+
+    Any regimes of the coefficients take the place of the dates.
+    """
+    switches = Switches(fit) if is_switching(fit) else None
     generator, size = np.random.default_rng(random_seed), len(fit.variables)
-    dates = len(fit.time) if fit.is_dated else sd.shape[1]
+    dates = switches.count if switches else len(fit.time) if fit.is_dated else sd.shape[1]
     what = f"The rotated B0 of {fit.count:,} draws at {dates:,} dates"
     check_memory(what, fit.count * dates * size**2, "Use fewer draws, or one date from `ps.at`.")
     B0, tried = np.full((fit.count, dates, size, size), np.nan), 0
     failures, failed_dates = np.zeros(len(search.table), int), Counter[int]()
     for part in batches(fit.count, dates * size * len(fit.regressors), PIECE_NUMBERS // 8):
-        dynamics = fit.dynamics(draws=part) if fit.is_dated else fit.constant[part]
+        if switches is not None:
+            dynamics = switches.dynamics[part]
+        else:
+            dynamics = fit.dynamics(draws=part) if fit.is_dated else fit.constant[part]
         standard = np.broadcast_to(dynamics.B0 / sd[part, ..., None], B0[part].shape)
         for A, before, after in zip(dynamics.A, standard, B0[part], strict=True):
             is_hopeless = tried == failed_dates.total() >= _HOPELESS
@@ -92,6 +100,8 @@ def find_rotations(
     obstacle = f"{table.labels[by_shock(table.table, table.order)[worst]]} was never met"
     obstacle += " together with the restrictions before it" * bool(failures[:worst].any())
     if failed_dates and dates > 1:
-        date = fit.time[failed_dates.most_common(1)[0][0]]
-        obstacle += f", and most draws first failed in {format_date(date, fit.frequency)}"
+        at = failed_dates.most_common(1)[0][0]
+        where = format_date(fit.time[at], fit.frequency)
+        where = where if switches is None else f"regime {switches.labels[at]}"
+        obstacle += f", and most draws first failed in {where}"
     return Rotations(B0, tried, failed_dates.total(), obstacle)

@@ -75,7 +75,7 @@ def _path_block(system: Switching, path: Tensor) -> Block:
 
 def _matrices_block(system: Switching) -> Block:
     def update(state: SweepState, *values: Tensor) -> list[Tensor]:
-        with state.at(dict(zip(variables, values, strict=True))):
+        with state.at(dict(zip(variables, values[:-1], strict=True))):
             if not system.hyperparameters:
                 return _matrices(system, state, state.read(system.triangles))
             drawn, triangles = system.collapsed.take_steps(state, _METROPOLIS_STEPS)

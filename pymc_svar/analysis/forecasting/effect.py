@@ -18,6 +18,7 @@ from pymc_svar.analysis.forecasting.future import expected_variance, future_of
 from pymc_svar.analysis.forecasting.known_past import KnownPast
 from pymc_svar.analysis.forecasting.linear import Linear
 from pymc_svar.analysis.forecasting.statement import Condition
+from pymc_svar.analysis.forecasting.switching import check_conditions_hold
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY, carrying
 from pymc_svar.analysis.responses import Names
@@ -97,6 +98,7 @@ def scenario_effect(
     draws, size = fit.count, len(names)
     what = f"An effect on {size} variables for {horizon:,} periods and {draws:,} draws"
     check_memory(what, 4 * draws * horizon * size, "Use fewer draws or a shorter horizon.")
+    check_conditions_hold(fit, "a scenario's effect")
     future = future_of(fit, horizon, exogenous, random_seed)
     drivers, wanted = (
         select_shocks_together(fit, shocks, or_trends=True),

@@ -13,6 +13,11 @@ from pymc_svar.analysis.forecasting.future import future_of, future_sd
 from pymc_svar.analysis.forecasting.prescribed import floors, prescribed_shocks
 from pymc_svar.analysis.forecasting.record import Added, with_record
 from pymc_svar.analysis.forecasting.shadow import future_floors
+from pymc_svar.analysis.forecasting.switching import (
+    Simulation,
+    check_conditions_hold,
+    is_self_exciting,
+)
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.holding import warn_if_volatility_is_held
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY, carrying
@@ -20,6 +25,7 @@ from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.results.calibration import warn_if_too_narrow
+from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import check_memory
@@ -43,6 +49,9 @@ def forecast(
     group: str = "posterior",
 ) -> xr.DataArray:
     """Simulate one future path for each draw, with parameter, volatility and shock uncertainty.
+
+    Regimes change along each path. Under a threshold on the model's own series, `conditions` and
+    `predictive=False` are refused, since the path is not linear in the shocks.
 
     Parameters
     ----------
@@ -125,6 +134,10 @@ def forecast(
     drivers = select_shocks_together(fit, shocks, or_trends=True)
     lowest, shown = _floors(fit, future, floor, shadow=shadow)
     _check_floors_combine(lowest, shown, conditions, predictive)
+    if conditions is not None:
+        check_conditions_hold(fit, "a conditional forecast")
+    if not predictive:
+        check_linear(fit, "a forecast without shocks")
     wanted, past = resolve(fit, future, conditions, drivers, shown)
     if shocks is not None and conditions is None:
         raise ValueError("`shocks` names the shocks that deliver `conditions`, and there are none.")
@@ -144,6 +157,13 @@ def forecast(
 
     if predictive:
         warn_if_too_narrow(fit, group, of_shocks=False)
+    coords = {"time": future.time, "variable": readout.variables}
+    if is_self_exciting(fit):
+        sd = future_sd(fit, future)
+        noise = future.rng.standard_normal(sd.shape)
+        paths = Simulation(fit, future).run(shocks_of(noise), lowest)[0]
+        result = assemble(fit, "forecast", coords, lambda dates: paths[:, dates], quantiles)
+        return _carrying_data(result, fit)
     transmission, sd = Transmission(fit, future), future_sd(fit, future)
     noise = future.rng.standard_normal(sd.shape) if predictive else np.zeros(sd.shape)
     if lowest is None:
@@ -165,20 +185,25 @@ def forecast(
         with np.errstate(invalid="ignore"):  # explosive draws
             lifts = (paths - unseen)[..., : readout.size] + (0 if lifts is None else lifts)
 
-    coords = {"time": future.time, "variable": readout.variables}
     result = assemble(fit, "forecast", coords, lambda dates: paths[:, dates], quantiles)
     if conditions is not None:
         result.coords["condition"] = ("time", "variable"), plain_values(wanted, paths.shape[1:])
     if quantiles is None:
         added = Added(lifts, transmission.trend_paths(shocks_of(noise)), revised, shadow)
         result = with_record(result, transmission, added)
+    if not fit.is_incomplete:
+        return _carrying_data(result, fit)
     rows = slice(-carried, None)
+    recent = readout.completed(recent[:, rows], rows)
+    recent = recent if shown is None else readout.at_floor(recent, rows)
     labels = {"time": fit.time[rows], "variable": readout.variables}
-    if fit.is_incomplete:
-        recent = readout.completed(recent[:, rows], rows)
-        recent = recent if shown is None else readout.at_floor(recent, rows)
-        return carrying(result, fit.label(recent, DIMS[2:], "past", **labels))
-    return carrying(result, xr.DataArray(fit.y[rows], labels, DIMS[2:]))
+    return carrying(result, fit.label(recent, DIMS[2:], "past", **labels))
+
+
+def _carrying_data(result: xr.DataArray, fit: Fit) -> xr.DataArray:
+    """The forecast with the last of the complete data that it starts from."""
+    labels = {"time": fit.time[-HISTORY:], "variable": fit.variables}
+    return carrying(result, xr.DataArray(fit.y[-HISTORY:], labels, DIMS[2:]))
 
 
 def _floors(

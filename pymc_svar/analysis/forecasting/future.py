@@ -121,6 +121,12 @@ def by_step(frame: pd.DataFrame, future: Future, names: list[str], argument: str
     return values
 
 
+def future_deterministic(fit: Fit, future: Future) -> np.ndarray:
+    """The constant and the exogenous variables, (step, regressor)."""
+    exogenous = map(future.values, fit.exogenous_variables)
+    return np.column_stack([np.ones(future.horizon), *exogenous])
+
+
 def future_sd(fit: Fit, future: Future) -> np.ndarray:
     """One simulated path of the sd of all that moves the future, (draws, horizon, shock).
 

@@ -14,6 +14,7 @@ from pymc_svar.analysis.forecasting.delivery import Delivery
 from pymc_svar.analysis.forecasting.future import future_of, future_sd
 from pymc_svar.analysis.forecasting.plausibility import share_as_extreme
 from pymc_svar.analysis.forecasting.shadow import future_floors
+from pymc_svar.analysis.forecasting.switching import check_conditions_hold
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.holding import warn_if_volatility_is_held
 from pymc_svar.analysis.responses import Names
@@ -73,6 +74,7 @@ def scenario_shocks(
     """
     check_count("horizon", horizon)
     fit = read_fit(idata, group)
+    check_conditions_hold(fit, "a scenario")
     future = future_of(fit, horizon, exogenous, random_seed)
     drivers = select_shocks_together(fit, shocks, or_trends=True)
     wanted, past = resolve(fit, future, conditions, drivers, future_floors(fit, future))

@@ -6,6 +6,7 @@ from scipy.special import erf, logsumexp, ndtr
 
 from pymc_svar.analysis.dominance import is_dominated
 from pymc_svar.analysis.forecasting.future import future_sd
+from pymc_svar.analysis.forecasting.switching import Simulation, is_self_exciting
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.fit import Fit
@@ -23,8 +24,11 @@ _PARTNERS = 32  # the draws that each draw is paired with, for the spread term o
 def predictive_moments(fit: Fit, future: Future) -> tuple[np.ndarray, np.ndarray]:
     """The mean and sd, (draws, horizon, variable), given each draw and its volatility path.
 
-    They leave out any factors, which have no outcomes.
+    They leave out any factors, which have no outcomes. Where shocks decide the regimes, each
+    value's are given a simulated path up to the step before it.
     """
+    if is_self_exciting(fit):
+        return Simulation(fit, future).moments()
     transmission = Transmission(fit, future)
     variables = np.arange(fit.factors, len(transmission.readout.variables))
     by_shock = transmission.variances(np.square(future_sd(fit, future)), variables)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_svar.analysis.forecasting.future import future_deterministic
 from pymc_svar.analysis.recursion import accumulate, propagate
 from pymc_svar.results.components.coefficient_process import dynamics_in_future
 from pymc_svar.results.components.process import Future
@@ -31,8 +32,7 @@ class Transmission:
     @property
     def deterministic(self) -> np.ndarray:
         """The constant and the exogenous variables, (step, regressor)."""
-        exogenous = map(self.future.values, self.fit.exogenous_variables)
-        return np.column_stack([np.ones(self.future.horizon), *exogenous])
+        return future_deterministic(self.fit, self.future)
 
     def paths(self, shocks: np.ndarray | None = None, past: np.ndarray | None = None) -> np.ndarray:
         """The (draws, step, variable) values under any `shocks`, after `past` or the data."""

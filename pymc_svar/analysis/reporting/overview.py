@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.explosive import explosive_flags
+from pymc_svar.analysis.reporting.regime_lines import regime_lines
 from pymc_svar.inputs.dates.periods import format_span, future_index
 from pymc_svar.results.calibration import (
     doubt_about,
@@ -26,7 +27,9 @@ from pymc_svar.results.fit_data import PANEL
 from pymc_svar.results.groups import ENDING, ENDINGS, EXPLOSIVE_SHARE
 from pymc_svar.results.instruments import in_words, strength
 from pymc_svar.results.reading import read_fit
+from pymc_svar.results.regime_doubts import doubt_about_threshold
 from pymc_svar.results.settings import COEFFICIENTS, FLOOR, HELD_AT, ROTATED_BY_DATE, UPDATED
+from pymc_svar.results.switches import Switches, is_switching
 
 _ROOT_WORK = 2e9  # draws times the cube of the companion matrix's size: up to about a second
 _ESTIMATE_WORK = 1 / 3  # of that, for a share that can only be an estimate
@@ -91,7 +94,8 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Floor": _floors(fit),
         "Trends": _trends(fit),
         "Shocks": ", ".join(fit.shocks),
-        "Coefficients": ", ".join(fit.settings.get(COEFFICIENTS, [])),
+        "Coefficients": "" if is_switching(fit) else ", ".join(fit.settings.get(COEFFICIENTS, [])),
+        **regime_lines(fit),
         "Volatility": ", ".join(fit.settings.get("volatility", [])),
         "Held at": fit.settings.get(HELD_AT),
         "Prior": _prior(fit),
@@ -137,7 +141,7 @@ def _run(fit: Fit) -> str:
 
 def _caution(fit: Fit) -> str:
     doubts = [doubt_about(fit, of_shocks=True), doubt_about_tails(fit)]
-    doubts += [doubt_about_trends(fit), doubt_about_noise(fit)]
+    doubts += [doubt_about_trends(fit), doubt_about_noise(fit), doubt_about_threshold(fit)]
     return f"\n{'':16}".join(line for doubt in doubts for line in textwrap.wrap(doubt, 72))
 
 
@@ -209,6 +213,10 @@ def _explosive(fit: Fit) -> str:
 
     if not fit.is_dated:
         return f"{share_of(fit.A)} of {judged}"
+    if is_switching(fit):
+        switches = Switches(fit)
+        pairs = zip(switches.labels, switches.dynamics.A.swapaxes(0, 1), strict=True)
+        return f"of {judged}, " + ", ".join(f"{share_of(A)} in regime {name}" for name, A in pairs)
     words = f"{share_of(fit.dynamics(slice(-1, None)).A[:, 0])} of {judged}, at the last date"
     # A user's process may need future data, and rotations by date have no future.
     if fit.settings["family"] == "tvp_svar" and ROTATED_BY_DATE not in fit.settings:

@@ -184,6 +184,10 @@ class OwnThreshold(_ThresholdRegimes):
     """A threshold on one of the model's series, so that shocks can change the regime."""
 
     is_linear = False
+    if_not_linear = (
+        "Use the simulated paths of `ps.forecast`, which take `shock_paths` and `ps.tilt`, or hold "
+        'one regime, as in `ps.at(idata, regime="high")`.'
+    )
 
     @classmethod
     def redraw(cls, fit: Fit, renewal: Renewal, shock_sd: np.ndarray) -> Redrawn:
