@@ -45,6 +45,7 @@ MODELS: dict[str, Factory] = {
     "svar, OwnCross": partial(ps.svar, prior=ps.OwnCross()),
     "svar, OwnCross and volatility": partial(ps.svar, prior=ps.OwnCross(), volatility=_DRIFTING),
     "svar, Horseshoe": partial(ps.svar, prior=ps.Horseshoe()),
+    "switching_svar": partial(ps.switching_svar, regimes=ps.Threshold("y0")),
     "bh_svar": _recursive_bh_svar,
     "tvp_svar": ps.tvp_svar,
 }
@@ -54,6 +55,8 @@ def takes(name: str, series: int, dates: int) -> bool:
     """`Flat` refuses short samples, and `bh_svar` and `tvp_svar` are meant for small models."""
     if name == "tvp_svar":
         return series * dates <= 750
+    if name == "switching_svar":  # whose threshold these economies lack
+        return series == 3
     if name == "bvar, Flat":
         return dates >= series * (LAGS + 1) + 3
     return name != "bh_svar" or series == 3

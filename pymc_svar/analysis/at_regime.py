@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from pymc_svar.results.reading import read_fit
-from pymc_svar.results.regime_doubts import doubts_by_regime
+from pymc_svar.results.regime_doubts import Doubts, doubts_by_regime
 from pymc_svar.results.settings import HELD_AT, HELD_REGIME, with_settings
 from pymc_svar.results.slices import record_extent
 from pymc_svar.results.switches import Switches
@@ -27,8 +27,8 @@ def at_regime(idata: xr.DataTree, regime: Any) -> xr.DataTree:
         draws = own.draws.drop_dims(_OF_THE_PATH, errors="ignore").isel(regime=position, drop=True)
         result[group] = draws.drop_vars("initial_probabilities", errors="ignore")
     label = switches.labels[position]
-    doubt = doubts_by_regime(fit).get(label, "") if groups[0] == "posterior" else ""
-    settings = fit.settings | {HELD_AT: f"regime {label}", HELD_REGIME: {"doubt": doubt}}
+    doubts = doubts_by_regime(fit)[label] if groups[0] == "posterior" else Doubts()
+    settings = fit.settings | {HELD_AT: f"regime {label}", HELD_REGIME: list(doubts)}
     result["constant_data"] = with_settings(fit.constants, settings)
     record_extent(result)
     return result

@@ -10,7 +10,7 @@ from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.forecasting.switching import is_self_exciting
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
-from pymc_svar.analysis.regime_recursion import Rules, histories, simulate
+from pymc_svar.analysis.regime_recursion import simulate
 from pymc_svar.analysis.responses import Names
 from pymc_svar.analysis.selection import select_shocks_together
 from pymc_svar.inputs.dates.periods import locate
@@ -107,10 +107,8 @@ def counterfactual(
 def _with_other_regimes(fit: Fit, is_zero: np.ndarray, first: int) -> np.ndarray:
     """The paths from the date `first` on, where the series decide their own regimes."""
     check_memory("The counterfactual paths", 3 * fit.count * fit.y.size, "Use fewer draws.")
-    switches, later = Switches(fit), slice(first, None)
-    shocks = np.ascontiguousarray(fit.shocks_at(later) * ~is_zero[later])
-    known = fit.X[later, len(fit.variables) * fit.lags :].copy()
-    floors = np.full(shocks.shape[1:], -np.inf)
-    paths = np.where(fit.masked[:, None, None], np.nan, fit.y)
-    paths[:, later] = simulate(Rules.of(switches), histories(switches)[first], shocks, known, floors)[0]
+    later, paths = slice(first, None), np.where(fit.masked[:, None, None], np.nan, fit.y)
+    shocks = fit.shocks_at(later) * ~is_zero[later]
+    known = fit.X[later, len(fit.variables) * fit.lags :]
+    paths[:, later] = simulate(Switches(fit), first, shocks, known)[0]
     return paths

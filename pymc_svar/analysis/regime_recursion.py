@@ -91,14 +91,27 @@ def _run(
             line[np.uintp(now + i)] = floors[t, i] if value < floors[t, i] else value
 
 
-@numba.njit(nogil=True)
 def simulate(
-    rules: Rules, history: np.ndarray, shocks: np.ndarray, known: np.ndarray, floors: np.ndarray
+    switches: Switches,
+    first: int,
+    shocks: np.ndarray,
+    known: np.ndarray,
+    floors: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The paths and regimes after one `history`, under (path, step, shock) `shocks`.
+    """The paths and their regimes from the date `first` on, under (path, step, shock) `shocks`.
 
     A threshold must decide the regimes. The paths belong to one draw after another, in rounds.
+    `known` holds the deterministic terms, and each step is raised to any `floors` before the next.
     """
+    lowest = np.full(shocks.shape[1:], -np.inf) if floors is None else floors
+    given = (np.array(each, float, order="C") for each in (shocks, known, lowest))
+    return _paths(Rules.of(switches), histories(switches)[first], *given)  # type: ignore[no-any-return]
+
+
+@numba.njit(nogil=True)
+def _paths(
+    rules: Rules, history: np.ndarray, shocks: np.ndarray, known: np.ndarray, floors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     count, steps, size = shocks.shape
     paths, regimes = np.empty(shocks.shape), np.zeros((count, steps), np.int64)
     line = np.concatenate((history, np.empty(steps * size)))

@@ -179,7 +179,9 @@ def _warn_if_noisy(values: np.ndarray, errors: np.ndarray, paths: int) -> None:
     is_finite = np.isfinite(values + errors).all(axis=(1, 2, 3))
     if is_finite.sum() < _JUDGED_DRAWS / 8:
         return
-    noise, spread = (np.ptp(np.quantile(v[is_finite], [0.25, 0.75], 0), 0) for v in (errors, values))
+    noise, spread = (
+        np.ptp(np.quantile(v[is_finite], [0.25, 0.75], 0), 0) for v in (errors, values)
+    )
     varies = spread > 1e-9 * spread.max()
     if varies.any():
         share = min(np.quantile(np.square(noise[varies] / spread[varies]), 0.9), 0.99)

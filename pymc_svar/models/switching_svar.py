@@ -10,9 +10,14 @@ from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.conjugate import Recursive
+from pymc_svar.models.priors.hyperparameters import is_distribution
 from pymc_svar.models.priors.minnesota import Minnesota
 from pymc_svar.models.switching import processes
-from pymc_svar.models.switching.matrices import RecursiveInMarkovRegimes, declare_matrices
+from pymc_svar.models.switching.matrices import (
+    RecursiveInMarkovRegimes,
+    declare_matrices,
+    declare_multipliers,
+)
 from pymc_svar.models.switching.threshold import Threshold, beginning_later
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.switching import MarkovSwitching
@@ -55,7 +60,8 @@ def switching_svar(
     prior : Minnesota
         Each regime has an independent copy of this prior, and all share its hyperparameters.
         `covariance_scale` is estimated unless you state it, `psi`, `scale_matrix` or
-        `degrees_of_freedom`, since a regime may have few dates.
+        `degrees_of_freedom`, since a regime may have few dates. With it, `regime_scale` is
+        estimated too, which suits the prior to the size of each regime's errors.
     shock_names : sequence of str, optional
         The shocks in order; by default they take the names of the variables.
     **others
@@ -94,7 +100,8 @@ def switching_svar(
     with new_model(design, resolve_shock_names(shock_names, design.variables)) as model:
         conjugate = prior.declare(design, stationary)
         likelihood = process.declare_regimes(design)
-        A, B0 = declare_matrices(design, conjugate)
+        multipliers = declare_multipliers(is_estimated=is_distribution(prior.covariance_scale))
+        A, B0 = declare_matrices(design, conjugate, multipliers)
         parts = Parts("switching_svar", prior, identification, coefficients=process)
         observe(design, A, B0, None, parts, likelihood=likelihood)
     return model

@@ -124,7 +124,9 @@ def plot_threshold(
     """
     switches, canvas = Switches(fit := read_fit(idata)), style.Canvas(figsize, axes, labels)
     if (variable := switches.variable) is None or "threshold" not in fit.draws:
-        raise ValueError("This fit has estimated no threshold. `ps.plot_regimes` shows its regimes.")
+        raise ValueError(
+            "This fit has estimated no threshold. `ps.plot_regimes` shows its regimes."
+        )
     draws, index = fit.array("threshold")[~fit.masked], switches.delay_index[~fit.masked]
     words = variable._replace(name=canvas.name(variable.name)).in_words
     figure, ((panel,),) = canvas.named([f"Threshold for {words}"])

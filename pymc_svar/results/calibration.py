@@ -32,7 +32,7 @@ def warn_if_too_narrow(fit: Fit, group: str, *, of_shocks: bool) -> None:
 def doubt_about(fit: Fit, *, of_shocks: bool) -> str:
     """In words, why the fit's bands are too narrow and what helps; empty if they should hold."""
     if fit.settings["family"] == "switching_svar":
-        return doubt_about_regimes(fit)
+        return doubt_about_regimes(fit, of_shocks=of_shocks)
     prior = coefficient_prior_of(fit.settings)
     dates, series = fit.extent.fitted_dates, len(fit.variables)
     sizes = f"With {series} series and {dates} dates"

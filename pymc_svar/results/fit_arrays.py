@@ -121,9 +121,10 @@ class FitArrays:
     def check_constant(self) -> None:
         """Refuse coefficients that change, for an analysis that takes one set for each draw."""
         if "regime" in self.draws["A"].dims and self.is_dated:
+            first = self._names("regime")[0]
             raise ValueError(
                 "This fit has coefficients for each regime, and this analysis takes one set of "
-                f"them. Choose one first, as in `ps.at(idata, regime={self._names('regime')[0]!r})`."
+                f"them. Choose one first, as in `ps.at(idata, regime={first!r})`."
             )
         if self.is_dated:
             raise ValueError(

@@ -14,7 +14,7 @@ DATED_B0 = "dated_B0"  # says whether that process changes `B0`
 FLOOR = "floor"  # the lower bounds of some variables, as `Floors`
 ROTATED_BY_DATE = "rotated_by_date"  # `B0` holds a rotation for each date, and the volatility
 HELD_AT = "held_at"  # the date whose coefficients and volatility `ps.at` has made constant
-HELD_REGIME = "held_regime"  # what `ps.at` has found out about the regime that it selected
+HELD_REGIME = "held_regime"  # the `Doubts` about the regime that `ps.at` has selected
 UPDATED = "updated"  # the sample that the parameters rest on, once `ps.update` has changed the data
 
 

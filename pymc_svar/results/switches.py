@@ -83,7 +83,7 @@ class Switches(RegimePaths):
         return self.dynamics.A[own, regimes], self.dynamics.B0[own, regimes]
 
     def log_likelihood_of(self, y: np.ndarray, X: np.ndarray, draws: Draws) -> np.ndarray:
-        """That of some rows of data in each regime, but for a constant, (draws, time, 1, regime)."""
+        """That of some rows in each regime, but for a constant, (draws, time, 1, regime)."""
         A, B0 = self.dynamics.A[draws], self.dynamics.B0[draws]
         squares = np.square(B0 @ (y.T - A @ X.T)).sum(axis=2)
         with np.errstate(invalid="ignore"):  # masked draws

@@ -46,8 +46,9 @@ def regime_evidence(model: pm.Model) -> RegimeEvidence | None:
     evidence, lags = RegimeEvidence(model), len(model.coords["presample_time"])
     if THRESHOLD in settings and (late := ThresholdVariable(*settings[THRESHOLD]).reach - lags) > 0:
         warnings.warn(
-            f"The threshold's variable has taken the first {late} rows of the data, so compare this "
-            "marginal likelihood only with models that lack them too, as `ps.compare_regimes` does.",
+            f"The threshold's variable has taken the first {late} rows of the data, so compare "
+            "this marginal likelihood only with models that lack them too, as "
+            "`ps.compare_regimes` does.",
             LaterSampleWarning,
             stacklevel=4,
         )

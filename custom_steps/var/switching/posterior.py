@@ -18,21 +18,25 @@ _draw_recursive = routine(draw_recursive.function)
 
 
 class Prior(NamedTuple):
-    """A `ConjugatePrior` as the kernels take it."""
+    """A `ConjugatePrior` as the kernels take it, and each regime's multiplier of its rows."""
 
     root: Vector
     mean: Matrix
     psi: Vector
     dummies: Matrix
     shift: float
+    multipliers: Vector
 
 
 @routine
-def updated(prior: Prior, compressed: Matrix, periods: float) -> tuple[float, Matrix]:
-    """The log marginal likelihood and the triangle of one regime's compressed dates."""
+def updated(prior: Prior, m: int, compressed: Matrix, periods: float) -> tuple[float, Matrix]:
+    """The log marginal likelihood and the triangle of regime m's compressed dates."""
     sample = Sample(compressed, compressed[:0], np.empty(0), periods)
-    root, mean, psi, dummies, shift = prior
-    return _conjugate_posterior(root, mean, psi, dummies, shift, sample)  # type: ignore[no-any-return]
+    root, psi, dummies = prior.root.copy(), prior.psi.copy(), prior.dummies.copy()
+    set_scaled(root, prior.multipliers[m], prior.root)
+    set_scaled(psi, prior.multipliers[m] ** 2, prior.psi)
+    set_scaled(flat(dummies), prior.multipliers[m], flat(prior.dummies))
+    return _conjugate_posterior(root, prior.mean, psi, dummies, prior.shift, sample)  # type: ignore[no-any-return]
 
 
 @kernel
@@ -61,7 +65,7 @@ def regime_posteriors(prior: Prior, compressed: Cube, counts: Vector) -> tuple[f
     regimes, width, _ = compressed.shape
     total, triangles = 0.0, np.empty((regimes * width, width))
     for m in range(regimes):
-        density, triangle = updated(prior, compressed[m], counts[m])
+        density, triangle = updated(prior, m, compressed[m], counts[m])
         set_scaled(flat(triangles[m * width : (m + 1) * width]), 1.0, flat(triangle))
         total += density
     return total, triangles

@@ -2,6 +2,9 @@
 
 The parameters are those of `conjugate.prior`, always with a `shift`. `B0` is lower triangular, and
 every matrix has a first axis for the regimes.
+
+Each regime has a *multiplier* of the prior's rows. It scales the errors that the prior expects, and
+leaves the marginal prior of `A` as it is.
 """
 
 from typing import Any
@@ -20,48 +23,58 @@ _simulate_root, _simulate_coefficients = ShiftedWishartRootLaw.simulate, MatrixN
 _implied_covariance = routine(implied_covariance.function)
 
 
+def _multiplied(prior: Any, multiplier: Any) -> tuple[Any, ...]:
+    root, mean, psi, dummies = prior
+    return multiplier * root, mean, multiplier**2 * psi, multiplier * dummies
+
+
 class RegimeRootsLaw(Law):
     name = "regime_roots"
-    signature = "(k),(n,k),(n),(d,w),(),(n,n),(m,e)->(m,e)"
+    signature = "(k),(n,k),(n),(d,w),(),(m),(n,n),(m,e)->(m,e)"
     _print_name = ("RegimeRoots", "\\operatorname{RegimeRoots}")
     start = staticmethod(MatrixNormalLaw.start)
 
     @staticmethod
     def simulate(rng: Any, *parameters: Any) -> Any:
-        return np.array([_simulate_root(rng, *parameters) for _ in parameters[-1]])
+        *prior, shift, multipliers, free, start = parameters
+        priors = (_multiplied(prior, each) for each in multipliers)
+        return np.array([_simulate_root(rng, *own, shift, free, start) for own in priors])
 
     @staticmethod
     def density(entries: Tensor, *parameters: Tensor) -> Tensor:
-        regimes = range(parameters[-1].type.shape[0])
-        return sum(ShiftedWishartRootLaw.density(entries[m], *parameters) for m in regimes)
+        *prior, shift, multipliers, free, start = parameters
+        priors = {m: _multiplied(prior, multipliers[m]) for m in range(start.type.shape[0])}
+        density = ShiftedWishartRootLaw.density
+        return sum(density(entries[m], *own, shift, free, start) for m, own in priors.items())
 
 
 class RegimeRoots(LawDistribution):
-    """`RegimeRoots(name, root, mean, psi, dummies, shift, free, start)`: each `B0`'s entries."""
+    """`RegimeRoots(name, *prior, shift, multipliers, free, start)`: each `B0`'s entries."""
 
     rv_op = RegimeRootsLaw()
 
 
 class RegimeCoefficientsLaw(Law):
     name = "regime_coefficients"
-    signature = "(k),(n,k),(n),(d,w),(m,n,n),(m,n,k)->(m,n,k)"
+    signature = "(k),(n,k),(n),(d,w),(m),(m,n,n),(m,n,k)->(m,n,k)"
     _print_name = ("RegimeCoefficients", "\\operatorname{RegimeCoefficients}")
     start = staticmethod(MatrixNormalLaw.start)
 
     @staticmethod
     def simulate(rng: Any, *parameters: Any) -> Any:
-        *prior, B0, start = parameters
-        return np.array([_simulate_coefficients(rng, *prior, own, start) for own in B0])
+        *prior, multipliers, B0, start = parameters
+        given = ((*_multiplied(prior, multipliers[m]), B0[m]) for m in range(len(B0)))
+        return np.array([_simulate_coefficients(rng, *own, start) for own in given])
 
     @staticmethod
     def density(A: Tensor, *parameters: Tensor) -> Tensor:
-        *prior, B0, start = parameters
-        regimes = range(start.type.shape[0])
-        return sum(MatrixNormalLaw.density(A[m], *prior, B0[m], start) for m in regimes)
+        *prior, multipliers, B0, start = parameters
+        priors = {m: _multiplied(prior, multipliers[m]) for m in range(start.type.shape[0])}
+        return sum(MatrixNormalLaw.density(A[m], *own, B0[m], start) for m, own in priors.items())
 
 
 class RegimeCoefficients(LawDistribution):
-    """`RegimeCoefficients(name, root, mean, psi, dummies, B0, start)`: each regime's `A`."""
+    """`RegimeCoefficients(name, *prior, multipliers, B0, start)`: each regime's `A`."""
 
     rv_op = RegimeCoefficientsLaw()
 

@@ -53,15 +53,17 @@ def split_probabilities(
     """
     (width, periods), size = columns.shape, len(prior.psi)
     logs, rows, work = np.empty(chances.shape), np.empty((periods, width)), np.empty(width)
-    weights = flat(logs)
-    density, start = updated(prior, np.empty((0, width)), 0.0)
-    if density == -np.inf:
-        return density, np.zeros(chances.size)
+    weights, shared = flat(logs), 0.5 * size * periods * math.log(math.pi)
     degrees = size + 2.0 + len(prior.dummies) + prior.shift
     for d in range(len(order)):
         for j in range(periods + 1):
             logs[d, j] = math.log(chances[d, j]) if chances[d, j] > 0.0 else -np.inf
-        for is_high in range(2):
+    for is_high in range(2):
+        density, start = updated(prior, is_high, np.empty((0, width)), 0.0)
+        if density == -np.inf:
+            return density, np.zeros(chances.size)
+        shared += log_constant(start, size, degrees)
+        for d in range(len(order)):
             triangle, absorbed = start.copy(), 0
             for count in range(periods + 1):
                 j = periods - count if is_high else count
@@ -79,7 +81,6 @@ def split_probabilities(
         running[k] = total
     for k in range(len(running)):
         running[k] /= total
-    shared = 2.0 * log_constant(start, size, degrees) + 0.5 * size * periods * math.log(math.pi)
     return top + math.log(total) - shared, running
 
 

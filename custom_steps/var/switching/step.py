@@ -81,7 +81,10 @@ def _matrices_block(system: Switching) -> Block:
             drawn, triangles = system.collapsed.take_steps(state, _METROPOLIS_STEPS)
             return [*drawn.values(), *_matrices(system, state, triangles)]
 
-    variables, has_prior = [*system.hyperparameters, system.entries, system.A], system.hyperparameters
+    variables, has_prior = (
+        [*system.hyperparameters, system.entries, system.A],
+        system.hyperparameters,
+    )
     return Block(
         variables,
         [system.y],

@@ -42,7 +42,7 @@ class Switching:
         self.A, self.B0, presample, exogenous, *own = parameters(y)
         *prior, free, start = parameters(entries)
         self.prior, self.size = Prior(*prior), free.shape[0]
-        self.prior_degrees = ConjugatePrior(*prior).degrees_after(0)
+        self.prior_degrees = ConjugatePrior(*prior[:-1]).degrees_after(0)
         self.columns = _columns(regressors(y, presample, exogenous), y)
         self.rule = ThresholdRule(*own) if isinstance(y.owner.op, ThresholdLaw) else None
         if self.rule is None:
@@ -67,7 +67,8 @@ class Switching:
                 continue
             entries, (*prior, given_B0, _) = B0.owner.inputs[0], parameters(A)
             if graph.is_free(entries, RegimeRootsLaw) and given_B0 is B0:
-                if prior == parameters(entries)[:4]:
+                *shared, _, multipliers, _, _ = parameters(entries)
+                if prior == [*shared, multipliers]:
                     yield cls(graph, y, entries)
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_svar.analysis.forecasting.future import future_deterministic
-from pymc_svar.analysis.regime_recursion import Rules, histories, simulate
+from pymc_svar.analysis.regime_recursion import simulate
 from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.fit import Fit
@@ -49,29 +49,28 @@ class Simulation:
 
     def __init__(self, fit: Fit, future: Future) -> None:
         fit.extent.check_whole("its coefficient process")
-        switches, self.future = Switches(fit), future
-        self.rules, self.history = Rules.of(switches), histories(switches)[future.origin + 1]
-        self.known = future_deterministic(fit, future)
+        self.fit, self.future, self.switches = fit, future, Switches(fit)
 
     def run(self, shocks: np.ndarray, floors: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
-        """The paths and their regimes. Each step is raised to any `floors` before the next."""
-        lowest = np.full(shocks.shape[1:], -np.inf) if floors is None else floors
-        shocks, lowest = (np.array(each, float, order="C") for each in (shocks, lowest))
-        return simulate(self.rules, self.history, shocks, self.known, lowest)  # type: ignore[no-any-return]
+        """The paths and their regimes, as `simulate` gives them."""
+        known = future_deterministic(self.fit, self.future)
+        return simulate(self.switches, self.future.origin + 1, shocks, known, floors)
 
     def scored(self) -> Scored:
         """Enough paths for a predictive density, with equally many for each draw."""
-        draws, _, size, _ = self.rules.impact.shape
+        draws, size = self.fit.count, len(self.fit.shocks)
         shape = draws * math.ceil(_SCORED_PATHS / draws), self.future.horizon, size
         paths, regimes = self.run(shocks := self.future.rng.standard_normal(shape))
-        return Scored(paths, shocks, self.rules.impact, regimes)
+        return Scored(paths, shocks, self.switches.dynamics.impact, regimes)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each value's mean and sd given the simulated path before it, (path, step, variable)."""
-        scored = self.scored()
-        each = np.eye(scored.paths[0].size).reshape(-1, *scored.paths.shape[1:])
-        added, sd = (values.reshape(scored.paths.shape) for values in scored.last_surprise(each))
-        return scored.paths - added, sd
+        scored, sd = self.scored(), np.linalg.norm(self.switches.dynamics.impact, axis=3)
+        for step in range(self.future.horizon):
+            scored.paths[:, step] -= (scored.impact_at(step) @ scored.shocks[:, step, :, None])[
+                ..., 0
+            ]
+        return scored.paths, sd[np.arange(len(scored.paths))[:, None] % len(sd), scored.regimes]
 
 
 def is_self_exciting(fit: Fit) -> bool:

@@ -90,7 +90,7 @@ def identify_by_instrument(
     if COEFFICIENTS in fit.settings:
         raise ValueError(
             "The two steps need errors with one covariance at all dates, but the coefficients of "
-            "this result are those of one date."
+            "this result are those of one date or regime."
         )
     warn_if_volatility_is_held(fit)
     check_names(fit, names := list(instruments))

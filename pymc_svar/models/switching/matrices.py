@@ -25,9 +25,23 @@ from pymc_svar.results.normalising.regime_labels import order_switching_regimes
 
 _APART = 0.6  # between two chains' probabilities of a regime at one date
 _FEWEST_DRAWS = 100
+_LOG_SCALE = np.array([0.0, 1.5])  # its mean and sd
 
 
-def declare_matrices(design: Design, prior: ConjugatePrior) -> tuple[Tensor, Tensor]:
+def declare_multipliers(*, is_estimated: bool) -> Tensor:
+    """The roots of the regimes' scales, which average 1.
+
+    Under one scale, the prior of a calm regime would inflate its variances and pin its lags.
+    """
+    if not is_estimated:
+        return pt.constant(np.ones(len(pm.modelcontext(None).coords["regime"])))
+    scales = pt.exp(pm.Normal("regime_log_scale", *_LOG_SCALE, dims="regime"))
+    return pt.sqrt(pm.Deterministic("regime_scale", scales / scales.mean(), dims="regime"))
+
+
+def declare_matrices(
+    design: Design, prior: ConjugatePrior, multipliers: Tensor
+) -> tuple[Tensor, Tensor]:
     """Add `B0` and `A` by regime to the current model. All regimes start at least squares."""
     model, lower = pm.modelcontext(None), np.tri(len(design.variables), dtype=bool)
     count = len(model.coords["regime"])
@@ -35,14 +49,15 @@ def declare_matrices(design: Design, prior: ConjugatePrior) -> tuple[Tensor, Ten
     B0_start = np.tile(starting_structure(design, A_start, lower)[lower], (count, 1))
     shift = np.float64(0) if prior.shift is None else prior.shift
     dims = "regime", add_entry_labels("B0", lower, MATRICES["B0"])
-    entries = RegimeRoots("B0_entries", *prior[:4], shift, 1.0 * lower, B0_start, dims=dims)
+    own = shift, multipliers, 1.0 * lower, B0_start
+    entries = RegimeRoots("B0_entries", *prior[:4], *own, dims=dims)
     placed = place_lower(entries, pt.constant(np.zeros((count, *lower.shape))))
     B0 = pm.Deterministic("B0", placed, dims=("regime", *MATRICES["B0"]))
     model.add_coord("variable_column", design.variables)
     dims_of_covariance = "regime", "variable", "variable_column"
     pm.Deterministic("covariance", regime_covariances(B0), dims=dims_of_covariance)
-    starts = np.tile(A_start, (count, 1, 1))
-    return RegimeCoefficients("A", *prior[:4], B0, starts, dims=("regime", *MATRICES["A"])), B0
+    given = *prior[:4], multipliers, B0, np.tile(A_start, (count, 1, 1))
+    return RegimeCoefficients("A", *given, dims=("regime", *MATRICES["A"])), B0
 
 
 class RecursiveInMarkovRegimes(Recursive):

@@ -1,4 +1,4 @@
-"""The coefficient processes of `switching_svar`: how each kind of regime is declared and goes on."""
+"""The coefficient processes of `switching_svar`: how regimes are declared, and how they go on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,14 +28,30 @@ from pymc_svar.results.threshold_variable import EARLIER, LABELS, THRESHOLD, Thr
 type Likelihood = Callable[..., Tensor]
 
 # The names that the model declares after an outside series, or that a result's reader looks for.
-_LATER_NAMES = ("y", "A", "B0", "B0_entries", "B0_entry", "covariance", "variable_column")
-_LATER_NAMES += ("specification", "setting", "chain", "draw", "regime_path", "shock_sd")  # type: ignore[assignment]
+_LATER_NAMES = (
+    "y",
+    "A",
+    "B0",
+    "B0_entries",
+    "B0_entry",
+    "covariance",
+    "variable_column",
+    "specification",
+    "setting",
+    "chain",
+    "draw",
+    "regime_path",
+    "shock_sd",
+    "regime_scale",
+    "regime_log_scale",
+)
 
 
 class RegimeProcess(CoefficientProcess):
     """Coefficients that are stored by regime, and read along a path of regimes."""
 
     families = ()
+    raw_forms = ("regime_log_scale", "delay_index")
     whole_dimensions = ("regime",)
 
     def declare_regimes(self, design: Design) -> Likelihood:
@@ -121,7 +137,6 @@ class _ThresholdRegimes(RegimeProcess):
     variable: ThresholdVariable
     series: np.ndarray
 
-    raw_forms = ("delay_index",)
     whole_dimensions = ("regime", "threshold_lag")  # type: ignore[assignment]
 
     def describe(self) -> dict[str, Any]:
@@ -184,7 +199,7 @@ class OwnThreshold(_ThresholdRegimes):
     """A threshold on one of the model's series, so that shocks can change the regime."""
 
     is_linear = False
-    if_not_linear = (
+    advice_if_not_linear = (
         "Use the simulated paths of `ps.forecast`, which take `shock_paths` and `ps.tilt`, or hold "
         'one regime, as in `ps.at(idata, regime="high")`.'
     )

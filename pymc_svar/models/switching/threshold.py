@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_svar.inputs.dates.periods import align, format_date
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.frames import as_pandas
-from pymc_svar.inputs.dates.periods import align, format_date
 from pymc_svar.inputs.numbers import LIMITS, check_count, is_number, limited_tuple
 from pymc_svar.models.specification import Specification
 from pymc_svar.results.threshold_variable import ThresholdVariable
@@ -100,8 +100,8 @@ class Threshold(Specification):
         lower, upper = np.quantile(variable.of(series), [self.trim, 1 - self.trim])
         if lower == upper:
             raise ValueError(
-                f"{variable.in_words} is {lower:g} at nearly all dates, so there is no threshold to "
-                "estimate. Lower `trim`, or state the threshold's `value`."
+                f"{variable.in_words} is {lower:g} at nearly all dates, so there is no threshold "
+                "to estimate. Lower `trim`, or state the threshold's `value`."
             )
         return variable._replace(lower=float(lower), upper=float(upper)), series
 

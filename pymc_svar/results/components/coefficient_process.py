@@ -44,7 +44,7 @@ class CoefficientProcess(Process):
     families: ClassVar[tuple[str, ...]] = ("svar",)  # the factories that take it
     excludes: ClassVar[tuple[str, ...]] = ("missing", "restrictions", "steady_state")
     is_linear: ClassVar[bool] = True
-    if_not_linear: ClassVar[str] = "`ps.at` gives one, by holding a date's coefficients."  # advice
+    advice_if_not_linear: ClassVar[str] = "`ps.at` gives one, by holding a date's coefficients."
 
     def declare(self, design: Design, A: Any, B0: Any) -> tuple[Any, Any]:
         """Add the process's variables to the current PyMC model.
@@ -175,7 +175,7 @@ def check_linear(fit: Fit, what: str) -> None:
     if not (process := process_of(fit)).is_linear:
         raise ValueError(
             f"Under {process.__name__} the coefficients depend on the series themselves, but "
-            f"{what} needs a linear model. {process.if_not_linear}"
+            f"{what} needs a linear model. {process.advice_if_not_linear}"
         )
 
 
