@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibration import panels, real_data
+from benchmarks.calibration import panels, real_data, regimes
 from benchmarks.calibration.coverage import measure
 from benchmarks.calibration.economies import KINDS, simulate
 from benchmarks.calibration.models import MODELS
@@ -47,6 +47,13 @@ def test_bands_hold_or_the_user_is_warned(name, series, dates):
     assert f"| {name} | " in markdown("", overall(rows))
     marked = "†" in by_size(rows, "own impact", 90).iloc[0, 0]
     assert marked == rows["warned"].any()
+
+
+@pytest.mark.slow
+def test_the_bands_of_a_short_and_calm_regime_hold():
+    held = regimes.measure(regimes.Study("Break", 3, 80, 0.1), repeats=6)
+    assert not held.pop("warned").any()
+    assert (held.mean() > 0.9 - 3.5 * np.sqrt(0.09 / (3 * len(held)))).all()
 
 
 @pytest.mark.slow

@@ -145,6 +145,17 @@ def at_dates(result, expected):
     return result.sel(time=pd.PeriodIndex(expected["dates"], freq="Q").to_timestamp())
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The prior of the coefficients of the constants is diffuse")
+def test_stress_agrees():
+    model, expected = CASES["stress"].build(), reference("stress")
+    found = ps.log_marginal_likelihood(model)["log_marginal_likelihood"]
+    assert found == pytest.approx(expected["log_marginal_likelihood"], abs=0.01)
+    posterior = ps.sample(model, 5000, tune=0, random_seed=0, progressbar=False).posterior
+    for name in ("threshold", "delay", "A"):
+        assert_agrees(posterior[name], expected[name])
+
+
 def test_shadow_agrees():
     idata = ps.sample(CASES["shadow"].build(), 2000, random_seed=0, progressbar=False)
     expected, rate = reference("shadow"), ps.completed_data(idata).sel(variable="FEDFUNDS")

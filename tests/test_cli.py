@@ -575,6 +575,41 @@ def test_drifting_coefficients_are_written_at_the_last_date_and_over_time(capsys
     assert Path("results/variance_by_date.png").is_file()
 
 
+@pytest.mark.slow
+def test_regimes_get_their_own_responses_also_after_signs_and_an_update(capsys):
+    data = "--columns cpi tbill_rate --transform diff --horizon 4 --forecast 2"
+    model = "--lags 2 --threshold tbill_rate --sign policy tbill_rate + --end 2008"
+    assert main(f"data.csv {data} {model} --draws 50 --tune 50 --chains 2".split()) == 0
+    assert "for tbill_rate" in capsys.readouterr().out
+    assert main(f"data.csv {data} --update results/fit.nc --output later".split()) == 0
+    for name in ("results/impulse_responses", "later/simulated_responses"):
+        table = pd.read_csv(f"{name}.csv").query("horizon == 0 and variable == 'tbill_rate'")
+        on_impact = table.query("shock == 'policy'").set_index("regime")["5%"]
+        assert list(on_impact.index) == ["low", "high"] and (on_impact > 0).all()
+    assert Path("later/regime_probabilities.png").is_file()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--delay 1", "--delay needs --threshold"),
+        ("--threshold cpi --model bvar", "--threshold needs --model switching"),
+        ("--threshold cpi --breaks 1984Q1", "only one of --threshold"),
+        ("--threshold gdp", "the model's series are"),
+        ("--threshold cpi --delay 2", "at most the lag order"),
+        ("--threshold cpi --sign s gdp +", "gdp"),
+        ("--threshold cpi --forecast 2 --conditions data.csv", "needs a linear model"),
+        ("--model switching --shocks t", "--shocks t does not go with --model switching"),
+        ("--model switching --breaks 2009Q3", "has 1 observations"),
+        ("--model switching --regimes 90", "Use fewer regimes"),
+    ],
+)
+def test_faulty_regimes_cost_no_run(options, words, capsys, monkeypatch):
+    sampling_raises(monkeypatch, AssertionError("It sampled."))
+    assert main(f"{SMALL} {options}".split()) != 0
+    assert words in only_line(capsys)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

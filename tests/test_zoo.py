@@ -14,7 +14,16 @@ from pymc.sampling.mcmc import assign_step_methods
 import pymc_svar as ps
 from custom_steps import GibbsStep
 from tests.small import macro
-from tests.zoo import ZOO, ZOO_CASES, every_analysis, one_set, zoo_data, zoo_exogenous, zoo_fit
+from tests.zoo import (
+    ZOO,
+    ZOO_CASES,
+    as_cases,
+    every_analysis,
+    one_set,
+    zoo_data,
+    zoo_exogenous,
+    zoo_fit,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -55,7 +64,8 @@ def test_every_analysis_and_plot(name):
     assert (results["largest_root of stable_draws"] < 1).all()
     series = len(model.coords.get("series", ()))
     assert len(ps.plot_historical_decomposition(sources, source="constant").axes) == 2 + series
-    np.testing.assert_allclose(results["forecast"].sel(variable="inflation", time="2009-10-01"), 2)
+    if "threshold" not in name:  # which takes no conditions
+        np.testing.assert_allclose(results["forecast"].sel(variable="inflation")[:, :, 0], 2)
     assert results["impulse_responses"]["shock"].values.tolist() == list(model.coords["shock"])
     assert "1975Q3 to 2009Q3" in ps.overview(idata)
     assert {"A", "B0"} <= set(ps.summary(idata).index.get_level_values("parameter"))
@@ -67,14 +77,14 @@ def test_every_analysis_and_plot(name):
     assert ps.plot_coefficients(one_set(idata)).axes[0].images[0].get_array().shape == (2, 2 * lags)
 
 
-@pytest.mark.filterwarnings("ignore:.*(explosive|worth only|unidentified|only a part)")
-@pytest.mark.parametrize("name", ZOO_CASES)
+@pytest.mark.filterwarnings("ignore:.*(explosive|worth only|unidentified|only a part|regimes)")
+@pytest.mark.parametrize("name", as_cases(name for name in ZOO if "threshold" not in name))
 def test_scenarios(name):
     idata = zoo_fit(name)[1]
     shock, changes = idata.posterior["shock"].item(0), {"tbill_rate": [1, 0.5]}
     given = {"exogenous": zoo_exogenous() if name == "svar" else None, "random_seed": 0}
     effects = [ps.scenario_effect(idata, 3, changes, random_seed=seed) for seed in (0, 1)]
-    assert np.array_equal(*effects) == ("time" not in idata.posterior["A"].dims)  # drift is drawn
+    assert np.array_equal(*effects) != name.startswith(("drift", "switching, markov"))  # drawn
     np.testing.assert_allclose(effects[0].sel(variable="tbill_rate")[:, :, :2] / [1, 0.5], 1)
 
     floored = ps.forecast(idata, 3, floor={"tbill_rate": 0}, shock_paths={shock: [1]}, **given)

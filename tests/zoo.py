@@ -45,6 +45,10 @@ def _bvar(**options):
     return lambda y: ps.bvar(y, 2, **options)
 
 
+def _switching(regimes):
+    return lambda y: ps.switching_svar(y, 2, regimes=regimes)
+
+
 SIGNS = [ps.Sign("policy", "tbill_rate", 1, range(2)), ps.Sign("policy", "inflation", -1)]
 BOUNDS = [*SIGNS, ps.Ratio("policy", "inflation", "tbill_rate", lower=-2)]
 SLOW_MOVING = ["inflation", "real_gdp", "unemployment"]
@@ -121,6 +125,9 @@ ZOO = {
     "drift, primiceri": lambda y: ps.tvp_svar(
         ps.datasets.load("us_macro").loc["1965Q1":, y.columns], 2, prior=ps.Primiceri()
     ),
+    "switching, threshold": _switching(ps.Threshold("inflation")),
+    "switching, markov": _switching(ps.MarkovSwitching(2)),
+    "switching, breaks": _switching(ps.KnownBreaks(["1984Q1", "1998Q1"])),
     "favar": lambda y: ps.favar(y["tbill_rate"], zoo_panel(y), 2, factors=1, slow=SLOW_MOVING),
     "favar, floor": lambda y: ps.favar(
         y["tbill_rate"], zoo_panel(y), 2, factors=1, slow=SLOW_MOVING, floor=FLOOR
@@ -141,7 +148,7 @@ ZOO = {
 # These compile for too long to be in the fast suite, or differ from another only in constants.
 _SLOW = (
     "instrument|mixed|missing|matrices|shrunk|large|sparse|per shock|centred|own prior|primiceri"
-    "|favar,"
+    "|favar,|switching, (markov|breaks)"
 )
 
 
@@ -217,7 +224,8 @@ def zoo_fit(name):
 
 def one_set(idata):
     """The fit, at one date if its coefficients change."""
-    is_dated = any("time" in group["A"].dims for group in idata.children.values() if "A" in group)
+    drawn = [group["A"] for group in idata.children.values() if "A" in group]
+    is_dated = any({"time", "regime"} & set(A.dims) for A in drawn)
     return ps.at(idata, date="1981Q3") if is_dated else idata
 
 
@@ -242,7 +250,7 @@ def every_analysis(idata, group="posterior"):
         "forecast": {
             "horizon": 3,
             "exogenous": exogenous,
-            "conditions": {"inflation": [2.0]},
+            "conditions": None if "delay" in idata[group] else {"inflation": [2.0]},
             "random_seed": 0,
         },
     }
@@ -252,11 +260,13 @@ def every_analysis(idata, group="posterior"):
         arguments["r_squared"] = {}
     if "trend" in idata[group]:
         arguments |= {"trends": {}, "cycles": {}}
-    if "regime_variance" in idata[group]:
+    if "regime" in idata[group].dims:
         arguments["regime_probabilities"] = {}
+    if "regime" in idata[group]["A"].dims:
+        arguments["simulated_responses"] = {"horizon": 2, "random_seed": 0}
     with warnings.catch_warnings():
         warnings.filterwarnings(
-            "ignore", ".*explosive|A few draws dominate|These trends were drawn"
+            "ignore", ".*explosive|A few draws dominate|These trends were drawn|.*path of regimes"
         )
         held = one_set(idata)
         results = {

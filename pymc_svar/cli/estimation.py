@@ -14,7 +14,13 @@ import pymc as pm
 import pymc_svar as ps
 from pymc_svar.cli import output
 from pymc_svar.cli.data import observed_and_panel, read_data
-from pymc_svar.cli.extras import analyses_by_date, extra_analyses, read_conditions, read_floor
+from pymc_svar.cli.extras import (
+    analyses_by_date,
+    analyses_of_regimes,
+    extra_analyses,
+    read_conditions,
+    read_floor,
+)
 from pymc_svar.cli.locking import claimed
 from pymc_svar.cli.options import part_class
 from pymc_svar.cli.parser import UsageError
@@ -23,10 +29,15 @@ from pymc_svar.cli.terminal import printable
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import LIMITS
 from pymc_svar.models.identification.instruments import instruments_among
+from pymc_svar.models.identification.restriction_table import tabulate
 
 _LAST_DATE = (
     "impulse_responses and variance_decomposition are those of the last date. responses_by_date "
     "and variance_by_date have all dates."
+)
+_BY_REGIME = (
+    "impulse_responses and variance_decomposition hold each regime for ever. simulated_responses "
+    "lets it change."
 )
 
 
@@ -49,6 +60,10 @@ def estimate(options: Namespace) -> None:
     floor = read_floor(options, options.observed or list(transformations))
     extras = extra_analyses(options, conditions, floor, data, design)
     extras |= analyses_by_date(options.horizon) if options.model == "tvp" else {}
+    if has_regimes := options.model == "switching":
+        extras |= analyses_of_regimes(options)
+    if has_regimes and restrictions:  # so that a faulty one costs no run
+        tabulate(prepare(data, options.lags), restrictions, None)
     files = output.files(extras, instrument=bool(instruments))
     for source in filter(None, (options.file, options.conditions)):
         output.check_folder(options.output, files, options.overwrite, source=source)
@@ -73,6 +88,8 @@ def estimate(options: Namespace) -> None:
         )
         if options.instrument_method == "two-step":
             idata = ps.identify_by_instrument(idata, instruments, options.seed)
+        if has_regimes and restrictions:
+            idata = ps.identify_by_signs(idata, restrictions, random_seed=options.seed)
         # Files come first, so that a closed pipe costs no results.
         remarks = [*_treatments(transformations, stationary, options), remark]
         words = output.write_results(
@@ -103,6 +120,8 @@ def _model(
     data: Any, panel: Any, stationary: list[str], restrictions: list[Any], options: Namespace
 ) -> tuple[pm.Model, str]:
     """The model, and what the user should know of the choice of its prior."""
+    if options.model == "switching":
+        return _switching_model(data, stationary, options), _BY_REGIME
     shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
     shared |= {"volatility": _volatility(options), "shocks": options.shocks}
     shared |= {"missing": "estimate" if options.estimates_missing else None}
@@ -151,6 +170,18 @@ def _drifting_model(data: Any, shared: dict[str, Any], options: Namespace) -> pm
     if options.drifting:
         stated["drifting"] = options.drifting
     return ps.tvp_svar(data, options.lags, **stated)
+
+
+def _switching_model(data: Any, stationary: list[str], options: Namespace) -> pm.Model:
+    regimes: Any = ps.MarkovSwitching(options.regimes)
+    if options.threshold:
+        regimes = ps.Threshold(options.threshold, options.delay)
+    elif options.breaks:
+        regimes = ps.KnownBreaks(options.breaks)
+    prior = ps.Minnesota(covariance_scale=options.covariance_scale)
+    return ps.switching_svar(
+        data, options.lags, regimes=regimes, stationary=stationary, prior=prior
+    )
 
 
 def _beliefs(options: Namespace) -> dict[str, Any] | None:

@@ -105,6 +105,12 @@ def analyses_by_date(horizon: int) -> dict[str, Analysis]:
     }
 
 
+def analyses_of_regimes(options: Namespace) -> dict[str, Analysis]:
+    """The further results of a model whose coefficients switch, by the name of files and plot."""
+    responses = partial(ps.simulated_responses, horizon=options.horizon, random_seed=options.seed)
+    return {"regime_probabilities": ps.regime_probabilities, "simulated_responses": responses}
+
+
 def _last_horizon(source: Analysis, idata: xr.DataTree) -> xr.DataArray:
     return source(idata).isel(horizon=[-1])
 

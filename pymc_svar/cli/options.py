@@ -13,10 +13,15 @@ _EXAMPLE_OPTIONS = ("output", "overwrite", "draws", "tune", "seed")
 _OF_A_NEW_FIT = (
     *("model", "lags", "stationary", "instrument", "instrument_method", "sampler", "scaled"),
     *("shocks", "regimes", "drifting", "draws", "tune", "chains", "floor", "trend"),
+    *("threshold", "delay"),
 )
 _RESTRICTIONS = ("sign", "zero", "bound", "ratio", "ranking")
 _ONLY_FOR = {"breaks": "svar", "b0": "svar", "steady_state": "svar", "covariance_scale": "bvar"}
 _ONLY_FOR |= {"factors": "svar"}
+_NOT_FOR_REGIMES = (
+    *("prior", "volatility", "shocks", "b0", "scaled", "steady_state", "drifting", "floor"),
+    *("trend", "factors", "zero", "instrument", "instrument_method", "sampler", "aggregation"),
+)
 _NOT_FOR_DRIFT = ("prior", "steady_state", "scaled", "zero", "floor", "trend", "factors")
 
 
@@ -49,6 +54,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     options.estimates_missing |= bool(options.update)  # the ragged edge is the latest news
     options.missing = [code for code in options.missing or () if code != "estimate"] or None
     restricted = any(name in given for name in _RESTRICTIONS)
+    if options.model == "switching" or options.threshold or options.delay:
+        return _with_regimes(options, given)
     needs = _ONLY_FOR | {n: part_class(options, n).families[0] for n in PARTS if n in given}
     only_svar, only_bvar = ([n for n in given if needs.get(n) == f] for f in ("svar", "bvar"))
     is_tvp = _settle_drift(options, given, needs)
@@ -105,6 +112,24 @@ def _settle_drift(options: argparse.Namespace, given: list[str], needs: dict[str
         if name in _NOT_FOR_DRIFT and name not in own:
             raise UsageError(f"{_as_typed(options, name)} does not go with --model tvp")
     return True
+
+
+def _with_regimes(options: argparse.Namespace, given: list[str]) -> argparse.Namespace:
+    """Choose the model whose coefficients switch, and refuse what it does not take."""
+    if options.delay and not options.threshold:
+        raise UsageError("--delay needs --threshold")
+    if options.model not in (None, "switching"):
+        raise UsageError("--threshold needs --model switching")
+    if wrong := [name for name in given if name in _NOT_FOR_REGIMES]:
+        raise UsageError(f"{_as_typed(options, wrong[0])} does not go with --model switching")
+    if options.estimates_missing:
+        raise UsageError("--missing estimate does not go with --model switching")
+    if sum(name in given for name in ("threshold", "breaks", "regimes")) > 1:
+        raise UsageError("--model switching takes only one of --threshold, --breaks and --regimes")
+    if options.threshold and options.conditions:
+        raise UsageError("--conditions needs a linear model, so it does not go with --threshold")
+    options.model, options.instrument = "switching", {}
+    return options
 
 
 def part_class(options: argparse.Namespace, option: str) -> Any:

@@ -18,6 +18,7 @@ from pymc_svar.reports.page import page
 from pymc_svar.reports.sections import Section, picture_of, section_of
 from pymc_svar.results.fit_data import INSTRUMENTS, PANEL
 from pymc_svar.results.reading import read_fit
+from pymc_svar.results.switches import is_switching
 
 
 def _tables_and_figures(analyses: Iterable[str]) -> list[str]:
@@ -148,9 +149,9 @@ def write_results(
 
 
 def _with_one_set(idata: xr.DataTree) -> xr.DataTree:
-    """The fit, at its last date if its coefficients change."""
+    """The fit, at its last date if its coefficients drift."""
     fit = read_fit(idata)
-    return ps.at(idata, date=fit.time[-1]) if fit.is_dated else idata
+    return ps.at(idata, date=fit.time[-1]) if fit.is_dated and not is_switching(fit) else idata
 
 
 def _heading(name: str) -> str:

@@ -100,8 +100,18 @@ def new_parser() -> argparse.ArgumentParser:
     )
     add(
         "--model",
-        choices=["svar", "bvar", "tvp"],
-        help="tvp lets the coefficients drift (default: svar, or bvar with restrictions)",
+        choices=["svar", "bvar", "tvp", "switching"],
+        help="tvp lets the coefficients drift, and switching gives each regime its own (default: "
+        "svar, or bvar with restrictions)",
+    )
+    add("--threshold", metavar="VARIABLE", help="its earlier values decide between two regimes")
+    add(
+        "--delay",
+        nargs="+",
+        action="extend",
+        type=_at_least(1),
+        metavar="PERIODS",
+        help="the possible delays of --threshold (default: up to --lags)",
     )
     add(
         "--drifting",
@@ -204,7 +214,7 @@ def new_parser() -> argparse.ArgumentParser:
     )
     add("--shocks", choices=["normal", "t"], default="normal", help="default: normal")
     add("--b0", choices=["lower", "all"], help="B0's free entries (lower; all with signs)")
-    add("--regimes", type=_at_least(2), help="for markov or mixture volatility (default: 2)")
+    add("--regimes", type=_at_least(2), help="for markov, mixture or switching (default: 2)")
     add = parser.add_argument_group("volatility").add_mutually_exclusive_group().add_argument
     add(
         "--volatility",
@@ -216,7 +226,7 @@ def new_parser() -> argparse.ArgumentParser:
         nargs="+",
         action=_LastList,
         metavar="DATE",
-        help="dates on which the variances change",
+        help="dates on which the variances change, or with --model switching all coefficients",
     )
 
     add = parser.add_argument_group("sampling and output").add_argument

@@ -252,6 +252,20 @@ EXPECTED["favar, floor"] = [
     "FactorStep helps latent_values",
     *EXPECTED["favar"][2:],
 ]
+BY_REGIME = (
+    "SwitchingStep draws tightness, sum_of_coefficients, single_unit_root, covariance_scale, "
+    "regime_log_scale, B0_entries, A"
+)
+EXPECTED["switching, breaks"] = [BY_REGIME]
+EXPECTED["switching, threshold"] = [
+    "SwitchingStep draws threshold, delay_index (with B0_entries, A)",
+    BY_REGIME,
+]
+EXPECTED["switching, markov"] = [
+    "RegimeTransitionStep draws regime_logits",
+    "SwitchingStep draws regime_path",
+    BY_REGIME,
+]
 EXPECTED["shrunk structure"] = EXPECTED["own and cross"]
 
 

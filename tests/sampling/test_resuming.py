@@ -41,6 +41,8 @@ def assert_same_draws(first, second):
         "bvar zero and narrative",
         "bvar walk",
         "bh_svar",
+        "switching, threshold",
+        pytest.param("switching, markov", marks=pytest.mark.slow),
         pytest.param("drift", marks=pytest.mark.slow),
         pytest.param("bvar instrument", marks=pytest.mark.slow),
         pytest.param("bvar mixed", marks=pytest.mark.slow),

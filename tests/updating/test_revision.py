@@ -37,7 +37,9 @@ def mean_forecast(idata, horizon, **options):
 
 
 @pytest.mark.filterwarnings("ignore::pymc_svar.CalibrationWarning")
-@pytest.mark.parametrize("name", as_cases(n for n in ZOO if not n.startswith(("drift", "favar"))))
+@pytest.mark.parametrize(
+    "name", as_cases(n for n in ZOO if not n.startswith(("drift", "favar", "switching")))
+)
 def test_every_model_of_constant_coefficients_is_updated_and_its_sources_add_up(name):
     idata, new, exogenous = round_of(name)
     xr.testing.assert_equal(new["posterior"]["A"], idata["posterior"]["A"])

@@ -76,15 +76,13 @@ def _path_block(system: Switching, path: Tensor) -> Block:
 def _matrices_block(system: Switching) -> Block:
     def update(state: SweepState, *values: Tensor) -> list[Tensor]:
         with state.at(dict(zip(variables, values[:-1], strict=True))):
-            if not system.hyperparameters:
+            if not has_prior:
                 return _matrices(system, state, state.read(system.triangles))
             drawn, triangles = system.collapsed.take_steps(state, _METROPOLIS_STEPS)
             return [*drawn.values(), *_matrices(system, state, triangles)]
 
-    variables, has_prior = (
-        [*system.hyperparameters, system.entries, system.A],
-        system.hyperparameters,
-    )
+    variables = [*system.hyperparameters, system.entries, system.A]
+    has_prior = bool(system.hyperparameters)
     return Block(
         variables,
         [system.y],
@@ -93,7 +91,7 @@ def _matrices_block(system: Switching) -> Block:
         reversible=True,
         tune=(lambda state: system.collapsed.tune(state)) if has_prior else None,
         label="each regime's A and B0 directly from their conjugate posterior",
-        note="The hyperparameters move by Metropolis on the marginal likelihood." * bool(has_prior),
+        note="The hyperparameters move by Metropolis on the marginal likelihood." * has_prior,
     )
 
 
