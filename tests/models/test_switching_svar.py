@@ -37,7 +37,7 @@ def test_the_evidence_of_a_break_is_that_of_a_bvar_on_each_side():
         expected += evidence(
             ps.bvar(rows, 2, prior=ps.Minnesota(0.3, covariance_scale=3, **STATED | own))
         )
-    found = evidence(model, covariance_scale=3, regime_log_scale=np.log([8, 2]))
+    found = evidence(model, covariance_scale=3, raw_regime_scale=[8, 2])
     assert found == pytest.approx(expected, abs=1e-6)
 
 
@@ -59,7 +59,7 @@ def test_the_evidence_integrates_over_the_threshold_and_the_tightness():
 
 def test_units_change_the_evidence_by_their_jacobian_alone():
     at = {"tightness": 0.3, "sum_of_coefficients": 1, "single_unit_root": 2, "covariance_scale": 3}
-    at["regime_log_scale"] = [-1, 1]
+    at["raw_regime_scale"] = [1, 5]
     plain, other = (evidence(ZOO["switching, threshold"](y), **at) for y in (Y, Y * [1e-3, 1e5]))
     assert plain - other == pytest.approx((len(Y) - 2) * np.log(100), abs=1e-6)
 

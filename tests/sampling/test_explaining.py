@@ -254,7 +254,7 @@ EXPECTED["favar, floor"] = [
 ]
 BY_REGIME = (
     "SwitchingStep draws tightness, sum_of_coefficients, single_unit_root, covariance_scale, "
-    "regime_log_scale, B0_entries, A"
+    "raw_regime_scale, B0_entries, A"
 )
 EXPECTED["switching, breaks"] = [BY_REGIME]
 EXPECTED["switching, threshold"] = [

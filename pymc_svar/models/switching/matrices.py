@@ -25,7 +25,7 @@ from pymc_svar.results.normalising.regime_labels import order_switching_regimes
 
 _APART = 0.6  # between two chains' probabilities of a regime at one date
 _FEWEST_DRAWS = 100
-_LOG_SCALE = np.array([0.0, 1.5])  # its mean and sd
+_LOG_SCALE = np.array([0.0, 1.5])  # the mean and sd of a regime's, before they are normalised
 
 
 def declare_multipliers(*, is_estimated: bool) -> Tensor:
@@ -35,7 +35,7 @@ def declare_multipliers(*, is_estimated: bool) -> Tensor:
     """
     if not is_estimated:
         return pt.constant(np.ones(len(pm.modelcontext(None).coords["regime"])))
-    scales = pt.exp(pm.Normal("regime_log_scale", *_LOG_SCALE, dims="regime"))
+    scales = pm.LogNormal("raw_regime_scale", *_LOG_SCALE, dims="regime")
     return pt.sqrt(pm.Deterministic("regime_scale", scales / scales.mean(), dims="regime"))
 
 

@@ -43,7 +43,7 @@ _LATER_NAMES = (
     "regime_path",
     "shock_sd",
     "regime_scale",
-    "regime_log_scale",
+    "raw_regime_scale",
 )
 
 
@@ -51,7 +51,7 @@ class RegimeProcess(CoefficientProcess):
     """Coefficients that are stored by regime, and read along a path of regimes."""
 
     families = ()
-    raw_forms = ("regime_log_scale", "delay_index")
+    raw_forms = ("raw_regime_scale", "delay_index")
     whole_dimensions = ("regime",)
 
     def declare_regimes(self, design: Design) -> Likelihood:
