@@ -31,7 +31,7 @@ def with_draws(idata, draws):
 
 def simulated(draw, history, shocks, variable=lambda y: y[:, :, 0]):
     """The (path, step, variable) values after `history`, by the model's definition."""
-    A, impact = draw["A"].to_numpy(), np.linalg.inv(draw["B0"])
+    A, impact = draw["A"].to_numpy(), np.linalg.inv(draw["B0"].values)
     y = np.broadcast_to(history, (len(shocks), *np.shape(history)[-2:]))
     for now in shocks.swapaxes(0, 1):
         regime = 1 * (variable(y)[:, -int(draw["delay"])] > float(draw["threshold"]))
@@ -99,7 +99,9 @@ def test_markov_responses_and_forecasts_mix_the_regimes_by_their_chances():
     idata = fit("markov").isel(chain=[0], draw=[0])
     draw, paths = first_draw(idata), 40_000
     chances, A = draw["transition_probabilities"].to_numpy(), draw["A"].to_numpy()
-    each = A[None, :, :, :2] @ np.linalg.inv(draw["B0"])[:, None]  # (start, next, variable, shock)
+    each = (
+        A[None, :, :, :2] @ np.linalg.inv(draw["B0"].values)[:, None]
+    )  # (start, next, variable, shock)
     found = ps.simulated_responses(idata, 1, paths=paths, random_seed=0)[0, 0, ..., 1]
     error = np.ptp(each, axis=1) * np.sqrt(chances.prod(axis=1) / paths)[:, None, None]
     assert (abs(found - np.einsum("mn,mnvs->mvs", chances, each)) < 4.5 * error).all()
@@ -115,6 +117,7 @@ def test_markov_responses_and_forecasts_mix_the_regimes_by_their_chances():
     assert stats.kstest(ranks, "uniform").pvalue > 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:A refit is due")
 def test_an_update_takes_the_new_dates_and_their_regimes():
     data = zoo_news("bvar").iloc[:-1].copy()
     data.iloc[-2:, 0] = 20
@@ -125,6 +128,7 @@ def test_an_update_takes_the_new_dates_and_their_regimes():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A refit is due")
 @pytest.mark.parametrize("kind", ["markov", "breaks"])
 def test_after_an_outlier_an_update_is_in_the_regime_that_explains_it(kind):
     data = zoo_news("bvar").iloc[:-1].copy()
@@ -188,7 +192,9 @@ def test_a_regime_is_an_ordinary_result_also_after_a_load(tmp_path):
 def test_results_by_regime_go_into_tables_plots_and_reports(tmp_path):
     responses = ps.simulated_responses(fit(), 2, size=[-1, 2], paths=400)
     figure = ps.plot_simulated_responses(responses)
-    assert "Regime high, size -1" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert "Regime high, size -1 (median)" in [
+        text.get_text() for text in figure.legends[0].get_texts()
+    ]
     results = {"Model": fit(), "Simulated": responses, "Held": ps.impulse_responses(fit(), 2)}
     ps.report(results | {"Shares": ps.variance_decomposition(fit(), 2)}, tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text("utf-8").count("<img") == 3

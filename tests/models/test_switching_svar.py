@@ -166,16 +166,16 @@ def test_a_shock_whose_size_the_prior_decides_is_warned_of():
 @pytest.mark.slow
 @pytest.mark.interpreted
 def test_an_added_term_shapes_the_posterior_and_has_no_evidence():
-    def build(delay):
-        regimes, prior = ps.Threshold("inflation", delay), ps.Minnesota(0.2, **STATED)
-        return ps.switching_svar(Y, 2, regimes=regimes, prior=prior)
+    def build():
+        prior = ps.Minnesota(0.2, **STATED)
+        return ps.switching_svar(Y, 2, regimes=ps.Threshold("inflation"), prior=prior)
 
-    odds = evidence(build(2)) - evidence(build(1))
-    with build([1, 2]) as model:
-        pm.Potential("belief", (1 - odds) * pm.math.eq(model["delay"], 2))
-    is_second = 1.0 * (ps.sample(model, 600, **SHORT).posterior["delay"] == 2)
-    error = array_stats.mcse(is_second.to_numpy(), method="mean")
-    assert abs(is_second.mean() - expit(1)) < 4.5 * error < 0.2
+    plain = ps.sample(build(), 600, **SHORT).posterior["threshold"]
+    with build() as model:
+        pm.Potential("belief", 1.0 * (model["threshold"] > float(plain.median())))
+    is_above = 1.0 * (ps.sample(model, 600, **SHORT).posterior["threshold"] > plain.median())
+    error = np.hypot(array_stats.mcse(is_above.to_numpy(), method="mean"), 0.5 / plain.size**0.5)
+    assert abs(is_above.mean() - expit(1)) < 4.5 * error < 0.2
     with pytest.raises(ValueError, match="changed has no closed-form"):
         evidence(model)
 

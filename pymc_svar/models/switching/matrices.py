@@ -33,9 +33,10 @@ def declare_multipliers(*, is_estimated: bool) -> Tensor:
 
     Under one scale, the prior of a calm regime would inflate its variances and pin its lags.
     """
+    count = len(pm.modelcontext(None).coords["regime"])
     if not is_estimated:
-        return pt.constant(np.ones(len(pm.modelcontext(None).coords["regime"])))
-    scales = pm.LogNormal("raw_regime_scale", *_LOG_SCALE, dims="regime")
+        return pt.constant(np.ones(count))
+    scales = pm.LogNormal("raw_regime_scale", *_LOG_SCALE, shape=count, dims="regime")
     return pt.sqrt(pm.Deterministic("regime_scale", scales / scales.mean(), dims="regime"))
 
 
