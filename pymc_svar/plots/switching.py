@@ -130,12 +130,13 @@ def plot_threshold(
     draws, index = fit.array("threshold")[~fit.masked], switches.delay_index[~fit.masked]
     words = variable._replace(name=canvas.name(variable.name)).in_words
     figure, ((panel,),) = canvas.named([f"Threshold for {words}"])
-    edges, bottom, legend = np.linspace(variable.lower, variable.upper, _BINS + 1), 0.0, []
+    edges = np.linspace(variable.lower, variable.upper, _BINS + 1)
+    bottom, legend = np.zeros(_BINS), []
     palette = colours_of(variable.delays, colours)
     for number, (delay, colour) in enumerate(zip(variable.delays, palette, strict=True)):
         heights = np.histogram(draws[index == number], edges)[0] / len(draws) / np.diff(edges)
         bars = panel.bar(edges[:-1], heights, np.diff(edges), bottom, align="edge", color=colour)
-        bottom += heights
+        bottom = bottom + heights
         legend.append((f"Delay {delay}: {np.mean(index == number):.0%}", bars[0]))
     prior = panel.axhline(1 / np.ptp(edges), color=style.INK, linewidth=0.9, linestyle="--")
     values = variable.of(switches.series)

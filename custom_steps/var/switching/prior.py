@@ -23,7 +23,7 @@ _simulate_root, _simulate_coefficients = ShiftedWishartRootLaw.simulate, MatrixN
 _implied_covariance = routine(implied_covariance.function)
 
 
-def _multiplied(prior: Any, multiplier: Any) -> tuple[Any, ...]:
+def _multiplied(prior: Any, multiplier: Any) -> tuple[Any, Any, Any, Any]:
     root, mean, psi, dummies = prior
     return multiplier * root, mean, multiplier**2 * psi, multiplier * dummies
 
