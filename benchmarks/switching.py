@@ -16,7 +16,7 @@ DRAWS = {"glp": 20_000, "stress": 50_000}
 
 
 def main() -> None:
-    """Print the table of docs/performance.md."""
+    """Print the rows for docs/performance.md."""
     compare_with_glp(DRAWS)
     idata = timed(CASES["stress"].build(), 4000, 0, 0)[1]
     ps.simulated_responses(idata, 0, paths=4)  # compiles

@@ -56,7 +56,7 @@ def takes(name: str, series: int, dates: int) -> bool:
     if name == "tvp_svar":
         return series * dates <= 750
     if name == "switching_svar":  # whose threshold these economies lack
-        return series == 3
+        return (series, dates) == (3, 250)
     if name == "bvar, Flat":
         return dates >= series * (LAGS + 1) + 3
     return name != "bh_svar" or series == 3
