@@ -43,6 +43,7 @@ from .analysis.reporting.transforms import aggregate as aggregate
 from .analysis.reporting.transforms import change as change
 from .analysis.responses import dynamic_multipliers as dynamic_multipliers
 from .analysis.responses import impulse_responses as impulse_responses
+from .analysis.simulated_responses import simulated_responses as simulated_responses
 from .analysis.stability import companion_matrix as companion_matrix
 from .analysis.stability import largest_root as largest_root
 from .analysis.stable_draws import stable_draws as stable_draws
@@ -88,6 +89,8 @@ from .models.priors.tightness import Horseshoe as Horseshoe
 from .models.priors.tightness import OwnCross as OwnCross
 from .models.priors.units_check import UnitsWarning as UnitsWarning
 from .models.svar import svar as svar
+from .models.switching.threshold import Threshold as Threshold
+from .models.switching_svar import switching_svar as switching_svar
 from .models.trends import Trend as Trend
 from .models.tvp_svar import tvp_svar as tvp_svar
 from .models.volatility.breaks import KnownBreaks as KnownBreaks
@@ -133,6 +136,9 @@ from .plots.series import plot_fitted_values as plot_fitted_values
 from .plots.series import plot_residuals as plot_residuals
 from .plots.series import plot_structural_shocks as plot_structural_shocks
 from .plots.structure import plot_prior_posterior as plot_prior_posterior
+from .plots.switching import plot_regimes as plot_regimes
+from .plots.switching import plot_simulated_responses as plot_simulated_responses
+from .plots.switching import plot_threshold as plot_threshold
 from .plots.trends import plot_cycles as plot_cycles
 from .plots.trends import plot_trends as plot_trends
 from .reports.tables import table as table
@@ -151,6 +157,7 @@ from .sampling.explaining import explain as explain
 from .sampling.posterior import sample as sample
 from .sampling.power_scaling import log_prior as log_prior
 from .sampling.prior import sample_prior as sample_prior
+from .sampling.regime_comparison import compare_regimes as compare_regimes
 from .signs.bounds import robust_bounds as robust_bounds
 from .signs.identifying import identify_by_signs as identify_by_signs
 from .updating.revision import forecast_revision as forecast_revision

@@ -129,6 +129,12 @@ def analyses_by_date(horizon: int) -> dict[str, Analysis]:
     }
 
 
+def analyses_of_regimes(options: Namespace) -> dict[str, Analysis]:
+    """The further results of a model whose coefficients switch, by the name of files and plot."""
+    responses = partial(ps.simulated_responses, horizon=options.horizon, random_seed=options.seed)
+    return {"regime_probabilities": ps.regime_probabilities, "simulated_responses": responses}
+
+
 def _joint_band(idata: xr.DataTree, horizon: int) -> xr.Dataset:
     return ps.joint_band(ps.impulse_responses(idata, horizon))
 

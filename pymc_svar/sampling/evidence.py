@@ -22,6 +22,7 @@ from pymc_svar.models.priors.flat import NO_EVIDENCE
 from pymc_svar.sampling.labelling import labelled
 from pymc_svar.sampling.normalising import added_terms
 from pymc_svar.sampling.posterior import check_model
+from pymc_svar.sampling.regime_evidence import RegimeEvidence, regime_evidence
 from pymc_svar.sampling.scaled_evidence import bridged_evidence
 
 _OF_THE_SHOCKS = ("restrictions", "shock_names")
@@ -32,8 +33,10 @@ _INCOMPLETE = (
 )
 
 
-def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate:
+def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate | RegimeEvidence:
     check_model(model)
+    if (switching := regime_evidence(model)) is not None:
+        return switching
     conjugate = next(Conjugate.all_in(ModelGraph(model)), None)
     if conjugate is None or added_terms(model):
         raise ValueError(
@@ -137,7 +140,7 @@ def log_marginal_likelihood(
             stacklevel=2,
         )
         at = {**at, "covariance_scale": 1}
-    if conjugate.latent:
+    if isinstance(conjugate, Conjugate) and conjugate.latent:
         value, error = bridged_evidence(conjugate, draws, random_seed)
     elif at is not None or not names:
         if set(at or ()) != set(names):

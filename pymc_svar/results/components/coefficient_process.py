@@ -44,6 +44,7 @@ class CoefficientProcess(Process):
     families: ClassVar[tuple[str, ...]] = ("svar",)  # the factories that take it
     excludes: ClassVar[tuple[str, ...]] = ("missing", "restrictions", "steady_state")
     is_linear: ClassVar[bool] = True
+    advice_if_not_linear: ClassVar[str] = "`ps.at` gives one, by holding a date's coefficients."
 
     def declare(self, design: Design, A: Any, B0: Any) -> tuple[Any, Any]:
         """Add the process's variables to the current PyMC model.
@@ -61,6 +62,10 @@ class CoefficientProcess(Process):
             Each is a matrix if it is constant, and otherwise has a first axis for the dates.
         """
         raise NotImplementedError(f"{type(self).__name__} must define `declare`.")
+
+    def describe(self) -> dict[str, Any]:
+        """Any settings of the process that a result must carry, as values that JSON can hold."""
+        return {}
 
     @classmethod
     def in_sample(cls, fit: Fit, dates: slice, draws: Draws) -> Matrices:
@@ -170,7 +175,7 @@ def check_linear(fit: Fit, what: str) -> None:
     if not (process := process_of(fit)).is_linear:
         raise ValueError(
             f"Under {process.__name__} the coefficients depend on the series themselves, but "
-            f"{what} needs a linear model. `ps.at` gives one, by holding a date's coefficients."
+            f"{what} needs a linear model. {process.advice_if_not_linear}"
         )
 
 
