@@ -211,6 +211,18 @@ def labour() -> pm.Model:
     )
 
 
+def countries_data() -> pd.DataFrame:
+    """Output, inflation, the short rate and the real exchange rate of ten countries."""
+    units = ["AU", "CA", "CH", "DE", "FR", "GB", "JP", "NO", "NZ", "SE"]
+    y = ps.datasets.load("gvar").loc[units, ["y", "Dp", "r", "ep"]] * [100, 400, 400, 100]
+    return y[y.index.get_level_values(1) >= "1985Q1"]
+
+
+def countries(prior: ps.Pooling = ps.Pooling(single_dispersion=True)) -> pm.Model:
+    """Ten countries under the prior of Jarociński (2010)."""
+    return ps.panel_svar(countries_data(), 4, stationary=["Dp"], prior=prior)
+
+
 def primiceri() -> pm.Model:
     """The coefficients and volatilities that drift in Primiceri (2005)."""
     return ps.tvp_svar(ps.datasets.load("primiceri_2005"), 2, prior=ps.Primiceri())
@@ -246,6 +258,7 @@ CASES = {
     "shadow": Case(shadow, ("A", "covariance", "missing_values"), 5000, stand_in="glp"),
     "rstar": Case(rstar, ("A", "covariance", "trend_sd", "trend"), 5000, stand_in="glp"),
     "primiceri": Case(primiceri, ("A", "shock_sd"), 5000, dates=("1975Q1", "1981Q3", "1996Q1")),
+    "countries": Case(countries, ("dispersion", "common_A", "A"), 5000, stand_in="glp"),
     "volcker": signed(partial(one_shock, "volcker", "monetary", 12, VOLCKER), "uhlig"),
     "five_shocks": signed(partial(many_shocks, "five_shocks"), "uhlig"),
     "eight_shocks": signed(partial(many_shocks, "eight_shocks"), "uhlig"),

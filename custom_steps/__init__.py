@@ -27,6 +27,7 @@ from custom_steps.var.factors.step import FactorStep
 from custom_steps.var.instruments.step import InstrumentStep
 from custom_steps.var.latent.step import LatentSeriesStep
 from custom_steps.var.missing.step import MissingDataStep
+from custom_steps.var.pooling.step import PoolingStep
 from custom_steps.var.row_priors.shrinkage import ShrinkageHierarchy
 from custom_steps.var.structure.baumeister_hamilton import BaumeisterHamiltonStep
 from custom_steps.var.structure.restricted import RestrictedStructureStep
@@ -60,6 +61,7 @@ __all__ = [
     "MissingDataStep",
     "ModelGraph",
     "NumericalError",
+    "PoolingStep",
     "RandomState",
     "Refusal",
     "RegimePathStep",

@@ -1,6 +1,9 @@
 # The public names, which `__init__.py` reads from here. Type checkers need the `as`.
 from . import datasets as datasets
 from . import fred as fred
+from .analysis.across_units import common_responses as common_responses
+from .analysis.across_units import mean_over_units as mean_over_units
+from .analysis.across_units import unit_difference as unit_difference
 from .analysis.completed import completed_data as completed_data
 from .analysis.counterfactual import counterfactual as counterfactual
 from .analysis.decompositions import historical_decomposition as historical_decomposition
@@ -67,6 +70,8 @@ from .models.identification.restrictions import Zero as Zero
 from .models.identification.sign_tables import SignArrays as SignArrays
 from .models.identification.sign_tables import SignTable as SignTable
 from .models.identification.starts import RestrictionError as RestrictionError
+from .models.pooling.panel_svar import panel_svar as panel_svar
+from .models.pooling.prior import Pooling as Pooling
 from .models.primiceri.prior import Primiceri as Primiceri
 from .models.priors.baumeister_hamilton import BHPrior as BHPrior
 from .models.priors.distributions import AsymmetricT as AsymmetricT
@@ -97,6 +102,7 @@ from .plots.backtest import plot_calibration as plot_calibration
 from .plots.by_date import plot_response_difference as plot_response_difference
 from .plots.by_date import plot_responses_by_date as plot_responses_by_date
 from .plots.by_date import plot_variance_by_date as plot_variance_by_date
+from .plots.by_unit import plot_by_unit as plot_by_unit
 from .plots.decompositions import plot_historical_decomposition as plot_historical_decomposition
 from .plots.decompositions import plot_variance_decomposition as plot_variance_decomposition
 from .plots.events import plot_event_probability as plot_event_probability

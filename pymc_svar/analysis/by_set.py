@@ -1,8 +1,8 @@
 """Run an analysis on each of a fit's sets of coefficients, and join the results."""
 
 import functools
-import warnings
-from collections.abc import Callable, Hashable, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.holding import at
+from pymc_svar.analysis.joining import joined, of_one_unit
+from pymc_svar.inputs.pooled import in_turn, own_part
 from pymc_svar.results.memory import check_memory
+from pymc_svar.results.pooled import ROTATED_BY_UNIT
 
-_FIRST_DIMS = ("chain", "draw", "quantile")  # the sets follow these
-_OF_EACH_VALUE = ("mean", "sd", "dominated", "as_computed")  # coordinates, even if all agree
+_TABLES = ("exogenous", "conditions", "changes", "shock_paths")  # each unit may have its own
 
 
 def by_set[**P, R](*dims: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -28,12 +30,58 @@ def by_set[**P, R](*dims: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             labels = sets_of(idata, dims, kwargs.get("group", "posterior"))
             if labels is None:
                 return analysis(idata, *args, **kwargs)
-            dim = str(labels.name)
+            if (dim := str(labels.name)) == "unit":
+                given = inspect.signature(analysis).bind(idata, *args, **kwargs).arguments
+                return _on_each_unit(analysis, labels, given)
             return for_each(labels, lambda own: analysis(at(idata, **{dim: own}), *args, **kwargs))
 
         return on_each_set
 
     return decorate
+
+
+def _on_each_unit(analysis: Callable[..., Any], units: pd.Index, given: dict[str, Any]) -> Any:
+    """Each unit gets its own tables, and random numbers that are independent of the others'."""
+    idata, streams = given.pop("idata"), unit_streams(given.get("random_seed"), units)
+
+    def own(name: str, value: Any, unit: str) -> Any:
+        if name == "random_seed":
+            return streams[unit]
+        if isinstance(value, xr.DataArray) and "unit" in value.dims:
+            return of_one_unit(value.sel(unit=unit))
+        if name in _TABLES and isinstance(value, Mapping) and set(value) == set(units):
+            return value[unit]
+        return own_part(value, unit, name) if name in _TABLES else value
+
+    def compute(unit: str) -> Any:
+        return analysis(at(idata, unit=unit), **{n: own(n, v, unit) for n, v in given.items()})
+
+    result = for_each(units, compute)
+    if ROTATED_BY_UNIT in idata["constant_data"].attrs:
+        result.attrs[ROTATED_BY_UNIT] = 1
+    return result
+
+
+def unit_streams(random_seed: Any, units: Sequence[str] | pd.Index) -> dict[str, Any]:
+    """Independent generators, each of which follows from the seed and its unit's name."""
+    entropy = int(np.random.default_rng(random_seed).integers(2**63))
+    seeds = (np.random.SeedSequence(entropy, spawn_key=tuple(unit.encode())) for unit in units)
+    return dict(zip(units, map(np.random.default_rng, seeds), strict=True))
+
+
+def by_unit_of_result[**P, R](transform: Callable[P, R]) -> Callable[P, R]:
+    """Let a function of an analysis's output, its argument `result`, take one with several units."""
+
+    @functools.wraps(transform)
+    def on_each_unit(result: Any, *args: Any, **kwargs: Any) -> Any:
+        def compute(own: Any) -> Any:
+            return transform(of_one_unit(own), *args, **kwargs)  # type: ignore[arg-type]
+
+        if "unit" not in getattr(result, "dims", ()):
+            return compute(result)
+        return for_each(result.get_index("unit"), lambda unit: compute(result.sel(unit=unit)))
+
+    return on_each_unit  # type: ignore[return-value]
 
 
 def sets_of(idata: Any, dims: Sequence[str], group: str = "posterior") -> pd.Index | None:
@@ -47,63 +95,16 @@ def sets_of(idata: Any, dims: Sequence[str], group: str = "posterior") -> pd.Ind
 
 def for_each(labels: pd.Index, compute: Callable[[Any], Any]) -> Any:
     """Join what `compute` gives for each label. Each warning is passed on once."""
-    results: list[Any] = []
-    raised: dict[tuple[str, type[Warning]], dict[Hashable, None]] = {}
-    for label in labels:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                results.append(compute(label))
-            except Exception as error:
-                error.add_note(f"This concerns the {labels.name} {label!r}.")
-                raise
-        for each in caught:
-            raised.setdefault((str(each.message), each.category), {})[label] = None
-        if len(results) == 1:
-            _check_room(results[0], labels)
-    for (message, category), concerned in raised.items():
-        where = "" if len(concerned) == len(labels) else f"In {', '.join(map(str, concerned))}: "
-        warnings.warn(where + message, category, stacklevel=3)
-    return joined(results, labels)
 
+    def checked(label: Any) -> Any:
+        result = compute(label)
+        if label == labels[0] and isinstance(result, xr.DataArray | xr.Dataset):
+            check_memory(
+                f"This result for {len(labels)} {labels.name}s",
+                2 * len(labels) * result.nbytes // 8,  # the pieces, and then the whole
+                f"Use fewer draws, pass `quantiles=` if the analysis takes it, or choose one "
+                f"{labels.name} with `ps.at`.",
+            )
+        return result
 
-def _check_room(first: Any, labels: pd.Index) -> None:
-    if isinstance(first, xr.DataArray | xr.Dataset):
-        check_memory(
-            f"This result for {len(labels)} {labels.name}s",
-            2 * len(labels) * first.nbytes // 8,  # the pieces, and then the whole
-            f"Use fewer draws, pass `quantiles=` if the analysis takes it, or choose one "
-            f"{labels.name} with `ps.at`.",
-        )
-
-
-def joined(results: Sequence[Any], labels: pd.Index) -> Any:
-    """Join arrays, datasets or tables along `labels`. Dates that one of them lacks are NaN."""
-    first, dim = results[0], str(labels.name)
-    if isinstance(first, pd.DataFrame | pd.Series):
-        table = pd.concat(results, keys=labels, names=[dim])
-        table.attrs = dict(first.attrs)
-        return table
-    if not isinstance(first, xr.DataArray | xr.Dataset):
-        return xr.DataArray(np.array(results), {dim: labels}, [dim])
-    own = [
-        name
-        for name, coordinate in first.coords.items()
-        if name not in first.indexes
-        and (name in _OF_EACH_VALUE or not all(_has(other, name, coordinate) for other in results))
-    ]
-    flags = {name: False for name in first.coords if first[name].dtype == bool}
-    whole: Any = xr.concat(  # type: ignore[call-overload]
-        results,
-        labels,
-        coords=own,
-        compat="override",
-        join="outer",
-        fill_value=flags,
-        combine_attrs="drop_conflicts",
-    )
-    return whole.transpose(*(name for name in _FIRST_DIMS if name in whole.dims), dim, ...)
-
-
-def _has(result: Any, name: Hashable, coordinate: xr.DataArray) -> bool:
-    return name in result.coords and result[name].variable.equals(coordinate.variable)
+    return joined(in_turn(labels, str(labels.name), checked), labels)

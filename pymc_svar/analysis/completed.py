@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.inputs.mixed import aggregation_weights
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 
 
+@by_set("unit")
 def completed_data(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:

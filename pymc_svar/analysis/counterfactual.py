@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.responses import Names
@@ -18,6 +19,7 @@ from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 
 
+@by_set("unit")
 def counterfactual(
     idata: xr.DataTree,
     shocks: Names,

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.timeline import ThroughForecast, Timeline
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
@@ -21,6 +22,7 @@ from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import IDIOSYNCRATIC
 
 
+@by_set("unit")
 def historical_decomposition(
     idata: xr.DataTree,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.changed_values import with_fingerprint
 from pymc_svar.analysis.holding import warn_if_volatility_is_held
 from pymc_svar.inputs.numbers import check_flag
@@ -27,6 +28,7 @@ def with_data(result: xr.DataArray, data: np.ndarray) -> xr.DataArray:
     return with_fingerprint(result).assign_coords(observed=(("time", "variable"), data.copy()))
 
 
+@by_set("unit")
 def structural_shocks(
     idata: xr.DataTree,
     *,
@@ -70,6 +72,7 @@ def structural_shocks(
     return assemble(fit, "structural_shock", coords, compute, quantiles)
 
 
+@by_set("unit")
 def conditional_sd(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:
@@ -99,6 +102,7 @@ def conditional_sd(
     return assemble(fit, "conditional_sd", coords, lambda part: sd_at(fit, part).copy(), quantiles)
 
 
+@by_set("unit")
 def fitted_values(
     idata: xr.DataTree,
     *,
@@ -156,6 +160,7 @@ def fitted_values(
     return with_data(result, readout.as_given[fit.lags :])
 
 
+@by_set("unit")
 def residuals(
     idata: xr.DataTree, *, quantiles: Sequence[float] | None = None, group: str = "posterior"
 ) -> xr.DataArray:

@@ -6,13 +6,15 @@ import pickle
 import threading
 import traceback
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from pymc_svar.analysis.by_set import unit_streams
 from pymc_svar.analysis.forecasting.scores import (
     DOMINATED,
     SCORES,
@@ -22,10 +24,12 @@ from pymc_svar.analysis.forecasting.scores import (
     score,
 )
 from pymc_svar.analysis.forecasting.shadow import future_floors
+from pymc_svar.analysis.holding import at
 from pymc_svar.backtesting.censoring import censor
 from pymc_svar.backtesting.quantities import Quantities
 from pymc_svar.backtesting.vintages import Data, fast_part
 from pymc_svar.inputs.mixed import MixedFrequency
+from pymc_svar.inputs.pooled import in_turn
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
@@ -88,6 +92,7 @@ class Task:
     study: str
     caller: int  # a process id
     shadow: bool = False
+    units: Mapping[str, "Task"] = field(default_factory=dict)  # if one fit serves several
 
 
 @dataclass(eq=False)
@@ -97,10 +102,15 @@ class Outcome:
     scores: np.ndarray | None = None
     dominated: np.ndarray | None = None  # of the model: (score, step, variable)
     censored: np.ndarray | None = None  # the outcomes at the model's floor: (step, variable)
+    units: dict[str, "Outcome"] = field(default_factory=dict)  # in place of these three
     failure: str = ""
     trace: str = ""
     cause: BaseException | None = None
     warned: list[tuple[bool, str]] = field(default_factory=list)  # about convergence?, message
+
+    def of_unit(self, unit: str) -> "Outcome":
+        """One unit's scores, with the messages of the whole origin."""
+        return replace(self.units.get(unit, self), warned=self.warned)
 
     @classmethod
     def failed(cls, error: BaseException) -> "Outcome":
@@ -121,7 +131,7 @@ def run_origin(task: Task) -> Outcome:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                outcome = Outcome(*_scores(task))
+                outcome = _of_units(task) if task.units else _of_one(task)
             except Exception as error:
                 outcome = Outcome.failed(error)
     found = ((issubclass(each.category, ConvergenceWarning), str(each.message)) for each in caught)
@@ -129,17 +139,45 @@ def run_origin(task: Task) -> Outcome:
     return outcome
 
 
-def _scores(task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _of_one(task: Task) -> Outcome:
     known = {} if task.train_exogenous is None else {"exogenous": task.train_exogenous.copy()}
     model = task.factory(task.train.copy(), **known)
     sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
+    return Outcome(*_scores(task, read_fit(_sampled(task, model, sampler)), simulator))
+
+
+def _of_units(task: Task) -> Outcome:
+    """The factory gets a table for each unit, and returns one pooled model or a model for each."""
+    own = task.units.items()
+    known = {unit: t.train_exogenous.copy() for unit, t in own if t.train_exogenous is not None}
+    built = task.factory(
+        {unit: t.train.copy() for unit, t in own}, **{"exogenous": known} if known else {}
+    )
+    rng = np.random.default_rng(copy.deepcopy(task.seed))
+    streams = unit_streams(rng, list(task.units))
+    pooled = None if isinstance(built, Mapping) else _sampled(task, built, rng)
+
+    def scored(unit: str) -> Outcome:
+        stream = streams[unit]
+        idata = _sampled(task, built[unit], stream) if pooled is None else at(pooled, unit=unit)
+        return Outcome(*_scores(task.units[unit], read_fit(idata), stream))
+
+    return Outcome(units=dict(zip(streams, in_turn(streams, "unit", scored), strict=True)))
+
+
+def _sampled(task: Task, model: Any, sampler: np.random.Generator) -> xr.DataTree:
     # Worker processes already fill the cores between them.
     cores = None if os.getpid() == task.caller else 1
     idata = sample(model, **task.sampling, cores=cores, random_seed=sampler, progressbar=False)
-    fit = read_fit(idata)
-    wanted = (task.sampling["draws"] or DRAWS) * task.sampling["chains"]
-    if fit.count < wanted or fit.draws.attrs.get(ENDING) == "interrupted":
+    draws, wanted = idata["posterior"], task.sampling["draws"] or DRAWS
+    if draws.sizes["draw"] < wanted or draws.attrs.get(ENDING) == "interrupted":
         raise KeyboardInterrupt  # `sample` answers Ctrl-C with the draws so far
+    return idata
+
+
+def _scores(
+    task: Task, fit: Fit, simulator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     columns = _columns_of(fit, task.train)
     if task.shadow and not fit.floored:
         raise ValueError("`shadow` is for a model that was built with a `floor`.")

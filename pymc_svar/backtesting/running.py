@@ -75,7 +75,7 @@ def _outcome(future: Future[Outcome]) -> Outcome:
 
 def report_trouble(outcomes: dict[str, Outcome]) -> None:
     """Give one warning for each kind of trouble, or raise if no origin is left."""
-    failed = {date: outcome for date, outcome in outcomes.items() if outcome.scores is None}
+    failed = {date: outcome for date, outcome in outcomes.items() if outcome.failure}
     if failed:
         date, first = next(iter(failed.items()))
         if len(failed) == len(outcomes):

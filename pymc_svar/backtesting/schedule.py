@@ -28,6 +28,17 @@ class Timing(NamedTuple):
         except ValueError as error:
             raise ValueError(f"`start` must name the first origin. {error}") from None
 
+    def first_origin(self, time: pd.Index, frequency: str | None) -> int:
+        """The row of the first origin, which `start` names or the default gives, once checked."""
+        if self.window is not None and self.window >= len(time):
+            raise ValueError(f"`window` is {self.window}, and `data` has only {len(time)} rows.")
+        if self.start is None:
+            first = (self.window or max(FEWEST_ROWS, len(time) // 2)) - 1
+        else:
+            first = self.first_row(time, frequency)
+        self.check_first(format_date(time[first], frequency), first + 1, len(time) - 1 - first)
+        return first
+
     def check_first(self, date: str, before: int, after: int) -> None:
         """Raise unless enough rows lead up to the first origin, and enough follow it."""
         if before < (needed := self.window or FEWEST_ROWS):
@@ -73,13 +84,7 @@ def on_one_sample(vintages: Vintages, timing: Timing, report: Callable | None) -
     if report is not None or back or vintages.design.gaps is not None:
         quantities = Quantities(report, vintages)
     actual = vintages.path if quantities is None else quantities.outcomes()
-    if timing.window is not None and timing.window >= len(time):
-        raise ValueError(f"`window` is {timing.window}, and `data` has only {len(time)} rows.")
-    if timing.start is None:
-        first = (timing.window or max(FEWEST_ROWS, len(time) // 2)) - 1
-    else:
-        first = timing.first_row(time, frequency)
-    timing.check_first(format_date(time[first], frequency), first + 1, len(time) - 1 - first)
+    first = timing.first_origin(time, frequency)
     if back > first:
         raise ValueError("A publication lag is longer than the data before the first origin.")
     if quantities is not None:

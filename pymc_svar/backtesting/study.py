@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,17 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.forecasting.scores import DOMINATED, FORECASTERS, SCORES, with_averages
+from pymc_svar.analysis.joining import joined
 from pymc_svar.backtesting.origin import Outcome, Task
+from pymc_svar.backtesting.pooled import joint_tasks, unit_schedules
 from pymc_svar.backtesting.real_time import RealTime
 from pymc_svar.backtesting.running import report_trouble, run_all
-from pymc_svar.backtesting.schedule import FEWEST_ROWS, Timing, on_one_sample
+from pymc_svar.backtesting.schedule import FEWEST_ROWS, Schedule, Timing, on_one_sample
 from pymc_svar.backtesting.vintages import Vintages, fast_part
 from pymc_svar.inputs.dates.periods import align, format_date
 from pymc_svar.inputs.frames import as_pandas, with_names
 from pymc_svar.inputs.numbers import check_count, check_flag
+from pymc_svar.inputs.pooled import has_units, own_part
 
 
 def backtest(
@@ -57,6 +61,8 @@ def backtest(
     data : DataFrame, Series, DataArray, 2-D array, or the output of `mixed_frequency`
         The whole sample. If it has mixed frequencies, so has `train`. Only values that were
         observed are scored. With `vintages`, it is their latest release, or None.
+        If it holds several units, as for `panel_svar`, `train` is a dict of their tables, and the
+        scores gain a dimension `unit`. `factory` then returns one model, or a dict with one for each.
     horizon : int
         The longest horizon. Late origins are scored as far as the data reach.
     start : date or index label, optional
@@ -156,38 +162,69 @@ def backtest(
             f"`executor` must be a concurrent.futures.Executor, not {type(executor).__name__}. "
             "For a Dask client, pass `client.get_executor()`."
         )
-    data, exogenous = as_pandas(data, "data"), as_pandas(exogenous, "exogenous")
+    if not (is_pooled := has_units(data)):
+        data, exogenous = as_pandas(data, "data"), as_pandas(exogenous, "exogenous")
     if report is not None and not callable(report):
         raise TypeError("`report` must be a function, such as `lambda f: ps.change(f, 4)`.")
     if window is not None:
         check_count("window", window, minimum=FEWEST_ROWS)
+    if vintages is None and outcome is not None:
+        raise ValueError("`outcome` chooses among releases, so it needs `vintages`.")
     timing, real_time = Timing(horizon, start, window, step), None
-    if vintages is None:
-        if outcome is not None:
-            raise ValueError("`outcome` chooses among releases, so it needs `vintages`.")
-        schedule = on_one_sample(Vintages.of(data, publication_lags), timing, report)
-    elif publication_lags is not None:
-        raise ValueError("`vintages` have their own ragged edges, and take no `publication_lags`.")
+    entropy = int(np.random.default_rng(random_seed).integers(2**63))
+    sampling = {"draws": draws, "tune": tune, "chains": chains}
+    shared = {"factory": factory, "sampling": sampling, "shadow": shadow}
+    shared |= {"study": uuid.uuid4().hex, "caller": os.getpid()}
+    tasks_of = partial(_tasks, horizon=horizon, entropy=entropy, shared=shared)
+    if is_pooled:
+        if vintages is not None:
+            raise ValueError("A backtest of several units takes no `vintages`.")
+        schedules = unit_schedules(data, publication_lags, timing, report)
+        by_unit = {
+            u: tasks_of(s, own_part(exogenous, u, "exogenous")) for u, s in schedules.items()
+        }
+        tasks = joint_tasks(by_unit, schedules)
     else:
-        real_time = RealTime(vintages, data, outcome, timing, report)
-        schedule = real_time.schedule
-    actual, frequency, views, back = schedule
-    time, origins = actual.index, list(views)
-    known = _known(exogenous, time, frequency, origins[0])
+        if vintages is None:
+            schedule = on_one_sample(Vintages.of(data, publication_lags), timing, report)
+        elif publication_lags is not None:
+            raise ValueError(
+                "`vintages` have their own ragged edges, and take no `publication_lags`."
+            )
+        else:
+            real_time = RealTime(vintages, data, outcome, timing, report)
+            schedule = real_time.schedule
+        tasks = tasks_of(schedule, exogenous)
+    outcomes = dict(zip(tasks, run_all([*tasks.values()], executor, progressbar), strict=True))
+    report_trouble(outcomes)
+    if is_pooled:
+        results = [
+            _result(
+                own, {date: outcomes[date].of_unit(unit) for date in own}, schedules[unit], timing
+            )
+            for unit, own in by_unit.items()
+        ]
+        return joined(results, pd.Index(by_unit, name="unit"))
+    result = _result(tasks, outcomes, schedule, timing)
+    return result if real_time is None else real_time.described(result)
 
-    dates = [format_date(time[origin], frequency) for origin in origins]
-    entropy, study = int(np.random.default_rng(random_seed).integers(2**63)), uuid.uuid4().hex
-    tasks = []
-    for (origin, (source, past, quantities)), date in zip(views.items(), dates, strict=True):
-        ahead = slice(origin + 1, origin + 1 + horizon)
+
+def _tasks(
+    schedule: Schedule, exogenous: Any, horizon: int, entropy: int, shared: dict[str, Any]
+) -> dict[str, Task]:
+    """The work at each origin, by its date."""
+    actual, frequency, views, back = schedule
+    time, tasks = actual.index, {}
+    known = _known(exogenous, time, frequency, next(iter(views)))
+    for origin, (source, past, quantities) in views.items():
+        date, ahead = format_date(time[origin], frequency), slice(origin + 1, origin + 1 + horizon)
         before = after = None
         if known is not None:
             covered = source.time[past].isin(known.index)
             own_labels = fast_part(source.data).index[past][covered]
             before = known.loc[source.time[past][covered]].set_axis(own_labels)
             after = known.loc[time[ahead]]
-        task = Task(
-            factory=factory,
+        tasks[date] = Task(
             train=source.known(past),
             train_exogenous=before,
             actual=actual.iloc[ahead.start - back : ahead.stop],
@@ -195,21 +232,23 @@ def backtest(
             quantities=quantities,
             future_exogenous=after,
             frequency=frequency,
-            sampling={"draws": draws, "tune": tune, "chains": chains},
             seed=np.random.SeedSequence(entropy, spawn_key=tuple(date.encode())),
-            study=study,
-            caller=os.getpid(),
-            shadow=shadow,
+            **shared,
         )
-        tasks.append(task)
-    outcomes = run_all(tasks, executor, progressbar)
-    report_trouble(dict(zip(dates, outcomes, strict=True)))
-    result = with_averages(_gather(tasks, outcomes, time[origins], horizon))
-    result.attrs["window"] = "expanding" if window is None else int(window)
-    if frequency is not None:
+    return tasks
+
+
+def _result(
+    tasks: dict[str, Task], outcomes: dict[str, Outcome], schedule: Schedule, timing: Timing
+) -> xr.Dataset:
+    origins = schedule.actual.index[list(schedule.views)]
+    scores = _gather([*tasks.values()], [*outcomes.values()], origins, timing.horizon)
+    result = with_averages(scores)
+    result.attrs["window"] = "expanding" if timing.window is None else int(timing.window)
+    if schedule.frequency is not None:
         for labelled in (result, *result.values()):
-            labelled.attrs["frequency"] = frequency
-    return result if real_time is None else real_time.described(result)
+            labelled.attrs["frequency"] = schedule.frequency
+    return result
 
 
 def _known(

@@ -46,7 +46,7 @@ class AsBuilt:
     def check(self, model: pm.Model) -> None:
         """Raise if the model can no longer be sampled."""
         if self.design.is_latent:
-            _check_missing_values(model)
+            check_missing_values(model)
         for name, new in observed_values(model).items():
             old = self.observed.get(name, new)
             is_free = name == "y" and self.is_replaceable
@@ -136,7 +136,7 @@ def _values(tensors: Mapping[str, Tensor]) -> dict[str, np.ndarray]:
     return dict(zip(tensors, map(np.array, values), strict=True))
 
 
-def _check_missing_values(model: pm.Model) -> None:
+def check_missing_values(model: pm.Model) -> None:
     """Raise if the missing values were fixed. Their variable carries the whole likelihood."""
     drawn = {*model.free_RVs, *model.deterministics}
     names = "latent_values", "missing_deviations", "missing_values"

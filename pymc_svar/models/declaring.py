@@ -227,12 +227,7 @@ def observe(
         series, factors = design.panel.weights.shape
         settings |= {"family": "favar", "factors": factors, "panel_size": series}
     parts.identification.observe(Sample(design, y, presample, exogenous), A, B0, shock_sd)
-    labels = encode(settings)
-    model.add_coord("setting", labels)
-    specification = record("specification", np.ones(len(labels)), ["setting"])
-    _DECLARED.put(specification, frozenset(model.named_vars))
-    _ESTIMATED.put(specification, frozenset(rv.name for rv in model.free_RVs))
-    _DERIVED.put(specification, frozenset(variable.name for variable in model.deterministics))
+    specification = record_settings(settings)
     promises = {
         name: Promise(value.shape, value if fixed_data else None)
         for name, value in data.items()
@@ -242,6 +237,17 @@ def observe(
     observed = observed_values(model)
     own = {name: observed[name] for name in ("y", INSTRUMENTS, PANEL) if name in observed}
     REVIEWER.put(specification, AsBuilt(design, own, is_replaceable=not fixed_data))
+
+
+def record_settings(settings: dict[str, Any]) -> Tensor:
+    """Close the current model with its settings. Whatever is added after them is the user's."""
+    model, labels = pm.modelcontext(None), encode(settings)
+    model.add_coord("setting", labels)
+    specification = record("specification", np.ones(len(labels)), ["setting"])
+    _DECLARED.put(specification, frozenset(model.named_vars))
+    _ESTIMATED.put(specification, frozenset(rv.name for rv in model.free_RVs))
+    _DERIVED.put(specification, frozenset(variable.name for variable in model.deterministics))
+    return specification
 
 
 def settings_of_model(model: pm.Model) -> dict[str, Any]:

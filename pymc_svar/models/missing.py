@@ -46,11 +46,12 @@ def unknowns_of(design: Design) -> Unknowns:
             sums += [(cell, size * (first + k) + n, w) for k, w in enumerate(slow.weights)]
     vectors.sort(key=max)
     basis = [(a, cell, x) for a, vector in enumerate(vectors) for cell, x in vector.items()]
-    layout = Layout(_presample_moments(design.as_given), *_sparse(sorted(sums)), *_sparse(basis))
+    layout = Layout(presample_moments(design.as_given), *_sparse(sorted(sums)), *_sparse(basis))
     return Unknowns(grid, layout, np.flatnonzero(np.isnan(gaps.fast)))
 
 
-def _presample_moments(design: Design) -> np.ndarray:
+def presample_moments(design: Design) -> np.ndarray:
+    """The prior mean and sd of each series' missing values in the presample, (2, variable)."""
     levels = [design.observations.levels(n).to_numpy() for n in range(len(design.variables))]
     return np.array([(values[0], values.std()) for values in levels]).T
 

@@ -13,6 +13,7 @@ from custom_steps.engine.pymc_calls import result_to_simulate_from
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.models.changes import warn_of_data
 from pymc_svar.results.components.identification import identification_of
+from pymc_svar.results.pooled import CHOSEN_UNIT
 from pymc_svar.results.settings import HELD_AT, ROTATED_BY_DATE, UPDATED, recorded_settings
 
 _LATENT = ("missing_values", "missing_deviations", "latent_values")
@@ -21,6 +22,7 @@ _NO_PATHS = "lacks the model's paths, which PyMC would draw from the prior."
 _NOT_OF_THE_MODEL = {
     HELD_AT: f"A result of `ps.at` {_NO_PATHS}",
     ROTATED_BY_DATE: f"A result with a rotation for each date {_NO_PATHS}",
+    CHOSEN_UNIT: "A result of `ps.at` has only one of the model's units.",
     UPDATED: "A result of `ps.update` has other data than the model that was sampled.",
 }
 

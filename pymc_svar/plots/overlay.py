@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_svar.analysis.by_date import TIMESTAMP
 from pymc_svar.analysis.changed_values import is_as_computed
+from pymc_svar.analysis.joining import of_one_unit
 from pymc_svar.analysis.selection import select_names
 
 type Results = xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray]
@@ -56,7 +57,7 @@ def label_results(results: object, alone: str = "") -> dict[str, Any]:
         labelled = {alone: results}
     if not labelled:
         raise ValueError("There are no results to plot.")
-    return labelled
+    return {label: of_one_unit(result) for label, result in labelled.items()}
 
 
 def gather(results: Results, analysis: str) -> Overlay:
@@ -102,6 +103,11 @@ def _restore(result: object, analysis: str, *more: str) -> xr.DataArray:
     wanted = f"This plot takes the output of ps.{analysis}, or a dict or list of such outputs"
     if not isinstance(result, xr.DataArray):
         raise TypeError(f"{wanted}, not a {type(result).__name__}.")
+    if "unit" in result.dims:
+        raise TypeError(
+            "This result has several units. Use `ps.plot_by_unit`, or select one with "
+            "`.sel(unit=...)`."
+        )
     for other, (name, _) in _KINDS.items():
         if result.name == name and other != analysis:
             raise TypeError(f"{wanted}, not that of ps.{other}. Use ps.plot_{other}.")

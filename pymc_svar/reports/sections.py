@@ -17,7 +17,7 @@ from pymc_svar.plots.style import Figure
 from pymc_svar.reports.tables import parts_of, table
 
 _LABEL_WIDTH = 16  # of the overview's first column
-_MOST_PANELS = {"variable": 12, "shock": 8, "exogenous_variable": 8}
+_MOST_PANELS = {"variable": 12, "shock": 8, "exogenous_variable": 8, "unit": 12}
 _MOST_DATES = 8  # that one panel compares; more of them make an axis of their own
 _BY_DATE = {"impulse_response": "responses_by_date", "variance_share": "variance_by_date"}
 _DOTS_PER_INCH, _MOST_DOTS = 200, 6000
@@ -85,6 +85,8 @@ def natural_plot(result: Any) -> Callable[[Any], Figure] | None:
         return ps.plot_backtest if "rmse_ratio" in result else None
     if not isinstance(result, xr.DataArray):
         return None
+    if "unit" in result.dims:
+        return ps.plot_by_unit if {"horizon", "time"} & set(result.dims) else None
     name = "structural_shock" if result.name == "shocks" else str(result.name)  # a scenario's
     if result.sizes.get("date", 0) > _MOST_DATES:
         name = _BY_DATE.get(name, name)

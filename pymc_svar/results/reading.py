@@ -7,6 +7,7 @@ from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.groups import BEFORE_ROTATION, read_group
 from pymc_svar.results.normalising.result import normalise_group
+from pymc_svar.results.pooled import check_one_unit
 from pymc_svar.results.settings import decode
 
 ANALYSED = ("A", "B0")  # every analysis needs their draws
@@ -17,6 +18,7 @@ def read_fit(idata: xr.DataTree, group: str = "posterior") -> Fit:
 
     `group` holds the draws: "posterior" or "prior".
     """
+    check_one_unit(idata)
     identification, draws = identification_of(decode(idata)), read_group(idata, group)
     if fixed := [name for name in ANALYSED if name in idata["constant_data"] and name not in draws]:
         raise ValueError(

@@ -1,6 +1,7 @@
 """Identification by sign restrictions, after sampling."""
 
 import warnings
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,9 +22,11 @@ from pymc_svar.results.dynamics import Draws
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.fit_arrays import MATRICES
 from pymc_svar.results.memory import PIECE_NUMBERS, batches, check_memory
+from pymc_svar.results.pooled import is_pooled
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 from pymc_svar.results.settings import COEFFICIENTS, DATED_B0, HELD_AT, ROTATED_BY_DATE
+from pymc_svar.signs.pooled import rotated_units
 from pymc_svar.signs.searching import (
     Rotations,
     check_supported,
@@ -70,6 +73,7 @@ def identify_by_signs(
 
     If the coefficients change, or the shocks' volatilities change by different multiples, each date
     of each draw gets a rotation of its own, with that date's coefficients and covariance.
+    So does each unit of a `panel_svar` fit, and a draw is masked unless all units have one.
 
     Parameters
     ----------
@@ -82,7 +86,7 @@ def identify_by_signs(
         By default the dates' rotations are independent. With True, all the dates of a draw try the
         same rotations in the same order, so the rotation changes only where the model does. Each
         date alone has the same distribution either way, but differences between dates and
-        historical decompositions do not.
+        historical decompositions do not. The same goes for the units of a `panel_svar` fit.
     max_attempts : int
         The number of rotations to try for one draw at one date.
     random_seed : int or numpy.random.Generator, optional
@@ -119,6 +123,9 @@ def identify_by_signs(
     """
     check_flag("linked", linked)
     check_count("max_attempts", max_attempts)
+    if is_pooled(idata):
+        rotate = partial(identify_by_signs, restrictions=restrictions, max_attempts=max_attempts)
+        return rotated_units(idata, rotate, linked, random_seed)
     fit = read_fit(idata)
     check_rotatable(fit, "identify_by_signs", _REMEDY)
     check_linear(fit, "a rotation for each date")

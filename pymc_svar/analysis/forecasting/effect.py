@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.conditions import (
     independent,
     listed,
@@ -31,6 +32,7 @@ from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 
 
+@by_set("unit")
 def scenario_effect(
     idata: xr.DataTree,
     horizon: int,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.conditions import plain_values, resolve
 from pymc_svar.analysis.forecasting.delivery import Delivery
 from pymc_svar.analysis.forecasting.future import future_of, future_sd
@@ -27,6 +28,7 @@ from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
 
 
+@by_set("unit")
 def forecast(
     idata: xr.DataTree,
     horizon: int,

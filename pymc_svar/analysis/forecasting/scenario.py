@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.conditions import resolve
 from pymc_svar.analysis.forecasting.delivery import Delivery
 from pymc_svar.analysis.forecasting.future import future_of, future_sd
@@ -28,6 +29,7 @@ from pymc_svar.results.readout import Readout
 _VERDICTS = {0.01: "implausible", 0.1: "unusual", np.inf: "plausible"}
 
 
+@by_set("unit")
 def scenario_shocks(
     idata: xr.DataTree,
     horizon: int,

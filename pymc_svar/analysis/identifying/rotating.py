@@ -17,7 +17,7 @@ from pymc_svar.results.settings import with_settings
 from pymc_svar.results.slices import record_extent
 
 # Groups whose draws go with the earlier shocks, or with the chains that made them.
-_OUTDATED = ("sampler_state", "prior", "prior_predictive", "sample_stats_prior")
+OUTDATED = ("sampler_state", "prior", "prior_predictive", "sample_stats_prior")
 
 
 class Rotated(Identification):
@@ -110,7 +110,7 @@ def with_shocks(
     settings: dict[str, Any],
 ) -> xr.DataTree:
     """The result whose posterior is `draws`, which hold new shocks."""
-    result, shocks = idata.copy().drop_nodes(_OUTDATED, errors="ignore"), draws["shock"].to_numpy()
+    result, shocks = idata.copy().drop_nodes(OUTDATED, errors="ignore"), draws["shock"].to_numpy()
     if clashes := set(Readout(fit).sources[len(shocks) :]).intersection(shocks):
         raise ValueError(
             f"{clashes.pop()!r} stands for a trend's steps or a panel's noise in this fit's "

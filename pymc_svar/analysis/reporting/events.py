@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
+from pymc_svar.analysis.by_set import by_unit_of_result
 from pymc_svar.analysis.dominance import OF_STABLE_DRAWS
 from pymc_svar.analysis.reporting.past import follows_past
 from pymc_svar.analysis.reporting.rules import was_changed
@@ -18,6 +19,7 @@ from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
 from pymc_svar.results.slow_series import NO_RULE, rules_of
 
 
+@by_unit_of_result
 def event_probability(
     result: xr.DataArray,
     variable: str | None = None,

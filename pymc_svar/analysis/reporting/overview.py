@@ -1,11 +1,13 @@
 """A few lines that say what a fit is and whether to trust it."""
 
 import textwrap
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.explosive import explosive_flags
+from pymc_svar.analysis.holding import at
 from pymc_svar.inputs.dates.periods import format_span, future_index
 from pymc_svar.results.calibration import (
     doubt_about,
@@ -23,8 +25,16 @@ from pymc_svar.results.convergence.diagnostics import (
 )
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.fit_data import PANEL
-from pymc_svar.results.groups import ENDING, ENDINGS, EXPLOSIVE_SHARE
+from pymc_svar.results.groups import (
+    ENDING,
+    ENDINGS,
+    EXPLOSIVE_SHARE,
+    SAMPLE_DIMS,
+    read_group,
+    with_sample_dims,
+)
 from pymc_svar.results.instruments import in_words, strength
+from pymc_svar.results.pooled import CHOSEN_UNIT, is_pooled, units_of
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.settings import COEFFICIENTS, FLOOR, HELD_AT, ROTATED_BY_DATE, UPDATED
 
@@ -71,6 +81,11 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     Smallest ESS    ... (...)
     Caution         The shocks' sizes vary, ...
     """
+    lines = _of_units(idata, group) if is_pooled(idata) else _lines(idata, group)
+    return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _lines(idata: xr.DataTree, group: str) -> dict[str, str | None]:
     fit = read_fit(idata, group)
     # Whatever comes from the user's `structure` function can be a constant.
     structure = identification_of(fit.settings).structural_quantities(fit)
@@ -80,8 +95,9 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
     worst = worst_diagnostics(checked, parameter_names(checked, fit.settings), may_rest)
     sizes = fit.draws.sizes
     sliced = "" if fit.extent.is_whole else " (sliced or changed since the fit)"
-    lines = {
+    return {
         "Model": f"{fit.settings['family']}, {fit.lags} lag{'s' * (fit.lags > 1)}",
+        "Unit": fit.settings.get(CHOSEN_UNIT),
         "Variables": ", ".join(fit.variables),
         "Panel": _panel(fit),
         "Exogenous": ", ".join(fit.exogenous_variables),
@@ -105,7 +121,45 @@ def overview(idata: xr.DataTree, *, group: str = "posterior") -> str:
         "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
         "Caution": _caution(fit) if group == "posterior" else "",
     }
-    return Text("\n".join(f"{label:16}{text}" for label, text in lines.items() if text))
+
+
+def _of_units(idata: xr.DataTree, group: str) -> dict[str, str | None]:
+    """The first unit's lines, with all the units' facts in place of its own."""
+    units, draws = units_of(idata), with_sample_dims(read_group(idata, group))
+    fits = {unit: read_fit(at(idata, unit=unit), group) for unit in units}
+    worst = worst_diagnostics(draws, parameter_names(draws, fits[units[0]].settings))
+    counts = sorted({len(fit.time) for fit in fits.values()})
+    sizes = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+    spans = {format_span(fit.time, fit.frequency) for fit in fits.values()}
+    gaps = read_group(idata, "constant_data").sizes.get("missing", 0)
+    shares = {unit: _explosive_share(fit.A, fit.lags, _FEWEST_ROOTS) for unit, fit in fits.items()}
+    most = max(shares, key=shares.__getitem__)
+    doubts = [doubt_about(min(fits.values(), key=lambda fit: len(fit.time)), of_shocks=True)]
+    doubts += [doubt_about_tails(fit) for fit in fits.values() if group == "posterior"]
+    listed = _wrapped([f"{len(units)}: {', '.join(units)}"])
+    lines = _lines(at(idata, unit=units[0]), group)
+    return {"Units" if label == "Unit" else label: text for label, text in lines.items()} | {
+        "Units": listed,
+        "Sample": f"{spans.pop() if len(spans) == 1 else 'own dates'}, {sizes} observations a unit",
+        "Missing": f"{gaps:,} values" * bool(gaps),
+        "Prior": _dispersions(draws),
+        "Explosive": f"about {np.mean([*shares.values()]):.0%} of a unit's draws"
+        + f"; {shares[most]:.0%} in {most}" * (shares[most] > 0),
+        "Worst R-hat": f"{worst.rhat:.3f} ({worst.rhat_entry})",
+        "Smallest ESS": f"{worst.ess:,.0f} ({worst.ess_entry})",
+        "Caution": _wrapped(dict.fromkeys(doubts)) * (group == "posterior"),
+    }
+
+
+def _dispersions(draws: xr.Dataset) -> str:
+    if "dispersion" not in draws:
+        return "the dispersion is fixed"
+    medians = draws["dispersion"].median(SAMPLE_DIMS)
+    if not medians.ndim:
+        return f"the dispersion is {float(medians):.2g}"
+    return _wrapped(
+        ["dispersions: " + ", ".join(f"{k} {v:.2g}" for k, v in medians.to_series().items())]
+    )
 
 
 def _updated(fit: Fit) -> str:
@@ -138,7 +192,11 @@ def _run(fit: Fit) -> str:
 def _caution(fit: Fit) -> str:
     doubts = [doubt_about(fit, of_shocks=True), doubt_about_tails(fit)]
     doubts += [doubt_about_trends(fit), doubt_about_noise(fit)]
-    return f"\n{'':16}".join(line for doubt in doubts for line in textwrap.wrap(doubt, 72))
+    return _wrapped(doubts)
+
+
+def _wrapped(paragraphs: Iterable[str]) -> str:
+    return f"\n{'':16}".join(line for words in paragraphs for line in textwrap.wrap(words, 72))
 
 
 def _panel(fit: Fit) -> str:
@@ -200,12 +258,10 @@ def _explosive(fit: Fit) -> str:
     count = int(_ROOT_WORK / (len(fit.variables) * fit.lags) ** 3)
     if count < fit.count:
         count = max(_FEWEST_ROOTS, int(_ESTIMATE_WORK * count))
-    chosen = np.linspace(0, fit.count - 1, min(count, fit.count)).round().astype(int)
     judged = "the draws" if count >= fit.count else f"{count:,} evenly spaced draws"
 
     def share_of(A: np.ndarray) -> str:
-        flags = explosive_flags(A, fit.lags, chosen)
-        return _percent(np.nansum(flags) / max(1, np.isfinite(flags).sum()))
+        return _percent(_explosive_share(A, fit.lags, count))
 
     if not fit.is_dated:
         return f"{share_of(fit.A)} of {judged}"
@@ -217,6 +273,13 @@ def _explosive(fit: Fit) -> str:
         ahead = dynamics_in_future(fit, future)
         words += f"; {share_of(ahead.A[:, -1])} in forecasts, {_DATES_AHEAD} dates on"
     return words
+
+
+def _explosive_share(A: np.ndarray, lags: int, count: int) -> float:
+    """Among up to `count` evenly spaced draws."""
+    chosen = np.linspace(0, len(A) - 1, min(count, len(A))).round().astype(int)
+    flags = explosive_flags(A, lags, chosen)
+    return float(np.nansum(flags) / max(1, np.isfinite(flags).sum()))
 
 
 def _percent(share: float) -> str:

@@ -11,8 +11,11 @@ from pymc_svar.analysis.assemble import quantile_levels
 from pymc_svar.analysis.dominance import BOUNDED, OF_STABLE_DRAWS, DominatedMeanWarning
 from pymc_svar.analysis.draw_statistics import DrawStatistics, draw_statistics
 from pymc_svar.results.convergence.diagnostics import at_some_dates, parameter_names
-from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
+from pymc_svar.results.fit import Fit
+from pymc_svar.results.groups import SAMPLE_DIMS, read_group, without_masked
+from pymc_svar.results.pooled import is_pooled
 from pymc_svar.results.reading import read_fit
+from pymc_svar.results.settings import decode
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 
@@ -64,18 +67,22 @@ def summary(
             "`result` must be the output of an analysis (an xarray.DataArray) or a whole fit "
             f"(an xarray.DataTree), not a {type(result).__name__}."
         )
-    fit = read_fit(result, group)
-    draws = at_some_dates(fit.draws, 1)
-    if "steady_state" in draws and fit.aggregation:
-        draws = draws.assign(steady_state=fit.label(fit.steady_state, ["variable"], "steady_state"))
+    draws = read_group(result, group) if is_pooled(result) else _parameters(read_fit(result, group))
     tables, dominated = {}, []
-    for name in parameter_names(draws, fit.settings):
+    for name in parameter_names(draws, decode(result)):
         table, own = _table(draws[name], quantiles)
         labels = table.index.to_frame().astype(str).to_numpy()
         entries = [", ".join(row) for row in labels] if draws[name].ndim > 2 else [""]
         tables[name] = table.set_axis(entries)
         dominated.append(own)
     return _with_notice(pd.concat(tables, names=["parameter", "entry"]), np.concatenate(dominated))
+
+
+def _parameters(fit: Fit) -> xr.Dataset:
+    draws = at_some_dates(fit.draws, 1)
+    if "steady_state" in draws and fit.aggregation:
+        return draws.assign(steady_state=fit.label(fit.steady_state, ["variable"], "steady_state"))
+    return draws
 
 
 def _with_notice(table: pd.DataFrame, dominated: np.ndarray) -> pd.DataFrame:

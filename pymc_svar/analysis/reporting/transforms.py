@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.by_set import by_unit_of_result
 from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
 from pymc_svar.analysis.reporting import before_start, rules
 from pymc_svar.analysis.reporting.past import DIMS, carrying, with_past
@@ -35,6 +36,7 @@ def check_percent(percent: Any) -> None:
         )
 
 
+@by_unit_of_result
 def change(
     result: xr.DataArray,
     periods: int = 1,
@@ -111,6 +113,7 @@ def change(
     return with_rules(_transformed(result, changed, frequency, keeps_dates=True), kept)
 
 
+@by_unit_of_result
 def aggregate(result: xr.DataArray, frequency: str, how: Any = None) -> xr.DataArray:
     """Turn each draw into figures for calendar quarters or years, dated by their first day.
 

@@ -19,7 +19,7 @@ from pymc_svar.results.fit import Fit
 
 @dataclass(frozen=True, repr=False)
 class CommonVolatility(Specification, Volatility):
-    """One stochastic volatility for all the shocks of `bvar`.
+    """One stochastic volatility for all the shocks of `bvar`, or of each unit of `panel_svar`.
 
     The log variance is a stationary AR(1) less its mean over the sample, so `covariance` is that of
     a typical date. Its persistence `rho` is uniform on (−1, 1), and the standard deviation `omega`
@@ -46,7 +46,7 @@ class CommonVolatility(Specification, Volatility):
 
     scale: float = 0.5
 
-    families = ("bvar",)
+    families = ("bvar", "panel_svar")
     is_common = True
 
     def __post_init__(self) -> None:
@@ -100,7 +100,7 @@ class CommonStudentT(Volatility):
     uniform. So `covariance` is the scale matrix, and the prior is about typical errors.
     """
 
-    families = ("bvar",)
+    families = ("bvar", "panel_svar")
     is_common = True
 
     def declare(self, design: Design) -> Any:

@@ -17,6 +17,7 @@ from pymc_svar.results.convergence.screening import Entries
 from pymc_svar.results.convergence.shortlist import shortlist
 from pymc_svar.results.groups import BEFORE_ROTATION
 from pymc_svar.results.own_names import declaring_processes
+from pymc_svar.results.pooled import ROW
 
 MIN_DRAWS = 8
 CHECKED_DATES = 5
@@ -108,7 +109,7 @@ def parameter_names(draws: xr.Dataset, settings: dict[str, Any] | None = None) -
         for name in dict.fromkeys(["A", "B0", *map(str, draws.data_vars)])
         if name in draws
         and not name.endswith(raw_forms)
-        and "time" not in draws[name].dims
+        and {"time", ROW}.isdisjoint(draws[name].dims)
         and BEFORE_ROTATION not in draws[name].attrs
     ]
 

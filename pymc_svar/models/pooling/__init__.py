@@ -1,0 +1,1 @@
+"""The model of several units, such as countries, whose coefficients are drawn together."""
