@@ -30,9 +30,16 @@ class Economy(NamedTuple):
     slopes: np.ndarray
 
 
-def simulate(kind: Kind, series: int, dates: int, lags: int, rng: np.random.Generator) -> Economy:
+def simulate(
+    kind: Kind,
+    series: int,
+    dates: int,
+    lags: int,
+    rng: np.random.Generator,
+    slopes: np.ndarray | None = None,
+) -> Economy:
     """A VAR(2) whose errors share one factor, with `dates` rows after a presample of `lags`."""
-    slopes = _slopes(kind.persistent, series, rng)
+    slopes = draw_slopes(kind.persistent, series, rng) if slopes is None else slopes
     loadings = rng.uniform(0.3, 0.8, series) * rng.choice([-1, 1], series, p=[0.25, 0.75])
     impact = np.linalg.cholesky(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
     spread = kind.changing * np.r_[_COMMON_VOLATILITY, np.full(series, _OWN_VOLATILITY)]
@@ -59,7 +66,7 @@ def simulate(kind: Kind, series: int, dates: int, lags: int, rng: np.random.Gene
     return Economy(data, impact * sizes, means + futures[:, np.subtract(HORIZONS, 1)], slopes)
 
 
-def _slopes(persistent: bool, series: int, rng: np.random.Generator) -> np.ndarray:
+def draw_slopes(persistent: bool, series: int, rng: np.random.Generator) -> np.ndarray:
     """Each series has two roots of its own, and responds to a few others."""
     first = rng.uniform(*((0.9, 0.99) if persistent else (0.2, 0.7)), series)
     second = rng.uniform(-0.1, 0.4 if persistent else 0.2, series)

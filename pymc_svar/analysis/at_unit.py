@@ -11,7 +11,7 @@ from pymc_svar.results.settings import decode, with_settings
 from pymc_svar.results.slices import record_extent
 
 _OF_ALL_UNITS = ("sampler_state",)
-_LAYOUT = ("presamples", "presample_dates", "unit_of_row", "date_of_row", "calendar")
+_LAYOUT = ("presamples", "presample_dates", "unit_of_row", "date_of_row", "calendar_position")
 
 
 def at_unit(idata: xr.DataTree, unit: Any) -> xr.DataTree:
@@ -41,7 +41,7 @@ def at_unit(idata: xr.DataTree, unit: Any) -> xr.DataTree:
     groups = {name: selected(read_group(idata, name)) for name in kept}
     constants = groups["constant_data"]
     presample = constants["presamples"].rename(presample_row="presample_time")
-    constants = constants.drop_vars([*_LAYOUT, "presample_row"])
+    constants = constants.drop_vars([*_LAYOUT, "calendar", "presample_row"])
     constants["presample"] = presample.assign_coords(presample_time=calendar[before].to_numpy())
     settings = {key: value for key, value in decode(idata).items() if key != "rows"}
     if "missing_cell" in constants:

@@ -11,11 +11,13 @@ from pymc_svar.cli.gaps import with_gaps
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.dates.periods import locate, read_label
 from pymc_svar.inputs.mixed import MixedFrequency
+from pymc_svar.inputs.pooled import in_turn, unit_frames
 
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _READING = ("date_column", "header", "rows", "sheet", "encoding", "decimal", "dayfirst")
+_READING += ("unit_column", "unit_sheets")
 
 
 def read_data(options: Namespace) -> tuple[Any, dict[str, str], dict[str, pd.Series]]:
@@ -36,19 +38,37 @@ def read_data(options: Namespace) -> tuple[Any, dict[str, str], dict[str, pd.Ser
     instruments = {shock: table[name] for shock, name in options.instrument.items()}
     table = table.drop(columns=columns)
     codes = _codes(options.transform or [], list(table.columns), table.attrs.get("codes"))
+    if options.model == "panel":
+        data = _of_units(table, codes, options)
+    else:
+        data = _transformed(_within(table, options), codes, options)
+    return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}, instruments
+
+
+def _of_units(table: pd.DataFrame, codes: dict[str, int], options: Namespace) -> dict[str, Any]:
+    """Each unit's data, cut on the calendar that they share."""
+    dates = pd.DataFrame(index=table.index.unique("date").sort_values())
+    kept = table[table.index.isin(_within(dates, options).index, level="date")]
+    units = unit_frames(kept, with_gaps=options.estimates_missing)
+    found = in_turn(units, "unit", lambda unit: _transformed(units[unit], codes, options))
+    return dict(zip(units, found, strict=True))
+
+
+def _within(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
     first = 0 if options.start is None else _rows(table.index, options.start)[0]
     last = len(table) if options.end is None else _rows(table.index, options.end)[-1]
     if first > last:
         raise ValueError(f"--start {options.start} is after --end {options.end}.")
-    table = table.iloc[first : last + 1]
+    return table.iloc[first : last + 1]
+
+
+def _transformed(table: pd.DataFrame, codes: dict[str, int], options: Namespace) -> Any:
     if options.estimates_missing:
-        data = with_gaps(table, codes, options.aggregation or [])
-    else:
-        try:
-            data = ps.fred.transform(table, codes, scale=100)
-        except ValueError as error:
-            raise ValueError(str(error).replace("`trim=False`", "--missing estimate")) from None
-    return data, {name: TRANSFORMATIONS[code - 1] for name, code in codes.items()}, instruments
+        return with_gaps(table, codes, options.aggregation or [])
+    try:
+        return ps.fred.transform(table, codes, scale=100)
+    except ValueError as error:
+        raise ValueError(str(error).replace("`trim=False`", "--missing estimate")) from None
 
 
 def observed_and_panel(data: Any, observed: list[str]) -> tuple[Any, pd.DataFrame]:

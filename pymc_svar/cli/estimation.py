@@ -23,6 +23,7 @@ from pymc_svar.cli.terminal import printable
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.numbers import LIMITS
 from pymc_svar.models.identification.instruments import instruments_among
+from pymc_svar.models.identification.restriction_table import tabulate
 
 _LAST_DATE = (
     "impulse_responses and variance_decomposition are those of the last date. responses_by_date "
@@ -44,11 +45,19 @@ def estimate(options: Namespace) -> None:
     panel = None
     if options.factors:
         data, panel = observed_and_panel(data, options.observed)
-    design = prepare(data, options.lags, missing=missing) if missing or instruments else None
+    is_pooled, design = options.model == "panel", None
+    if (missing or instruments) and not is_pooled:
+        design = prepare(data, options.lags, missing=missing)
     conditions = read_conditions(options, list(transformations))
     floor = read_floor(options, options.observed or list(transformations))
     extras = extra_analyses(options, conditions, floor, data, design)
     extras |= analyses_by_date(options.horizon) if options.model == "tvp" else {}
+    if is_pooled:
+        extras["common_responses"] = partial(ps.common_responses, horizon=options.horizon)
+        # The signs are imposed after sampling, and a faulty one should cost no run.
+        tabulate(
+            prepare(next(iter(data.values())), options.lags, None, missing), restrictions, None
+        )
     files = output.files(extras, instrument=bool(instruments))
     for source in filter(None, (options.file, options.conditions)):
         output.check_folder(options.output, files, options.overwrite, source=source)
@@ -73,6 +82,8 @@ def estimate(options: Namespace) -> None:
         )
         if options.instrument_method == "two-step":
             idata = ps.identify_by_instrument(idata, instruments, options.seed)
+        if is_pooled and restrictions:
+            idata = ps.identify_by_signs(idata, restrictions, random_seed=options.seed)
         # Files come first, so that a closed pipe costs no results.
         remarks = [*_treatments(transformations, stationary, options), remark]
         words = output.write_results(
@@ -106,6 +117,10 @@ def _model(
     shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
     shared |= {"volatility": _volatility(options), "shocks": options.shocks}
     shared |= {"missing": "estimate" if options.estimates_missing else None}
+    if options.model == "panel":
+        del shared["restrictions"]
+        pooling = ps.Pooling(single_dispersion=options.single_dispersion)
+        return ps.panel_svar(data, options.lags, prior=pooling, **shared), ""
     if options.model == "tvp":
         return _drifting_model(data, shared, options), _LAST_DATE
     shared |= {"floor": read_floor(options, list(getattr(data, "fast", data)), "floor")}

@@ -18,6 +18,12 @@ _RESTRICTIONS = ("sign", "zero", "bound", "ratio", "ranking")
 _ONLY_FOR = {"breaks": "svar", "b0": "svar", "steady_state": "svar", "covariance_scale": "bvar"}
 _ONLY_FOR |= {"factors": "svar"}
 _NOT_FOR_DRIFT = ("prior", "steady_state", "scaled", "zero", "floor", "trend", "factors")
+_FOR_UNITS = (
+    *("file", "columns", "transform", "missing", "start", "end", "unit_column", "unit_sheets"),
+    *("date_column", "header", "rows", "sheet", "encoding", "separator", "decimal", "dayfirst"),
+    *("frequency", "lags", "stationary", "shocks", "single_dispersion", "sign", "bound", "ratio"),
+    *("ranking", "horizon", "forecast", "historical_decomposition", "chains", *_EXAMPLE_OPTIONS),
+)
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -48,6 +54,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     options.estimates_missing = "estimate" in (options.missing or ()) or bool(options.aggregation)
     options.estimates_missing |= bool(options.update)  # the ragged edge is the latest news
     options.missing = [code for code in options.missing or () if code != "estimate"] or None
+    if options.unit_column or options.unit_sheets or options.single_dispersion:
+        return _pooled(options, given)
     restricted = any(name in given for name in _RESTRICTIONS)
     needs = _ONLY_FOR | {n: part_class(options, n).families[0] for n in PARTS if n in given}
     only_svar, only_bvar = ([n for n in given if needs.get(n) == f] for f in ("svar", "bvar"))
@@ -85,6 +93,17 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise UsageError(
             "--b0 all is identified only by --volatility, --breaks, --shocks t or --sign"
         )
+    return options
+
+
+def _pooled(options: argparse.Namespace, given: list[str]) -> argparse.Namespace:
+    """Choose the model of several units, and refuse what it does not take."""
+    if bool(options.unit_column) == options.unit_sheets:
+        raise UsageError("several units need either --unit-column or --unit-sheets")
+    for name in given:
+        if name not in _FOR_UNITS and (name, options.volatility) != ("volatility", "common"):
+            raise UsageError(f"{_as_typed(options, name)} does not go with several units")
+    options.model, options.instrument = "panel", {}
     return options
 
 

@@ -17,6 +17,7 @@ from pymc_svar.analysis.dominance import DominatedMeanWarning
 from pymc_svar.reports.page import page
 from pymc_svar.reports.sections import Section, picture_of, section_of
 from pymc_svar.results.fit_data import INSTRUMENTS, PANEL
+from pymc_svar.results.pooled import is_pooled
 from pymc_svar.results.reading import read_fit
 
 
@@ -29,7 +30,7 @@ _BY_DATE = ("structural_shocks", "conditional_sd")
 _PAGE = "report.html"
 FILES = ("fit.nc", "parameters.csv", _PAGE, *_tables_and_figures(_BY_HORIZON + _BY_DATE))
 _NOTE = "a few draws decide the mean and sd: use the quantiles"
-_IN_A_FIGURE = 12  # series of a model with a panel; the tables hold all
+_IN_A_FIGURE = 12  # units, or series of a model with a panel; the tables hold all
 _EXTRA_FILES = "extra_files"  # an attribute of the fit
 
 
@@ -107,17 +108,18 @@ def write_results(
             statements.append(result.attrs.get("statement", ""))
             plot = "structural_shocks" if name == "scenario_shocks" else name
             plot = plot.removesuffix("_quarterly").removesuffix("_yearly")
+            plot = "by_unit" if "unit" in result.dims else plot.replace("common_", "impulse_")
             with attempt(table) as path:
                 write_table(_noted_summary(result, table), path)
             with attempt(figure) as path:
                 is_cut = PANEL in idata["observed_data"] and name != "r_squared"
                 rows = slice(_IN_A_FIGURE if is_cut else None)
-                shown = result.isel(variable=rows, missing_dims="ignore")
+                shown = result.isel(variable=rows, unit=slice(_IN_A_FIGURE), missing_dims="ignore")
                 section.picture = write_figure(getattr(ps, f"plot_{plot}")(shown), path)
             # The summary has already warned of any means that a few draws decide.
             with attempt(f"a table in {_PAGE}"), warnings.catch_warnings():
                 warnings.simplefilter("ignore", DominatedMeanWarning)
-                if "date" not in result.dims:  # too long for a page
+                if {"date", "unit"}.isdisjoint(result.dims):  # too long for a page
                     section.table = ps.table(result)
         if figure in failures:
             section.text = f"The figure could not be made: {failures[figure]}"
@@ -149,6 +151,8 @@ def write_results(
 
 def _with_one_set(idata: xr.DataTree) -> xr.DataTree:
     """The fit, at its last date if its coefficients change."""
+    if is_pooled(idata):
+        return idata
     fit = read_fit(idata)
     return ps.at(idata, date=fit.time[-1]) if fit.is_dated else idata
 

@@ -87,6 +87,8 @@ def new_parser() -> argparse.ArgumentParser:
         help="codes for a missing value, such as -99.99; and the word estimate, to keep the rows "
         "that have missing values and estimate those",
     )
+    add("--unit-column", metavar="NAME", help="pool the units, such as countries, that it names")
+    add("--unit-sheets", action="store_true", help="pool the units that each have a sheet")
     add("--start", metavar="DATE", help="the first row to use, before differences and lags")
     add("--end", metavar="DATE", help="the last row to use")
 
@@ -119,6 +121,7 @@ def new_parser() -> argparse.ArgumentParser:
     add_list = partial(add, nargs="+", action="extend")
     add_list("--observed", metavar="NAME", help="the columns that enter the VAR beside the factors")
     add_list("--slow", metavar="NAME", help="series that load on factors alone (default: all)")
+    add("--single-dispersion", action="store_true", help="pool units as in Jarociński (2010)")
     add("--lags", type=_at_least(1), default=4, help="default: 4")
     add(
         "--prior",

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from pymc_svar.files.reshaping import from_long, from_rows
 from pymc_svar.files.series import choose_series, other_columns, report_calendar_parts
 from pymc_svar.files.splitting import split_text
 from pymc_svar.files.stata import STATA_OPENING, stata_rows
-from pymc_svar.files.workbooks import xls_rows, xlsx_rows
+from pymc_svar.files.units import by_unit, from_sheets, with_units
+from pymc_svar.files.workbooks import is_workbook, sheets_of_units, workbook_rows
 from pymc_svar.inputs.dates.spellings import parse_date
 
 
@@ -38,6 +40,8 @@ def read_table(
     dayfirst: bool | None = None,
     frequency: str | None = None,
     missing: float | Sequence[float] | None = None,
+    unit_column: str | None = None,
+    unit_sheets: bool | Sequence[str] = False,
 ) -> pd.DataFrame:
     """Read time series from a text, xlsx, xls or Stata file of up to 50 MB.
 
@@ -75,13 +79,18 @@ def read_table(
         columns, while "M" or "Q" joins them into one series.
     missing : float or sequence of float, optional
         Numbers that stand for missing values, such as -99.99. An empty list says that none do.
+    unit_column : str, optional
+        The column that names each row's unit, such as its country, for `panel_svar`.
+    unit_sheets : bool or sequence of str
+        Read each of a workbook's sheets as a unit: all the visible ones that hold a table, or these.
 
     Returns
     -------
     pandas.DataFrame
         Floats, oldest first, with NaN for missing values. Monthly, quarterly and yearly dates
         give a PeriodIndex, other dates a DatetimeIndex, and no dates a RangeIndex. The
-        transformation codes of a FRED-MD or FRED-QD file are in ``attrs["codes"]``.
+        transformation codes of a FRED-MD or FRED-QD file are in ``attrs["codes"]``. With units,
+        the index has the levels `unit` and `date`.
 
     Examples
     --------
@@ -102,10 +111,21 @@ def read_table(
         raise TypeError(f"`missing` must be numbers such as -99.99, not {missing!r}.") from None
     dayfirst = None if dayfirst is None else bool(dayfirst)
     first, last = _lines(rows)
+    if unit_sheets is not False:
+        if sheet is not None or unit_column is not None:
+            raise ValueError("`unit_sheets` goes with neither `sheet` nor `unit_column`.")
+        place: dict[str, Any] = {"columns": columns, "date_column": date_column, "header": header}
+        place |= {"rows": rows, "decimal": decimal, "dayfirst": dayfirst, "frequency": frequency}
+        titles = sheets_of_units(read_bytes(Path(path).expanduser()), unit_sheets)
+        return from_sheets(titles, lambda own: read_table(path, sheet=own, missing=codes, **place))
     content, separator = _read_rows(Path(path).expanduser(), encoding, separator, sheet, last)
     content = [row for row in content if last is None or row.line <= last]
     try:
         turned = from_rows(content, header, first)
+        if turned and unit_column is not None:
+            raise ValueError(
+                "With `unit_column`, the dates must be in a column, and not in a line."
+            )
         tables = [turned] if turned else find_tables(content, header, separator, first)
         wanted = "date" if turned else date_column
         # With `header`, a later table matters only if it carries on the first.
@@ -115,17 +135,17 @@ def read_table(
         if dated.index is None:
             _check_calculated(content)  # the formulas may be the dates
             dated = _undated(dated, content)
-        frame = _frame(dated, columns, decimal, separator)
+        frame = _frame(dated, columns, decimal, separator, unit_column)
     except ValueError as error:
         _check_calculated(content)
         if re.match(r"Lines? \d", str(error)):
             error.args = (f"{error} Or give the table's first and last line as `rows`.",)
         raise
     frame = without_placeholders(frame, codes)
-    if columns is None:
+    if columns is None and unit_column is None:
         frame = unfolded(frame, frequency)
     if dated.index is not None:
-        check_frequency(frame.index, frequency)
+        check_frequency(frame.index.get_level_values(-1), frequency)
     return frame
 
 
@@ -142,10 +162,8 @@ def _read_rows(
 ) -> tuple[list[Row], str | None]:
     """A file's rows that are not empty, and its separator if its content shows that it is text."""
     content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        return xlsx_rows(content, sheet), None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return xls_rows(content, sheet), None
+    if is_workbook(content):
+        return workbook_rows(content, sheet), None
     if sheet is not None:
         raise ValueError("`sheet` is for workbooks, and this file is none.")
     if STATA_OPENING.match(content):
@@ -181,12 +199,19 @@ def _undated(dated: Dated, rows: list[Row]) -> Dated:
 
 
 def _frame(
-    dated: Dated, columns: Sequence[str] | None, decimal: str | None, separator: str | None
+    dated: Dated,
+    columns: Sequence[str] | None,
+    decimal: str | None,
+    separator: str | None,
+    unit_column: str | None,
 ) -> pd.DataFrame:
     table, index, positions = dated.table, dated.index, dated.positions
     free = other_columns(table, index, positions)
     if columns is None:
         report_calendar_parts(table, index, [*free, *positions])
+    if unit_column is not None:
+        index, position = with_units(table, index, unit_column)
+        free, positions = [i for i in free if i != position], (position, *positions)
     if index is not None:
         as_it_is = columns is not None and index.is_unique and {*columns} <= {*table.names}
         if not as_it_is and (spread := from_long(table, index, free)):
@@ -201,11 +226,12 @@ def _frame(
                 f"Line {table.lines[0][row]} repeats the date {label!r}. Correct it or, if the "
                 "rows belong to several series, check that each has one label in all its rows."
             )
-        index = index.rename("date")
+        index = index.rename("date") if unit_column is None else index
     chosen = choose_series(table, free, positions, columns)
     texts = {name: table.cells[position] for name, position in chosen.items()}
     lines = {name: table.lines[position] for name, position in chosen.items()}
-    frame = pd.DataFrame(read_numbers(texts, lines, decimal, separator), index).sort_index()
+    frame = pd.DataFrame(read_numbers(texts, lines, decimal, separator), index)
+    frame = frame.sort_index() if unit_column is None else by_unit(frame)
     if table.codes:
         frame.attrs["codes"] = _codes(table.codes, chosen)
     return frame

@@ -4,10 +4,13 @@ import io
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pymc_svar.files.decoding import (
     RefusedError,
@@ -16,10 +19,12 @@ from pymc_svar.files.decoding import (
     as_cell,
     check_size,
     parsing,
+    warn,
 )
 from pymc_svar.files.layout import is_value
 from pymc_svar.files.numerals import without_flag
 
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NOTES = re.compile(r"read ?me|notes?|info|about|meta ?data|contents|legend|sources?", re.I)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
@@ -30,8 +35,43 @@ class _Sheet(NamedTuple):
     values: Callable[[], Iterable[Iterable[Any]]]
 
 
-def xlsx_rows(content: bytes, wanted: str | int | None) -> list[Row]:
-    """The filled rows of an xlsx workbook's sheet, with the values last saved for formulas."""
+def is_workbook(content: bytes) -> bool:
+    """Whether a file begins like an xlsx or an xls workbook."""
+    return content.startswith((_XLSX, _XLS))
+
+
+def workbook_rows(content: bytes, wanted: str | int | None) -> list[Row]:
+    """The filled rows of a workbook's sheet."""
+    with _opened(content) as sheets:
+        return _rows(_choose(sheets, wanted))
+
+
+def sheets_of_units(content: bytes, wanted: bool | Sequence[str]) -> list[str]:
+    """The titles of the sheets that are units: those that are wanted, or else the visible tables."""
+    if not is_workbook(content):
+        raise ValueError("`unit_sheets` is for workbooks. For this file, give `unit_column`.")
+    with _opened(content) as sheets:
+        titles = [sheet.title for sheet in sheets]
+        shown = [
+            sheet for sheet in sheets if not sheet.hidden and not _NOTES.fullmatch(sheet.title)
+        ]
+        found = [sheet.title for sheet in shown if wanted is True and _holds_table(sheet)]
+    if wanted is not True:
+        found = list(map(str, np.atleast_1d(wanted)))
+    if not found or not {*found} <= {*titles}:
+        raise ValueError(f"Give `unit_sheets` as some of {titles}.")
+    if wanted is True and (left := [sheet.title for sheet in shown if sheet.title not in found]):
+        warn(f"The sheets {left} hold no table, and were left out.")
+    return found
+
+
+def _opened(content: bytes) -> AbstractContextManager[list[_Sheet]]:
+    return (_xlsx_sheets if content.startswith(_XLSX) else _xls_sheets)(content)
+
+
+@contextmanager
+def _xlsx_sheets(content: bytes) -> Iterator[list[_Sheet]]:
+    """The sheets of an xlsx workbook, with the values last saved for formulas."""
     import openpyxl
 
     with parsing("The file is damaged, or an archive that is no xlsx workbook."):
@@ -43,24 +83,23 @@ def xlsx_rows(content: bytes, wanted: str | int | None) -> list[Row]:
         if any(_FORMULA.search(archive.read(name)) for name in parts if "sheets/" in name):
             formulas = load(io.BytesIO(content))
         stale = any(b"fullCalcOnLoad" in archive.read(n) for n in parts if "workbook.xml" in n)
-        sheets = [
+        yield [
             _Sheet(s.title, s.sheet_state != "visible", partial(_xlsx_values, s, formulas, stale))
             for s in book.worksheets
         ]
-        return _rows(_choose(sheets, wanted))
 
 
-def xls_rows(content: bytes, wanted: str | int | None) -> list[Row]:
-    """The filled rows of a sheet in the format of Excel 97 to 2003."""
+@contextmanager
+def _xls_sheets(content: bytes) -> Iterator[list[_Sheet]]:
+    """The sheets in the format of Excel 97 to 2003."""
     import xlrd
 
     with parsing("The file is damaged, locked by a password, or no xls workbook. Save it as xlsx."):
         book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-        sheets = [
+        yield [
             _Sheet(sheet.name, sheet.visibility != 0, partial(_xls_values, sheet, book.datemode))
             for sheet in book.sheets()
         ]
-        return _rows(_choose(sheets, wanted))
 
 
 def _xlsx_values(sheet: Any, formulas: Any, stale: bool) -> Iterator[Iterable[Any]]:

@@ -41,6 +41,7 @@ def stacked_model(units: Mapping[str, Design], shocks: Sequence[str]) -> pm.Mode
         given = [np.split(design.observations.fast, [first.lags]) for design in designs]
         record("y_data", np.concatenate([y for _, y in given]), (ROW, "variable"))
         record("presamples", [rows for rows, _ in given], ("unit", "presample_row", "variable"))
+        record("calendar_position", np.arange(len(calendar)), ["calendar"])  # keeps the labels
         record("unit_of_row", owners, [ROW])
         record("date_of_row", np.hstack([calendar.get_indexer(d.time) for d in designs]), [ROW])
         before = [calendar.get_indexer(design.presample_time) for design in designs]
