@@ -185,3 +185,13 @@ def test_labour_agrees_in_the_tails_too():
     for name in ("demand_elasticity", "supply_elasticity"):
         found = np.quantile(posterior[name], [0.16, 0.5, 0.84])
         np.testing.assert_allclose(found, reference("labour")[name], rtol=0.04)
+
+
+@pytest.mark.slow
+def test_countries_agrees():
+    expected = reference("countries")
+    idata = ps.sample(CASES["countries"].build(), 2500, chains=2, random_seed=0, progressbar=False)
+    draws = idata.posterior.to_dataset().sel(unit=expected["units"])
+    found = {"A": draws["A"][..., :16], "Sigma": draws["covariance"]}
+    for name in ("dispersion", "common_A", "A", "Sigma"):
+        assert_agrees(found[name] if name in found else draws[name], expected[name])

@@ -19,6 +19,7 @@ from pymc_svar.cli.options import parse
 from pymc_svar.cli.output import FILES
 from pymc_svar.cli.restrictions import restrictions_in
 from pymc_svar.models.declaring import settings_of_model
+from tests.zoo import zoo_units
 
 DATA = ps.datasets.load("us_macro")[["real_gdp", "cpi", "tbill_rate"]]
 SMALL = "data.csv --lags 1 --draws 50 --tune 50 --chains 2 --horizon 4"
@@ -601,3 +602,31 @@ def test_factors_make_a_panel_of_the_columns_that_are_not_observed(folder, capsy
     assert "2 series, of which 1 are slow" in capsys.readouterr().out
     table = pd.read_csv(folder / "results" / "r_squared.csv", encoding="utf-8-sig")
     assert list(table["variable"]) == ["real_gdp", "cpi"]
+
+
+@pytest.mark.slow
+def test_several_units_are_pooled(capsys):
+    pd.concat(zoo_units(), names=["country", "date"]).to_csv("units.csv")
+    command = "units.csv --unit-column country --lags 2 --draws 50 --tune 50 --chains 2 --horizon 2"
+    command += " --end 2005 --forecast 2 --sign policy tbill_rate + --output out"
+    assert main(command.split()) == 0
+    assert "3: early, US, late" in capsys.readouterr().out
+    responses = pd.read_csv("out/impulse_responses.csv").set_index(["variable", "shock", "horizon"])
+    impacts = responses.sort_index().loc["tbill_rate", "policy", 0]
+    assert impacts["unit"].tolist() == ["early", "US", "late"]
+    assert (impacts["5%"] > 0).all()
+    assert pd.read_csv("out/forecast.csv")["time"].max() == "2006-04-01"
+    assert Path("out/common_responses.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--unit-column country --model bvar", "--model bvar does not go with several units"),
+        ("--unit-sheets --zero s cpi", "--zero does not go with several units"),
+        ("--single-dispersion", "need either --unit-column or --unit-sheets"),
+    ],
+)
+def test_what_several_units_do_not_take_is_refused(options, words, capsys):
+    assert main(["data.csv", *options.split()]) == 2
+    assert words in only_line(capsys)

@@ -138,10 +138,24 @@ ZOO = {
         y, 2, structure=market, long_run=[ps.LongRunBelief("inflation", "tbill_rate", 1)]
     ),
 }
+# Each builds a model of `zoo_units()`. Every analysis takes one unit of their fits.
+POOLED = {
+    "pooled": lambda units: ps.panel_svar(units, 2),
+    "pooled, single dispersion and exogenous": lambda units: ps.panel_svar(
+        units, 2, exogenous=zoo_exogenous(), prior=ps.Pooling(single_dispersion=True)
+    ),
+    "pooled, missing, volatility and t": lambda units: ps.panel_svar(
+        units | {"US": zoo_gaps(units["US"])},
+        2,
+        missing="estimate",
+        volatility=ps.CommonVolatility(),
+        shocks="t",
+    ),
+}
 # These compile for too long to be in the fast suite, or differ from another only in constants.
 _SLOW = (
     "instrument|mixed|missing|matrices|shrunk|large|sparse|per shock|centred|own prior|primiceri"
-    "|favar,"
+    "|favar,|single dispersion"
 )
 
 
@@ -155,6 +169,17 @@ ZOO_CASES = as_cases(ZOO)
 
 def zoo_data():
     return ps.datasets.load("us_macro").loc["1975Q1":, ["inflation", "tbill_rate"]]
+
+
+def zoo_units():
+    """Three units on other dates, of which the second is `zoo_data()`."""
+    y = zoo_data()
+    noise = np.random.default_rng(0).normal(0, 0.5, (2, *y.shape))
+    return {
+        "early": (y[::-1].set_axis(y.index) + noise[0])[:60],
+        "US": y,
+        "late": (y + noise[1])[20:],
+    }
 
 
 def zoo_gaps(y):
@@ -207,7 +232,7 @@ def zoo_exogenous():
 @cache
 def zoo_fit(name):
     """A model and a short fit by its compiled loop. Tests share them, and must not change them."""
-    model = ZOO[name](zoo_data())
+    model = POOLED[name](zoo_units()) if name in POOLED else ZOO[name](zoo_data())
     with warnings.catch_warnings(), sweeps_interpreted(False):
         warnings.simplefilter("ignore", ps.ConvergenceWarning)
         return model, ps.sample(

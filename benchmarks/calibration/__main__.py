@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 
-from benchmarks.calibration import panels, real_data
+from benchmarks.calibration import panels, pooling, real_data
 from benchmarks.calibration.coverage import BANDS, QUANTITIES, measure
 from benchmarks.calibration.models import MODELS, takes
 from benchmarks.calibration.tables import by_size, markdown, overall
@@ -45,12 +45,15 @@ def main() -> None:
     parser.add_argument("--dates", nargs="+", type=int, default=DATES)
     parser.add_argument("--fred", action="store_true", help="run the studies on FRED-QD instead")
     parser.add_argument("--favar", action="store_true", help="run the study of `favar` instead")
+    parser.add_argument("--pooling", action="store_true", help="run that of `panel_svar` instead")
     options = parser.parse_args()
     if options.fred:
         table = real_data.table({name: MODELS[name] for name in ON_REAL_DATA})
         print(markdown("One step ahead on FRED-QD", table))
     elif options.favar:
         print(markdown("Simulated panels", panels.table()))
+    elif options.pooling:
+        print(markdown("Simulated countries, 90% bands", pooling.table()))
     else:
         report(pd.concat(rows_of(name, options.series, options.dates) for name in options.models))
 

@@ -169,5 +169,13 @@ def _combined(result: xr.DataArray, weights: pd.Series) -> xr.DataArray:
     whole = (chosen * xr.DataArray(weights.to_numpy(), dims="unit")).sum("unit", skipna=False)
     if "time" in whole.dims and not (whole := whole.dropna("time", how="all")).size:
         raise ValueError(f"The units {weights.index.tolist()} have no date in common.")
+    if result.name == "forecast" and len(weights) > 1:
+        warnings.warn(
+            "The model takes the units' future shocks as independent. If they move together, as "
+            "countries' do, the bands of their mean are too narrow, and those of a difference too "
+            "wide.",
+            CalibrationWarning,
+            stacklevel=3,
+        )
     kept = {name: value for name, value in result.attrs.items() if name == "frequency"}
     return whole.rename(result.name).assign_attrs(kept)

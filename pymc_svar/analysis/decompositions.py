@@ -12,6 +12,7 @@ from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.timeline import ThroughForecast, Timeline
 from pymc_svar.analysis.in_sample import with_data
+from pymc_svar.analysis.joining import of_one_unit
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.reporting.before_start import INITIAL, starting_after
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY
@@ -77,7 +78,7 @@ def historical_decomposition(
     """
     fit = read_fit(idata, group)
     check_linear(fit, "a historical decomposition")
-    timeline = Timeline(fit) if forecast is None else ThroughForecast(fit, forecast)
+    timeline = Timeline(fit) if forecast is None else ThroughForecast(fit, of_one_unit(forecast))
     fit, readout = timeline.fit, timeline.readout
     size, draws, lags = len(fit.shocks), fit.count, fit.lags
     others = [INITIAL, "constant", *fit.exogenous_variables]

@@ -74,5 +74,5 @@ def _stop_at_once(*_: object) -> None:
 
 
 def _fail(message: Any, status: int = 1) -> int:
-    say("error", message)
+    say("error", " ".join([str(message), *getattr(message, "__notes__", ())]))
     return status

@@ -126,10 +126,11 @@ def plot_by_unit(
 
 
 def _axis_of(result: Any) -> str:
-    if isinstance(result, xr.DataArray) and "unit" in result.coords and "date" not in result.dims:
-        if {"variable", "shock"} & set(result.coords) and {"draw", "quantile"} & set(result.coords):
-            for along in {"horizon", "time"}.intersection(result.dims):
-                return along
+    needed = {"unit"}, {"variable", "shock"}, {"draw", "quantile"}
+    is_array = isinstance(result, xr.DataArray) and "date" not in result.dims
+    if is_array and all(one_of & set(result.coords) for one_of in needed):
+        for along in {"horizon", "time"}.intersection(result.dims):
+            return along
     raise TypeError(
         "This plot takes an analysis's output by unit and over horizons or dates, such as "
         "`ps.impulse_responses(idata, 20)` of a `panel_svar` fit."

@@ -57,6 +57,11 @@ def label_results(results: object, alone: str = "") -> dict[str, Any]:
         labelled = {alone: results}
     if not labelled:
         raise ValueError("There are no results to plot.")
+    if any("unit" in getattr(result, "dims", ()) for result in labelled.values()):
+        raise TypeError(
+            "This result has several units. Select one with `.sel(unit=...)`, or draw an "
+            "analysis's output with `ps.plot_by_unit`."
+        )
     return {label: of_one_unit(result) for label, result in labelled.items()}
 
 
@@ -103,11 +108,6 @@ def _restore(result: object, analysis: str, *more: str) -> xr.DataArray:
     wanted = f"This plot takes the output of ps.{analysis}, or a dict or list of such outputs"
     if not isinstance(result, xr.DataArray):
         raise TypeError(f"{wanted}, not a {type(result).__name__}.")
-    if "unit" in result.dims:
-        raise TypeError(
-            "This result has several units. Use `ps.plot_by_unit`, or select one with "
-            "`.sel(unit=...)`."
-        )
     for other, (name, _) in _KINDS.items():
         if result.name == name and other != analysis:
             raise TypeError(f"{wanted}, not that of ps.{other}. Use ps.plot_{other}.")

@@ -1,8 +1,10 @@
 """Where a fit's bands are too narrow, by the measurements of `python -m benchmarks.calibration`."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from pymc_svar.results.components.coefficient_prior import coefficient_prior_of
 from pymc_svar.results.fit import Fit
@@ -12,6 +14,7 @@ from pymc_svar.results.settings import COEFFICIENTS
 _LEAST_EXCESS = 0.3  # of the shocks' kurtosis over a normal's, however long the sample
 _STANDARD_ERRORS = 2.5
 _SHADOW_DRAWS = 50
+_TOGETHER = 0.2  # the mean correlation between two units' errors in one series
 _PERSISTENT = 0.5  # an autocorrelation, at which the last noise explains a quarter of the next
 
 
@@ -104,4 +107,26 @@ def doubt_about_noise(fit: Fit) -> str:
         f"The noise of {count} of the panel's series is persistent, most of all that of "
         f"{readout.series[correlation.argmax()]}. Their forecasts ignore that, and the bands for "
         "their responses may be too narrow. Difference such a series, or move it to `y`."
+    )
+
+
+def doubt_about_independence(units: Sequence[Fit]) -> str:
+    """In words, the doubt about pooled units whose errors plainly move together.
+
+    Most countries' do. So the overview says it, and analyses do not.
+    """
+    if units[0].masked.all():
+        return ""
+    errors = [pd.DataFrame(fit.errors_of_mean(), fit.time, fit.variables) for fit in units]
+    means = {}
+    for name in units[0].variables:
+        pairs = pd.concat([each[name] for each in errors], axis=1, sort=False).corr(min_periods=20)
+        means[name] = pd.Series(pairs.to_numpy()[np.triu_indices(len(units), 1)]).mean()
+    if not (found := {name: mean for name, mean in means.items() if mean > _TOGETHER}):
+        return ""
+    name = max(found, key=found.__getitem__)
+    return (
+        f"The units' errors are correlated, by {found[name]:.2f} on average in {name}. The model "
+        "takes them as independent, so the bands of what the units share are too narrow. Add what "
+        "moves them all as an exogenous variable."
     )

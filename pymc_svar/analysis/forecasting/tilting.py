@@ -14,6 +14,7 @@ from pymc_svar.analysis.forecasting.known_past import KnownPast
 from pymc_svar.analysis.forecasting.linear import Linear
 from pymc_svar.analysis.forecasting.record import resampled_record
 from pymc_svar.analysis.forecasting.statement import Condition
+from pymc_svar.analysis.joining import of_one_unit
 from pymc_svar.analysis.reporting.past import DIMS, carrying
 from pymc_svar.analysis.reporting.transforms import LOG_SCALES, frequency_of, whole_path
 from pymc_svar.results.components.process import Future
@@ -75,7 +76,9 @@ def tilt(paths: xr.DataArray, conditions: Any) -> xr.DataArray:
     >>> round(float(tilted.sel(variable="unemployment", time="2010").mean()), 2)
     10.0
     """
-    frequency = frequency_of(paths)
+    if "unit" in getattr(paths, "dims", ()):
+        raise ValueError("This forecast has several units. Tilt one, from `.sel(unit=...)`.")
+    frequency = frequency_of(paths := of_one_unit(paths))
     if paths.name != "forecast" or "history" not in paths.attrs:
         raise TypeError("`paths` must be the output of `ps.forecast`, or its change or aggregate.")
     if "effective_paths" in paths.attrs:

@@ -11,6 +11,7 @@ from pymc_svar.analysis.holding import at
 from pymc_svar.inputs.dates.periods import format_span, future_index
 from pymc_svar.results.calibration import (
     doubt_about,
+    doubt_about_independence,
     doubt_about_noise,
     doubt_about_tails,
     doubt_about_trends,
@@ -135,7 +136,11 @@ def _of_units(idata: xr.DataTree, group: str) -> dict[str, str | None]:
     shares = {unit: _explosive_share(fit.A, fit.lags, _FEWEST_ROOTS) for unit, fit in fits.items()}
     most = max(shares, key=shares.__getitem__)
     doubts = [doubt_about(min(fits.values(), key=lambda fit: len(fit.time)), of_shocks=True)]
-    doubts += [doubt_about_tails(fit) for fit in fits.values() if group == "posterior"]
+    if group == "posterior":
+        doubts += [
+            *map(doubt_about_tails, fits.values()),
+            doubt_about_independence([*fits.values()]),
+        ]
     listed = _wrapped([f"{len(units)}: {', '.join(units)}"])
     lines = _lines(at(idata, unit=units[0]), group)
     return {"Units" if label == "Unit" else label: text for label, text in lines.items()} | {

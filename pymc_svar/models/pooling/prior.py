@@ -160,7 +160,7 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
             "ratio. Look at the bands of `A` and `common_A`, or fit the unit alone with `bvar`."
         )
 
-    remedy_for_impacts = staticmethod(crowding.conjugate_impact_remedy)
+    remedy_for_impacts = staticmethod(crowding.pooled_impact_remedy)
 
 
 def _or(value: Any, default: Any) -> Any:

@@ -12,6 +12,7 @@ _SHRINK = (
     "Use `ps.svar` with `prior=ps.OwnCross()` and a recursive order, or scale the responses by "
     'their impact with `size="own"`.'
 )
+_POOL = "Use the default `ps.Pooling()`, which estimates `covariance_scale`."
 _FEWER = 'Use fewer series, or scale the responses by their impact with `size="own"`.'
 
 
@@ -30,6 +31,14 @@ def _has_papers_scale(fit: Fit) -> bool:
     return stated.isdisjoint({*fit.settings, *fit.constants.variables})
 
 
+def _is_beyond_one_scale(dates: int, series: int) -> bool:
+    return dates < 1.5 * max(series - 4, 0) ** 2
+
+
+def _is_beyond_papers_scale(dates: int, series: int) -> bool:
+    return dates < 2.2 * (series + 4) ** 2
+
+
 def conjugate_variance_remedy(fit: Fit, dates: int) -> str:
     """The remedy if `Minnesota` shrinks the variances, as it does sooner with latent scales."""
     series = len(fit.variables)
@@ -42,9 +51,18 @@ def conjugate_variance_remedy(fit: Fit, dates: int) -> str:
 def conjugate_impact_remedy(fit: Fit, dates: int) -> str:
     """The remedy if `Minnesota`'s one scale suits the average shock, but not the first or last."""
     series = len(fit.variables)
-    if dates < 1.5 * max(series - 4, 0) ** 2:
+    if _is_beyond_one_scale(dates, series):
         return _SHRINK
-    return _ESTIMATE if dates < 2.2 * (series + 4) ** 2 and _has_papers_scale(fit) else ""
+    return _ESTIMATE if _is_beyond_papers_scale(dates, series) and _has_papers_scale(fit) else ""
+
+
+def pooled_impact_remedy(fit: Fit, dates: int) -> str:
+    """The remedy under `Pooling`, whose prior of each unit's covariance is `Minnesota`'s."""
+    series = len(fit.variables)
+    if _is_beyond_one_scale(dates, series):
+        return _FEWER
+    is_fixed = "covariance_scale" in fit.constants and series >= _FEWEST_SERIES
+    return _POOL if is_fixed and _is_beyond_papers_scale(dates, series) else ""
 
 
 def unshrunk_impact_remedy(fit: Fit, dates: int) -> str:
