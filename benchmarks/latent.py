@@ -45,13 +45,17 @@ def sweep_time(options: dict, dates: int) -> float:
     return float(np.median(np.diff(runs))) / SWEEPS[dates]
 
 
-def main() -> None:
-    """Print the tables of docs/performance.md."""
-    found = {name: measured(CASES[name], draws) for name, draws in DRAWS.items()}
+def print_against_glp(found: dict[str, Measurement]) -> None:
+    """Print each case's speed, and its ratio to that of `glp`."""
     print("| Case | µs an iteration | ESS per 1,000 | Relative to `glp` |\n|---|--:|--:|--:|")
     for name, run in found.items():
         ratio = run.ess_per_second / found["glp"].ess_per_second
         print(f"| `{name}` | {run.microseconds:,.0f} | {run.ess:,.0f} | {ratio:.2g} |")
+
+
+def main() -> None:
+    """Print the tables of docs/performance.md."""
+    print_against_glp({name: measured(CASES[name], draws) for name, draws in DRAWS.items()})
     for name, options in RULES.items():
         short, long = (1e6 * sweep_time(options, dates) for dates in SWEEPS)
         print(f"{name}: {short:,.0f} and {long:,.0f} µs a sweep, {long / short:.1f} times")

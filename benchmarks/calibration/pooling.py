@@ -43,7 +43,7 @@ def true_responses(economy: Economy) -> np.ndarray:
 def measure(
     prior: ps.Pooling, persistent: bool, likeness: str, size: tuple[int, int], repeats: int
 ) -> pd.DataFrame:
-    """For each panel, the share of the truth in the bands. With one unit apart, only that counts."""
+    """For each panel, the share of the truth in the bands. A unit apart counts alone."""
     rows = []
     for seed in range(repeats):
         rng = np.random.default_rng([*size, persistent, seed])

@@ -158,10 +158,10 @@ def _combined(result: xr.DataArray, weights: pd.Series) -> xr.DataArray:
         and {"shock", "source"} & {*result.coords}
     ):
         warnings.warn(
-            "Signs leave each unit's rotation open, and the data cannot say how the units' rotations "
-            "are related. Independent ones make the bands of a mean too narrow, and those of a "
-            "difference wide. Compare `identify_by_signs` with and without `linked=True`, or use "
-            "`common_responses`.",
+            "Signs leave each unit's rotation open, and the data cannot say how the units' "
+            "rotations are related. Independent ones make the bands of a mean too narrow, and "
+            "linked ones those of a difference. Compare `identify_by_signs` with and without "
+            "`linked=True`, or use `common_responses`.",
             CalibrationWarning,
             stacklevel=3,
         )

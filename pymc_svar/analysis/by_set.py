@@ -70,7 +70,7 @@ def unit_streams(random_seed: Any, units: Sequence[str] | pd.Index) -> dict[str,
 
 
 def by_unit_of_result[**P, R](transform: Callable[P, R]) -> Callable[P, R]:
-    """Let a function of an analysis's output, its argument `result`, take one with several units."""
+    """Let a function of an analysis's output, `result`, take one with several units."""
 
     @functools.wraps(transform)
     def on_each_unit(result: Any, *args: Any, **kwargs: Any) -> Any:

@@ -62,7 +62,7 @@ def backtest(
         The whole sample. If it has mixed frequencies, so has `train`. Only values that were
         observed are scored. With `vintages`, it is their latest release, or None.
         If it holds several units, as for `panel_svar`, `train` is a dict of their tables, and the
-        scores gain a dimension `unit`. `factory` then returns one model, or a dict with one for each.
+        scores gain a dimension `unit`. `factory` then returns one model, or a dict of them.
     horizon : int
         The longest horizon. Late origins are scored as far as the data reach.
     start : date or index label, optional

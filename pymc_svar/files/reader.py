@@ -82,7 +82,7 @@ def read_table(
     unit_column : str, optional
         The column that names each row's unit, such as its country, for `panel_svar`.
     unit_sheets : bool or sequence of str
-        Read each of a workbook's sheets as a unit: all the visible ones that hold a table, or these.
+        Read a workbook with a sheet for each unit: all visible sheets that hold a table, or these.
 
     Returns
     -------

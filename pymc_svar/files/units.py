@@ -54,7 +54,7 @@ def from_sheets(titles: Sequence[str], read: Callable[[str], pd.DataFrame]) -> p
         if set(frame) != set(model):
             raise ValueError(
                 f"The sheet {first!r} has the series {listed(model)}, and {title!r} has "
-                f"{listed(frame)}. Name the shared ones in `columns`, or the sheets in `unit_sheets`."
+                f"{listed(frame)}. Name the shared ones in `columns`, or choose `unit_sheets`."
             )
         if frame.index.dtype != model.index.dtype:
             raise ValueError(

@@ -47,7 +47,7 @@ def workbook_rows(content: bytes, wanted: str | int | None) -> list[Row]:
 
 
 def sheets_of_units(content: bytes, wanted: bool | Sequence[str]) -> list[str]:
-    """The titles of the sheets that are units: those that are wanted, or else the visible tables."""
+    """The titles of the sheets that are units: the wanted ones, or else the visible tables."""
     if not is_workbook(content):
         raise ValueError("`unit_sheets` is for workbooks. For this file, give `unit_column`.")
     with _opened(content) as sheets:

@@ -60,7 +60,7 @@ def split_units(data: Any, name: str) -> dict[str, Any]:
     else:
         raise TypeError(
             f'`{name}` must hold a table for each unit, as in {{"DE": y1, "FR": y2}}, or be one '
-            'table that is indexed by unit and date, as from `frame.set_index(["country", "date"])`.'
+            'table that is indexed by unit and date, as from `.set_index(["country", "date"])`.'
         )
     if repeated := duplicates([str(unit) for unit, _ in pairs]):
         raise ValueError(f"`{name}` has several units that are named {repeated[0]!r}.")

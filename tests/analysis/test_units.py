@@ -194,7 +194,7 @@ def test_a_draw_without_a_rotation_in_one_unit_is_masked_in_all(idata):
     ],
 )
 def test_what_takes_one_unit_says_so(idata, call):
-    with pytest.raises(ValueError, match='ps.at.idata, unit="early"'):
+    with pytest.raises(ValueError, match=r'ps\.at\(idata, unit="early"'):
         call(idata)
 
 

@@ -48,7 +48,7 @@ def test_a_row_that_a_unit_lacks_is_a_gap():
     units["US"] = units["US"].drop(pd.Period("1985Q1"))
     model = ps.panel_svar(units, 2, missing="estimate")
     assert model.coords["missing"] == ("US, inflation, 1985Q1", "US, tbill_rate, 1985Q1")
-    with pytest.raises(ValueError, match="(?s)1985Q.*the unit 'US'"):
+    with pytest.raises(ValueError, match=r"(?s)1985Q.*the unit 'US'"):
         ps.panel_svar(units, 2)
 
 

@@ -107,7 +107,7 @@ def _check(roots: Matrix) -> None:
 
 @inner_loop
 def _set_inverse(inverse: Matrix, root: Matrix, weights: Vector) -> None:
-    """Write `(U'U)⁻¹` with its rows and columns in reverse, so that each step has a leading block."""
+    """Write `(U'U)⁻¹` in reverse order, so that each step needs only a leading block."""
     width = len(root)
     for b in range(width):
         a = width - 1 - b
