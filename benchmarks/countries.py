@@ -17,8 +17,8 @@ import pymc_svar as ps
 from benchmarks.cases import CASES, countries
 from benchmarks.latent import measured, print_against_glp, timed
 
-DRAWS = {"glp": 20_000, "countries": 3000, "countries, default prior": 3000}
-SWEEPS = {20: 2000, 200: 200}  # by the number of units
+DRAWS = {"glp": 10_000, "countries": 2000, "countries, default prior": 2000}
+SWEEPS = {20: 1000, 200: 100}  # by the number of units
 LAGS, QUARTERS = 4, 40
 
 
@@ -54,10 +54,9 @@ def forecasts() -> None:
     options = {"lags": LAGS, "stationary": ["Dp"]}
     factories = {
         "bvar": lambda train: {unit: ps.bvar(y, **options) for unit, y in train.items()},
-        "default": partial(ps.panel_svar, **options),
-        "single": partial(ps.panel_svar, prior=ps.Pooling(single_dispersion=True), **options),
+        "panel_svar": partial(ps.panel_svar, **options),
     }
-    timing = {"start": "1995Q1", "step": 11, "window": QUARTERS + LAGS}
+    timing = {"start": "1995Q1", "step": 13, "window": QUARTERS + LAGS}
     sampling = {"draws": 500, "tune": 300, "chains": 1, "random_seed": 0, "progressbar": False}
     scores = {
         name: ps.backtest(factory, all_countries(), 4, **timing, **sampling)

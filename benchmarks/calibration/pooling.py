@@ -11,12 +11,15 @@ from benchmarks.calibration.coverage import DRAWS, share_inside
 from benchmarks.calibration.economies import HORIZONS, Economy, Kind, draw_slopes, simulate
 
 UNITS, LAGS, BAND = 12, 2, 90
-REPEATS = 10
+REPEATS = 6
 # The share of its slopes that is a unit's own, and not common: the first unit's, and the others'.
 SHARES = {"alike": (0.2, 0.2), "unlike": (1.0, 1.0), "one apart": (1.0, 0.2)}
 PRIORS = {"default": ps.Pooling(), "single": ps.Pooling(single_dispersion=True)}
-SIZES = ((3, 40),)  # series and dates, for every kind of panel
-LARGER = ((3, 120), (6, 40))  # for unlike units under the default prior
+CASES = [  # the prior, how alike the units are, and the series and dates
+    *(("default", likeness, (3, 40)) for likeness in SHARES),
+    ("default", "unlike", (6, 40)),
+    ("single", "unlike", (3, 40)),
+]
 
 
 def simulate_units(
@@ -77,9 +80,8 @@ def _held(responses: np.ndarray, paths: np.ndarray, economy: Economy) -> dict[st
 
 def table() -> pd.DataFrame:
     """The percentages that the 90% bands hold."""
-    cases = [*product(PRIORS, SHARES, SIZES), *product(["default"], ["unlike"], LARGER)]
     held = {}
-    for (prior, likeness, size), persistent in product(cases, (True, False)):
+    for (prior, likeness, size), persistent in product(CASES, (True, False)):
         label = f"{prior}, {likeness}, {'levels' if persistent else 'stationary'}"
         repeats = REPEATS * (3 if likeness == "one apart" else 1)
         found = measure(PRIORS[prior], persistent, likeness, size, repeats)

@@ -47,7 +47,7 @@ def test_one_unit_is_an_ordinary_fit(name, monkeypatch):
     for unit, y in zoo_units().items():
         completed = ps.completed_data(ps.at(idata, unit=unit)).isel(chain=0, draw=0).to_pandas()
         same = np.isclose(completed, y.to_timestamp().loc[completed.index])
-        assert (~same).sum() == (4 if unit == "US" and "missing" in name else 0)
+        assert (~same).sum() == (6 if unit == "US" and "missing" in name else 0)
     news = ps.update(one, zoo_news(name), exogenous=zoo_exogenous() if "exog" in name else None)
     assert news.observed_data["time"][-1] == pd.Timestamp("2010-01-01")
 

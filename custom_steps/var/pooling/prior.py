@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform, log
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import LogTransform
 
 from custom_steps.compiling.graphs import Tensor
 from custom_steps.engine.law import Law, LawDistribution
@@ -211,6 +212,13 @@ class PooledTails(LawDistribution):
     rv_op = PooledTailsLaw()
 
 
+class _LogOfAll(LogTransform):
+    """The log of a vector that has one joint density."""
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return value.sum(axis=-1)
+
+
 @_default_transform.register(PooledTailsLaw)
 def _positive(op: Law, variable: Tensor) -> Any:
-    return log
+    return _LogOfAll()

@@ -29,19 +29,15 @@ def with_gaps():
 
 
 def with_added_term():
-    with ps.panel_svar(units(), 1, stationary=True, prior=ps.Pooling(**TAME)) as model:
+    prior = ps.Pooling(single_dispersion=True, **TAME)
+    with ps.panel_svar(units(), 1, stationary=True, prior=prior) as model:
         pm.Potential("belief", -2 * (model["A"][0, 0, 0] - 0.3) ** 2)
     return model
 
 
 MODELS = {
-    "default": lambda: ps.panel_svar(units(), 2, stationary=True, prior=ps.Pooling(**TAME)),
-    "single dispersion and exogenous": lambda: ps.panel_svar(
-        units(),
-        2,
-        exogenous=noise(11, 3, seed=9)["c"],
-        stationary=True,
-        prior=ps.Pooling(single_dispersion=True, **TAME),
+    "default and exogenous": lambda: ps.panel_svar(
+        units(), 2, exogenous=noise(11, 3, seed=9)["c"], stationary=True, prior=ps.Pooling(**TAME)
     ),
     "gaps, volatility and t": lambda: ps.panel_svar(
         with_gaps(),
@@ -49,10 +45,10 @@ MODELS = {
         stationary=True,
         prior=ps.Pooling(**TAME),
         missing="estimate",
-        volatility=ps.CommonVolatility(),
+        volatility=ps.CommonVolatility(0.15),  # as `rho` nears ±1, wider paths span e^40
         shocks="t",
     ),
-    "added term": with_added_term,
+    "single dispersion and an added term": with_added_term,
 }
 
 
