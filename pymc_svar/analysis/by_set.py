@@ -49,9 +49,9 @@ def _on_each_unit(analysis: Callable[..., Any], units: pd.Index, given: dict[str
             return streams[unit]
         if isinstance(value, xr.DataArray) and "unit" in value.dims:
             return of_one_unit(value.sel(unit=unit))
-        if name in _TABLES and isinstance(value, Mapping) and set(value) == set(units):
-            return value[unit]
-        return own_part(value, unit, name) if name in _TABLES else value
+        # Conditions that all units share are a mapping too, by variable.
+        is_shared = isinstance(value, Mapping) and set(units).isdisjoint(map(str, value))
+        return own_part(value, unit, name) if name in _TABLES and not is_shared else value
 
     def compute(unit: str) -> Any:
         return analysis(at(idata, unit=unit), **{n: own(n, v, unit) for n, v in given.items()})

@@ -27,7 +27,11 @@ def with_units(table: Table, dates: pd.Index | None, column: str) -> tuple[pd.Mu
             line = lines[(is_astray if is_astray.any() else is_empty).argmax()]
             raise ValueError(f"Line {line} names no unit in the column {column!r}.")
         names = names.mask(is_empty).ffill()
-    if len(alone := names.drop_duplicates(keep=False)) and dates.nunique() > 2:
+    spellings = names.drop_duplicates()
+    plain = spellings.str.casefold().str.replace(r"\W", "", regex=True)
+    if len(alike := spellings[plain.duplicated(keep=False)]):
+        warn(f"The units {listed(alike)} were read as different ones. Check their spelling.")
+    elif len(alone := names.drop_duplicates(keep=False)) and dates.nunique() > 2:
         warn(
             f"Only line {lines[alone.index[0]]} has the unit {alone.iloc[0]!r}. Check its spelling."
         )

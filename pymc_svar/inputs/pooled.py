@@ -69,7 +69,7 @@ def split_units(data: Any, name: str) -> dict[str, Any]:
 
 def own_part(given: Any, unit: str, name: str) -> Any:
     """A unit's own table, or else `given` itself, which all units share."""
-    if not has_units(given):
+    if not (isinstance(given, Mapping) or has_units(given)):
         return given
     if unit not in (tables := split_units(given, name)):
         raise ValueError(f"`{name}` has a table for {list(tables)}, but none for {unit!r}.")

@@ -23,43 +23,51 @@ def rotated_units(
     idata: xr.DataTree, rotate: Callable[..., xr.DataTree], linked: bool, random_seed: Any
 ) -> xr.DataTree:
     """Apply `rotate(fit, random_seed=...)` to each unit. A draw counts if all have a rotation."""
-    units = units_of(idata)
-    streams, shared = unit_streams(random_seed, [*units, _TYPICAL]), {}
+    units = [*units_of(idata), _TYPICAL]
+    streams = unit_streams(random_seed, units)
 
-    def rotated(unit: str) -> xr.DataArray:
+    def rotated(unit: str) -> xr.DataTree:
         own = common_unit(idata, "posterior") if unit == _TYPICAL else at_unit(idata, unit)
-        shared["last"] = result = rotate(
-            own, random_seed=copy.deepcopy(streams[_TYPICAL if linked else unit])
-        )
-        return read_group(result, "posterior")["B0"]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* got no rotation")  # `_report` sums these up
+            return rotate(own, random_seed=copy.deepcopy(streams[_TYPICAL if linked else unit]))
 
-    *own, typical = in_turn([*units, _TYPICAL], "unit", rotated)
-    draws = with_sample_dims(read_group(idata, "posterior"))
-    B0 = xr.concat(own, draws["unit"]).transpose("chain", "draw", "unit", ...)
-    is_met = B0.notnull().all(["unit", "shock", "variable"]) & typical.notnull().all(
-        ["shock", "variable"]
-    )
-    share = 1 - float(is_met.mean())
-    if share == 1:
-        raise RestrictionError("No draw has a rotation in every unit. Weaken the restrictions.")
-    if share:
-        warnings.warn(
-            f"{share:.1%} of the draws lack a rotation in some unit, and are masked in all units.",
-            stacklevel=3,
-        )
-    draws = draws.drop_dims("shock").assign(A=draws["A"].where(is_met), B0=B0.where(is_met))
-    draws[COMMON_B0] = typical.where(is_met)
+    results = in_turn(units, "unit", rotated)
+    found = [read_group(each, "posterior")["B0"] for each in results]
+    B0 = xr.concat(found, xr.DataArray(units, dims="unit", name="unit"))
+    B0 = B0.transpose("chain", "draw", "unit", ...)
+    lacks = B0.isnull().any(["shock", "variable"])
+    share, is_met = _report(lacks), ~lacks.any("unit")
+
+    draws = with_sample_dims(read_group(idata, "posterior")).drop_dims("shock")
+    draws["A"], draws["B0"] = draws["A"].where(is_met), B0.drop_sel(unit=_TYPICAL).where(is_met)
+    draws[COMMON_B0] = B0.sel(unit=_TYPICAL, drop=True).where(is_met)
     draws["B0_entries"] = draws["B0_entries"].assign_attrs({BEFORE_ROTATION: 1})
 
-    settings = decode(shared["last"])
-    words = settings["identification"].rpartition("; ")[0] + ", in each unit" + ", linked" * linked
+    own = decode(results[0])
+    words = own["identification"].rpartition("; ")[0] + ", in each unit" + ", linked" * linked
     words += f"; {share:.1%} of the draws have no rotation"
-    settings = decode(idata) | {"identified_by": settings["identified_by"], "identification": words}
+    settings = decode(idata) | {"identified_by": own["identified_by"], "identification": words}
     constants = with_settings(read_group(idata, "constant_data"), settings)
     constants = constants.drop_dims("shock", errors="ignore").assign_attrs({ROTATED_BY_UNIT: 1})
+    constants["identified"] = read_group(results[0], "constant_data")["identified"]
     result = idata.copy().drop_nodes(OUTDATED, errors="ignore")
     result["posterior"] = draws.assign_attrs(share_without_rotation=share)
-    result["constant_data"] = constants.assign(
-        identified=read_group(shared["last"], "constant_data")["identified"]
-    )
+    result["constant_data"] = constants
     return result
+
+
+def _report(lacks: xr.DataArray) -> float:
+    """The share of the draws in which some unit has no rotation. Warn of any, and raise if all."""
+    share, by_unit = float(lacks.any("unit").mean()), lacks.mean(["chain", "draw"]).to_series()
+    worst = ", ".join(f"{own:.1%} in {unit}" for unit, own in by_unit.nlargest(3).items() if own)
+    advice = "Weaken the restrictions, or raise `max_attempts`."
+    if share == 1:
+        raise RestrictionError(f"No draw has a rotation in every unit; {worst} lack one. {advice}")
+    if share:
+        warnings.warn(
+            f"{share:.1%} of the draws have no rotation in some unit, such as {worst}. They are "
+            f"masked in all units, so results describe the others. {advice}",
+            stacklevel=4,
+        )
+    return share

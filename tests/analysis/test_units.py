@@ -119,6 +119,10 @@ def test_each_unit_may_have_its_own_conditions(idata):
     paths = ps.forecast(idata, 2, conditions={u: {"inflation": [x]} for u, x in levels.items()})
     for unit, level in levels.items():
         np.testing.assert_allclose(of_one_unit(paths.sel(unit=unit))[:, :, 0, 0], level)
+    shared = ps.forecast(idata, 2, conditions={"inflation": [5.0]}).sel(unit="early")
+    np.testing.assert_allclose(of_one_unit(shared)[:, :, 0, 0], 5)
+    with pytest.raises(ValueError, match="none for 'early'"):
+        ps.forecast(idata, 2, conditions={"US": {"inflation": [5.0]}})
 
 
 def test_the_common_responses_follow_the_common_coefficients(idata):
@@ -173,7 +177,7 @@ def test_signs_hold_in_every_unit_and_in_the_typical_one(idata, tmp_path):
 
 @pytest.mark.slow
 def test_a_draw_without_a_rotation_in_one_unit_is_masked_in_all(idata):
-    with pytest.warns(UserWarning, match="no rotation"), pytest.warns(match="masked in all units"):
+    with pytest.warns(UserWarning, match="masked in all units"):
         signed = ps.identify_by_signs(idata, SIGNS, max_attempts=3, random_seed=0)
     masked = ps.impulse_responses(signed, 1).isnull()
     assert masked.any()

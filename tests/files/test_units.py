@@ -53,6 +53,14 @@ def test_a_faulty_column_is_refused(table, message, tmp_path):
         read(tmp_path, table)
 
 
+@pytest.mark.parametrize(
+    ("rows", "name", "message"), [([8, 9], "de.", "'DE', 'de.'"), ([9], "GE", "Only line 11")]
+)
+def test_a_misspelt_unit_is_warned_of(rows, name, message, tmp_path):
+    with pytest.warns(UserWarning, match=message):
+        read(tmp_path, LONG.assign(country=LONG["country"].mask(LONG.index.isin(rows), name)))
+
+
 def workbook(folder, sheets):
     with pd.ExcelWriter(folder / "data.xlsx") as book:
         pd.DataFrame({"Source": ["a survey"]}).to_excel(book, sheet_name="Notes", index=False)
