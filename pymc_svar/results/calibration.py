@@ -48,7 +48,7 @@ def doubt_about(fit: Fit, *, of_shocks: bool) -> str:
             f"{sizes}, this prior misjudges the shocks' sizes: a 90% band for a shock's impact on "
             f"its own series may hold the truth less than 75% of the time. {remedy}"
         )
-    return ""
+    return prior.doubt_about_dynamics(fit, dates, of_shocks=of_shocks)
 
 
 def doubt_about_tails(fit: Fit) -> str:

@@ -140,6 +140,14 @@ def test_the_bands_of_units_that_differ_hold():
     assert (abs(held.mean() - 0.9) < 3 * errors).all()
 
 
+@pytest.mark.slow
+def test_bands_that_do_not_hold_are_warned_of():
+    with pytest.warns(ps.CalibrationWarning, match="^In early: .* fewer than 60 dates"):
+        ps.impulse_responses(zoo_fit("pooled")[1], 2)
+    with pytest.warns(ps.CalibrationWarning, match="a single dispersion"):
+        ps.impulse_responses(zoo_fit("pooled, single dispersion and exogenous")[1], 2, size="own")
+
+
 @pytest.mark.parametrize("name", as_cases(POOLED))
 def test_a_saved_fit_resumes_exactly(name, tmp_path):
     model, idata = zoo_fit(name)

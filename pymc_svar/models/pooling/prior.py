@@ -36,6 +36,7 @@ from pymc_svar.results.own_names import OwnNames
 from pymc_svar.results.pooled import FAMILY
 
 _SPREAD = 0.7
+_PERSISTENT, _SHORT = 0.85, 60  # the sum of a series' own lags, and a number of dates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,6 +162,24 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
         )
 
     remedy_for_impacts = staticmethod(crowding.pooled_impact_remedy)
+
+    @staticmethod
+    def doubt_about_dynamics(fit: Fit, dates: int, *, of_shocks: bool) -> str:
+        size = len(fit.variables)
+        slopes = fit.A[~fit.masked, :, : size * fit.lags].reshape(-1, size, fit.lags, size)
+        if not (np.einsum("dili->i", slopes) > _PERSISTENT * len(slopes)).any():
+            return ""
+        if fit.settings["single_dispersion"]:
+            return (
+                "With persistent series, a single dispersion makes the units too alike: a 90% band "
+                "for a unit's response may hold the truth less than half of the time. Use the "
+                "default `ps.Pooling()`."
+            )
+        return (
+            f"With persistent series and fewer than {_SHORT} dates, a series' response to its own "
+            "shock dies out too fast: its 90% band may hold the truth only 70% of the time. Use "
+            "growth rates, or a longer sample."
+        ) * (of_shocks and dates < _SHORT)
 
 
 def _or(value: Any, default: Any) -> Any:

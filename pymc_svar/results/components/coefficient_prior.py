@@ -45,6 +45,11 @@ class CoefficientPrior:
         """What to do, if on this many dates its bands miss the shocks' impacts on their series."""
         return ""
 
+    @staticmethod
+    def doubt_about_dynamics(fit: Fit, dates: int, *, of_shocks: bool) -> str:
+        """In words, why on this many dates its bands miss what happens after the impact."""
+        return ""
+
     @classmethod
     def log_marginal_likelihoods(cls, fit: Fit) -> np.ndarray:
         """The density of the data given each draw's hyperparameters."""
