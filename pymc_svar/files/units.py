@@ -30,7 +30,7 @@ def with_units(table: Table, dates: pd.Index | None, column: str) -> tuple[pd.Mu
     spellings = names.drop_duplicates()
     plain = spellings.str.casefold().str.replace(r"\W", "", regex=True)
     if len(alike := spellings[plain.duplicated(keep=False)]):
-        warn(f"The units {listed(alike)} were read as different ones. Check their spelling.")
+        warn(f"The units {listed([*alike])} were read as different ones. Check their spelling.")
     elif len(alone := names.drop_duplicates(keep=False)) and dates.nunique() > 2:
         warn(
             f"Only line {lines[alone.index[0]]} has the unit {alone.iloc[0]!r}. Check its spelling."
@@ -57,8 +57,8 @@ def from_sheets(titles: Sequence[str], read: Callable[[str], pd.DataFrame]) -> p
     for title, frame in frames.items():
         if set(frame) != set(model):
             raise ValueError(
-                f"The sheet {first!r} has the series {listed(model)}, and {title!r} has "
-                f"{listed(frame)}. Name the shared ones in `columns`, or choose `unit_sheets`."
+                f"The sheet {first!r} has the series {listed([*model])}, and {title!r} has "
+                f"{listed([*frame])}. Name the shared ones in `columns`, or choose `unit_sheets`."
             )
         if frame.index.dtype != model.index.dtype:
             raise ValueError(

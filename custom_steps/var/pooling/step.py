@@ -94,7 +94,8 @@ def _coefficient_blocks(pooled: Pooled, taken: set[Tensor]) -> Iterator[Block]:
         def update(state: SweepState, *values: Tensor) -> list[Tensor]:
             new = dict(zip(moved, values, strict=False))
             with state.at(new):
-                drawn, own = {}, state.read(roots)
+                drawn: dict[Tensor, Tensor] = {}
+                own = state.read(roots)
                 if collapsed is not None and dispersions:
                     drawn, own = collapsed.take_steps(state, steps)
             with state.at(new := new | drawn):
