@@ -35,7 +35,8 @@ def unit_schedules(
     schedules = {}
     for unit, own in zip(frames, found, strict=True):
         earliest = max(least, FEWEST_ROWS) - 1
-        if rows := [r for r in own.time.get_indexer(origins) if earliest <= r < len(own.time) - 1]:
+        places = own.time.get_indexer(origins).tolist()
+        if rows := [r for r in places if earliest <= r < len(own.time) - 1]:
             whole = on_one_sample(own, Timing(1, own.time[rows[0]], None, 1), report)
             spans = {row: slice(max(timing.rows(row + 1).start, 0), row + 1) for row in rows}
             views = {row: whole.views[row]._replace(rows=span) for row, span in spans.items()}

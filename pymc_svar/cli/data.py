@@ -16,8 +16,10 @@ from pymc_svar.inputs.pooled import in_turn, unit_frames
 # In the order of their FRED codes, 1 to 7.
 TRANSFORMATIONS = ("none", "diff", "diff2", "log", "log-diff", "log-diff2", "growth-diff")
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
-_READING = ("date_column", "header", "rows", "sheet", "encoding", "decimal", "dayfirst")
-_READING += ("unit_column", "unit_sheets")
+_READING = (
+    *("date_column", "header", "rows", "sheet", "encoding", "decimal", "dayfirst"),
+    *("unit_column", "unit_sheets"),
+)
 
 
 def read_data(options: Namespace) -> tuple[Any, dict[str, str], dict[str, pd.Series]]:

@@ -103,7 +103,7 @@ def plot_by_unit(
     for number, (panel, (unit, name)) in enumerate(
         zip(panels, product(members, names), strict=True)
     ):
-        fans = [fan(0, of_one_unit(own.sel(unit=unit, **{dim: [name]})), name), *behind[name]]
+        fans = [fan(0, of_one_unit(own.sel({"unit": unit, dim: [name]})), name), *behind[name]]
         draw_fans(panel, fans, bands, palette, keep=keep, step=axis.step)
         axis.apply(panel, margin=0, ticks=5)
         words = canvas.name(unit) + f": {canvas.name(name)}" * (len(names) > 1)
