@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
 from benchmarks.cases import CASES
-from benchmarks.latent import compare_with_glp, timed
+from benchmarks.latent import measured, print_against_glp, timed
 
 DRAWS = {"glp": 20_000, "stress": 50_000}
 
 
 def main() -> None:
     """Print the rows for docs/performance.md."""
-    compare_with_glp(DRAWS)
+    print_against_glp({name: measured(CASES[name], draws) for name, draws in DRAWS.items()})
     idata = timed(CASES["stress"].build(), 4000, 0, 0)[1]
     ps.simulated_responses(idata, 0, paths=4)  # compiles
     start = time.process_time()

@@ -1,6 +1,9 @@
 # The public names, which `__init__.py` reads from here. Type checkers need the `as`.
 from . import datasets as datasets
 from . import fred as fred
+from .analysis.across_units import common_responses as common_responses
+from .analysis.across_units import mean_over_units as mean_over_units
+from .analysis.across_units import unit_difference as unit_difference
 from .analysis.checking.residuals import check_residuals as check_residuals
 from .analysis.completed import completed_data as completed_data
 from .analysis.connectedness import connectedness as connectedness
@@ -73,6 +76,8 @@ from .models.identification.restrictions import Zero as Zero
 from .models.identification.sign_tables import SignArrays as SignArrays
 from .models.identification.sign_tables import SignTable as SignTable
 from .models.identification.starts import RestrictionError as RestrictionError
+from .models.pooling.panel_svar import panel_svar as panel_svar
+from .models.pooling.prior import Pooling as Pooling
 from .models.primiceri.prior import Primiceri as Primiceri
 from .models.priors.baumeister_hamilton import BHPrior as BHPrior
 from .models.priors.distributions import AsymmetricT as AsymmetricT
@@ -105,6 +110,7 @@ from .plots.backtest import plot_calibration as plot_calibration
 from .plots.by_date import plot_response_difference as plot_response_difference
 from .plots.by_date import plot_responses_by_date as plot_responses_by_date
 from .plots.by_date import plot_variance_by_date as plot_variance_by_date
+from .plots.by_unit import plot_by_unit as plot_by_unit
 from .plots.checks import plot_check_residuals as plot_check_residuals
 from .plots.connectedness import plot_connectedness as plot_connectedness
 from .plots.decompositions import plot_historical_decomposition as plot_historical_decomposition

@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 
-from benchmarks.calibration import panels, real_data, regimes
+from benchmarks.calibration import panels, pooling, real_data, regimes
 from benchmarks.calibration.coverage import BANDS, QUANTITIES, measure
 from benchmarks.calibration.models import MODELS, takes
 from benchmarks.calibration.tables import by_size, markdown, overall
@@ -46,6 +46,7 @@ def main() -> None:
     parser.add_argument("--fred", action="store_true", help="run the studies on FRED-QD instead")
     parser.add_argument("--favar", action="store_true", help="run the study of `favar` instead")
     parser.add_argument("--regimes", action="store_true", help="run economies with two regimes")
+    parser.add_argument("--pooling", action="store_true", help="run that of `panel_svar` instead")
     options = parser.parse_args()
     if options.fred:
         table = real_data.table({name: MODELS[name] for name in ON_REAL_DATA})
@@ -54,6 +55,8 @@ def main() -> None:
         print(markdown("Simulated panels", panels.table()))
     elif options.regimes:
         print(markdown("Two regimes: 90% bands", regimes.table()))
+    elif options.pooling:
+        print(markdown("Simulated countries, 90% bands", pooling.table()))
     else:
         report(pd.concat(rows_of(name, options.series, options.dates) for name in options.models))
 

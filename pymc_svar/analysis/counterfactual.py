@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.switching import is_self_exciting
 from pymc_svar.analysis.in_sample import with_data
 from pymc_svar.analysis.recursion import accumulate
@@ -23,6 +24,7 @@ from pymc_svar.results.readout import Readout
 from pymc_svar.results.switches import Switches
 
 
+@by_set("unit")
 def counterfactual(
     idata: xr.DataTree,
     shocks: Names,

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
+from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.forecasting.switching import is_self_exciting
 from pymc_svar.analysis.forecasting.timeline import ThroughForecast, Timeline
 from pymc_svar.analysis.in_sample import with_data
+from pymc_svar.analysis.joining import of_one_unit
 from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.reporting.before_start import INITIAL, starting_after
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY
@@ -27,6 +29,7 @@ _GIVEN_REGIMES = (
 )
 
 
+@by_set("unit")
 def historical_decomposition(
     idata: xr.DataTree,
     *,
@@ -82,7 +85,7 @@ def historical_decomposition(
     fit = read_fit(idata, group)
     if not (is_given_regimes := forecast is None and is_self_exciting(fit)):
         check_linear(fit, "a historical decomposition" + " of a forecast" * (forecast is not None))
-    timeline = Timeline(fit) if forecast is None else ThroughForecast(fit, forecast)
+    timeline = Timeline(fit) if forecast is None else ThroughForecast(fit, of_one_unit(forecast))
     fit, readout = timeline.fit, timeline.readout
     size, draws, lags = len(fit.shocks), fit.count, fit.lags
     others = [INITIAL, "constant", *fit.exogenous_variables]

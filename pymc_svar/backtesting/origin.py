@@ -2,13 +2,14 @@
 
 import copy
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pymc_svar.analysis.by_set import unit_streams
 from pymc_svar.analysis.forecasting.scores import (
     DOMINATED,
     SCORES,
@@ -18,11 +19,13 @@ from pymc_svar.analysis.forecasting.scores import (
     score,
 )
 from pymc_svar.analysis.forecasting.shadow import future_floors
+from pymc_svar.analysis.holding import at
 from pymc_svar.backtesting.censoring import censor
 from pymc_svar.backtesting.quantities import Quantities
 from pymc_svar.backtesting.refit import Refit
 from pymc_svar.backtesting.vintages import Data, fast_part
 from pymc_svar.inputs.mixed import MixedFrequency
+from pymc_svar.inputs.pooled import in_turn
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.convergence.diagnostics import ConvergenceWarning
 from pymc_svar.results.fit import Fit
@@ -62,24 +65,47 @@ class Task(Refit):
     future_exogenous: pd.DataFrame | None
     frequency: str | None
     shadow: bool = False
+    units: Mapping[str, "Task"] = field(default_factory=dict)  # if one fit serves several
 
-    def run(self) -> "Scores":
-        return _scores(self)
+    def run(self) -> "Scores | dict[str, Scores]":
+        return _of_units(self) if self.units else _of_one(self)
 
 
 class Scores(NamedTuple):
-    """What an origin returns."""
+    """What an origin returns, once or for each unit."""
 
     values: np.ndarray  # (forecaster, score, step, variable)
     dominated: np.ndarray  # of the model: (score, step, variable)
     censored: np.ndarray  # the outcomes at the model's floor: (step, variable)
 
 
-def _scores(task: Task) -> Scores:
+def _of_one(task: Task) -> Scores:
     known = {} if task.train_exogenous is None else {"exogenous": task.train_exogenous.copy()}
     model = task.factory(task.train.copy(), **known)
     sampler, simulator = np.random.default_rng(copy.deepcopy(task.seed)).spawn(2)
-    fit = read_fit(task.sampled(model, sampler))
+    return _scores(task, read_fit(task.sampled(model, sampler)), simulator)
+
+
+def _of_units(task: Task) -> dict[str, Scores]:
+    """The factory gets a table for each unit, and returns one pooled model or a model for each."""
+    own = task.units.items()
+    known = {unit: t.train_exogenous.copy() for unit, t in own if t.train_exogenous is not None}
+    built = task.factory(
+        {unit: t.train.copy() for unit, t in own}, **{"exogenous": known} if known else {}
+    )
+    rng = np.random.default_rng(copy.deepcopy(task.seed))
+    streams = unit_streams(rng, list(task.units))
+    pooled = None if isinstance(built, Mapping) else task.sampled(built, rng)
+
+    def scored(unit: str) -> Scores:
+        stream = streams[unit]
+        idata = task.sampled(built[unit], stream) if pooled is None else at(pooled, unit=unit)
+        return _scores(task.units[unit], read_fit(idata), stream)
+
+    return dict(zip(streams, in_turn(streams, "unit", scored), strict=True))
+
+
+def _scores(task: Task, fit: Fit, simulator: np.random.Generator) -> Scores:
     columns = _columns_of(fit, task.train)
     if task.shadow and not fit.floored:
         raise ValueError("`shadow` is for a model that was built with a `floor`.")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar.analysis.by_set import joined
+from pymc_svar.analysis.joining import joined
 from pymc_svar.backtesting.refit import Refit
 from pymc_svar.backtesting.running import check_options, report_trouble, run_all
 from pymc_svar.inputs.numbers import limited_tuple

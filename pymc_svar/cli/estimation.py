@@ -56,15 +56,21 @@ def estimate(options: Namespace) -> None:
     panel = None
     if options.factors:
         data, panel = observed_and_panel(data, options.observed)
-    design = prepare(data, options.lags, missing=missing) if missing or instruments else None
+    is_pooled, design = options.model == "panel", None
+    if (missing or instruments) and not is_pooled:
+        design = prepare(data, options.lags, missing=missing)
     conditions = read_conditions(options, list(transformations))
     floor = read_floor(options, options.observed or list(transformations))
     extras = extra_analyses(options, conditions, floor, data, design)
     extras |= analyses_by_date(options.horizon) if options.model == "tvp" else {}
-    if has_regimes := options.model == "switching":
+    if options.model == "switching":
         extras |= analyses_of_regimes(options)
-    if has_regimes and restrictions:  # so that a faulty one costs no run
-        tabulate(prepare(data, options.lags), restrictions, None)
+    if is_pooled:
+        extras["common_responses"] = partial(ps.common_responses, horizon=options.horizon)
+    signs_come_later = bool(restrictions) and (is_pooled or options.model == "switching")
+    if signs_come_later:  # so that a faulty one costs no run
+        first = next(iter(data.values())) if is_pooled else data
+        tabulate(prepare(first, options.lags, None, missing), restrictions, None)
     files = output.files(extras, instrument=bool(instruments))
     for source in filter(None, (options.file, options.conditions)):
         output.check_folder(options.output, files, options.overwrite, source=source)
@@ -91,7 +97,7 @@ def estimate(options: Namespace) -> None:
         )
         if is_rotated:
             idata = ps.identify_by_instrument(idata, instruments, options.seed)
-        if has_regimes and restrictions:
+        if signs_come_later:
             idata = ps.identify_by_signs(idata, restrictions, random_seed=options.seed)
         # Files come first, so that a closed pipe costs no results.
         remarks = [*_treatments(transformations, stationary, options), remark]
@@ -128,6 +134,10 @@ def _model(
     shared: dict[str, Any] = {"stationary": stationary, "restrictions": restrictions}
     shared |= {"volatility": _volatility(options), "shocks": options.shocks}
     shared |= {"missing": "estimate" if options.estimates_missing else None}
+    if options.model == "panel":
+        del shared["restrictions"]
+        pooling = ps.Pooling(single_dispersion=options.single_dispersion)
+        return ps.panel_svar(data, options.lags, prior=pooling, **shared), ""
     if options.model == "tvp":
         return _drifting_model(data, shared, options), _LAST_DATE
     shared |= {"floor": read_floor(options, list(getattr(data, "fast", data)), "floor")}

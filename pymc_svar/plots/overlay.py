@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_svar.analysis.by_date import TIMESTAMP
 from pymc_svar.analysis.changed_values import is_as_computed
+from pymc_svar.analysis.joining import of_one_unit
 from pymc_svar.analysis.selection import select_names
 
 type Results = xr.DataArray | Mapping[str, xr.DataArray] | Sequence[xr.DataArray]
@@ -58,7 +59,12 @@ def label_results(results: object, alone: str = "") -> dict[str, Any]:
         labelled = {alone: results}
     if not labelled:
         raise ValueError("There are no results to plot.")
-    return labelled
+    if any("unit" in getattr(result, "dims", ()) for result in labelled.values()):
+        raise TypeError(
+            "This result has several units. Select one with `.sel(unit=...)`, or draw an "
+            "analysis's output with `ps.plot_by_unit`."
+        )
+    return {label: of_one_unit(result) for label, result in labelled.items()}
 
 
 def gather(results: Results, analysis: str) -> Overlay:
