@@ -40,7 +40,8 @@ def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate |
     conjugate = next(Conjugate.all_in(ModelGraph(model)), None)
     if conjugate is None or added_terms(model):
         raise ValueError(
-            "Only a `ps.bvar` model without added terms has a closed-form marginal likelihood."
+            "Only a `ps.bvar` model without added terms has a closed-form marginal likelihood, or "
+            "one of `ps.switching_svar` with a threshold or breaks."
         )
     if isinstance(conjugate.prior, FlatPrior):
         raise ValueError(NO_EVIDENCE)
@@ -56,13 +57,12 @@ def _conjugate(model: pm.Model, *, may_have_scales: bool = False) -> Conjugate |
 
 
 def posterior_mode(model: pm.Model) -> xr.Dataset:
-    """Find the posterior mode of a `bvar` model's hyperparameters, leaving any restrictions aside.
+    """Find the posterior mode of a `Minnesota` prior's hyperparameters, without any restrictions.
 
     Parameters
     ----------
     model : pymc.Model
-        A model from `bvar`, under the same conditions as in `log_marginal_likelihood`, and with
-        neither `CommonVolatility` nor t shocks.
+        A model that `log_marginal_likelihood` takes, with neither `CommonVolatility` nor t shocks.
 
     Returns
     -------
@@ -95,14 +95,15 @@ def posterior_mode(model: pm.Model) -> xr.Dataset:
 def log_marginal_likelihood(
     model: pm.Model, at: Mapping[str, Any] | None = None, *, draws: int = 2000, random_seed: Any = 0
 ) -> xr.Dataset:
-    """Compute the log density of a `bvar` model's data, leaving any restrictions aside.
+    """Compute the log density of a conjugate model's data, leaving any restrictions aside.
 
     Parameters
     ----------
     model : pymc.Model
-        A model from `bvar` with the `Minnesota` prior and complete data. It may have no terms that
-        you added. With `CommonVolatility` or t shocks it may have no restrictions either. It is
-        then sampled, and bridge sampling integrates out the hyperparameters and the dates' scales.
+        A model from `bvar` with the `Minnesota` prior and complete data, or from `switching_svar`
+        with breaks or a threshold, which is integrated out. It may have no terms that you added.
+        With `CommonVolatility` or t shocks it may have no restrictions either. It is then sampled,
+        and bridge sampling integrates out the hyperparameters and the dates' scales.
     at : mapping, optional
         A value for the name of each estimated hyperparameter, at which to evaluate the density. By
         default they are integrated out by importance sampling.

@@ -59,7 +59,7 @@ def explain(model: pm.Model) -> pd.DataFrame:
     Parameters
     ----------
     model : pymc.Model
-        A model from `svar`, `bvar` or `bh_svar`, with any variables and terms that you added.
+        A model from a factory such as `svar`, with any variables and terms that you added.
 
     Returns
     -------

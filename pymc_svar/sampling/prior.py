@@ -37,7 +37,7 @@ def sample_prior(model: pm.Model, draws: int = 1000, *, random_seed: Any = None)
     Parameters
     ----------
     model : pymc.Model
-        A model from `svar`, `bvar` or `bh_svar`. The `Flat` prior is improper, so it has no draws.
+        A model from a factory such as `svar`. The `Flat` prior is improper, so it has no draws.
     draws : int
         The number of draws.
     random_seed : int or numpy.random.Generator, optional

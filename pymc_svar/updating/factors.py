@@ -104,6 +104,7 @@ class FactorCompletion(RuledCompletion):
         roles = self.rules.roles
         if self.is_first and (roles == CENSORED).any():
             # New shadow values start at the floor. Drawn in turn with the rest, they would creep.
+            # `_draw_as` replaces the parent's `_joint_groups`, so the last rows get a pass here.
             self.is_first, last = False, max(since, len(self.fit.observed) - JOINT_ROWS)
             self._draw_as(roles, values, sd, since, rng)
             self.is_first = True

@@ -37,8 +37,8 @@ def check_rotatable(fit: Fit, function: str, remedy: str) -> None:
     fit.extent.check_whole(f"`{function}`")
     if fit.settings["family"] == "bh_svar":
         raise ValueError(
-            f"`{function}` takes a result of `bvar` or `svar`. The priors of `bh_svar` are about "
-            "its own shocks, which a rotation would replace."
+            f"The priors of `bh_svar` are about its own shocks, which `{function}` would replace. "
+            "Fit the model with `bvar` or `svar`."
         )
     if "restrictions" in fit.settings:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""The Minnesota prior of `bvar`, with dummy observations."""
+"""The Minnesota prior of `bvar` and `switching_svar`, with dummy observations."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace

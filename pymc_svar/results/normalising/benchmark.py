@@ -30,7 +30,8 @@ def refusal(settings: dict[str, Any]) -> ValueError:
     elif identification.is_restricted:
         cause = "In `bvar`, the restrictions give each shock its sign and place"
     else:
-        cause = "In a recursive `bvar`, each shock raises its own variable by definition"
+        family = settings["family"]
+        cause = f"In a recursive `{family}`, each shock raises its own variable by definition"
     return ValueError(f"{cause}, so a `benchmark` has nothing to choose. {_OTHER_SIGN}")
 
 
