@@ -26,10 +26,7 @@ class Rotated(Identification):
 
     kind = "rotated"
     is_sampled = False
-
-    @classmethod
-    def identified(cls, fit: Fit) -> np.ndarray:
-        return fit.constants["identified"].to_numpy() != 0
+    may_be_partial = True
 
 
 def check_rotatable(fit: Fit, function: str, remedy: str) -> None:

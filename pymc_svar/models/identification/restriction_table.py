@@ -25,7 +25,6 @@ from pymc_svar.models.identification.restrictions import Restriction
 from pymc_svar.models.identification.rows import Row, as_table, linear_where_possible, rows_of
 from pymc_svar.models.identification.sign_tables import SignArrays, SignTable
 from pymc_svar.results.components.identification import Identification
-from pymc_svar.results.fit import Fit
 from pymc_svar.results.zero_patterns import impact_pattern
 
 
@@ -93,6 +92,7 @@ class Restricted(Identification):
 
     restrictions: RestrictionTable
 
+    may_be_partial = True
     described_terms = ("restrictions",)
 
     @property
@@ -104,10 +104,6 @@ class Restricted(Identification):
         table = self.restrictions
         rows = sorted(" ".join([codes.KINDS[row.kind], *map(str, row[1:])]) for row in table.rows)
         return super().describe() | {"restrictions": rows, "restrictions_read_A": table.reads_A}
-
-    @classmethod
-    def identified(cls, fit: Fit) -> np.ndarray:
-        return fit.constants["identified"].to_numpy() != 0
 
 
 def tabulate(

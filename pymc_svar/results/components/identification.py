@@ -22,6 +22,7 @@ class Identification:
     takes_benchmark: ClassVar[bool] = True  # if it normalises, a user may choose how
     uses_volatility: ClassVar[bool] = False  # changing variances or fat tails help to identify
     is_restricted: ClassVar[bool] = False  # restrictions cut the posterior of the reduced form
+    may_be_partial: ClassVar[bool] = False  # results mark their shocks in the constant `identified`
     is_sampled: ClassVar[bool] = True  # the shocks are the model's own, and not a later rotation
     # The model's terms that `describe` covers, and which resuming need not evaluate.
     described_terms: ClassVar[tuple[str, ...]] = ()
@@ -56,7 +57,7 @@ class Identification:
     @classmethod
     def identified(cls, fit: Fit) -> np.ndarray | None:
         """A flag for each shock, if some may be left unidentified."""
-        return None
+        return fit.constants["identified"].to_numpy() != 0 if cls.may_be_partial else None
 
     @classmethod
     def restricts_coefficients(cls, fit: Fit) -> bool:
