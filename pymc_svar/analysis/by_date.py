@@ -42,7 +42,7 @@ def shock_sd_at(fit: Fit, position: int) -> np.ndarray:
     return on_dates(fit.shock_sd, slice(position, position + 1))[:, 0]
 
 
-def in_turn(
+def stacked_by_date(
     compute: Callable[[int], np.ndarray], positions: Sequence[int]
 ) -> Callable[[slice], np.ndarray]:
     """For `assemble`: join what `compute` gives for each position, on an axis after the draws."""
@@ -76,6 +76,6 @@ def assemble_by_date(
     time = fit.time[positions]
     is_calendar = isinstance(time, pd.DatetimeIndex)
     labels = [format_date(date, fit.frequency) for date in time] if is_calendar else time.tolist()
-    pieces = in_turn(compute, positions)
+    pieces = stacked_by_date(compute, positions)
     result = assemble(fit, name, {"date": labels, **coords}, pieces, quantiles, along="date")
     return result.assign_coords({TIMESTAMP: ("date", time.to_numpy())}) if is_calendar else result

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
-from pymc_svar.analysis.by_date import dynamics_at, in_turn, shock_sd_at
+from pymc_svar.analysis.by_date import dynamics_at, shock_sd_at, stacked_by_date
 from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.explosive import explosive_flags
 from pymc_svar.analysis.in_sample import with_data
@@ -205,9 +205,9 @@ def _of_stable_draws(
     coords = {"time": fit.time, "variable": names}
     if is_steady and not fit.is_dated:
         values = compute(0)
-        share[:], pieces = share[0], in_turn(lambda _: values, range(len(share)))
+        share[:], pieces = share[0], stacked_by_date(lambda _: values, range(len(share)))
     else:
-        pieces = in_turn(compute, range(len(share)))
+        pieces = stacked_by_date(compute, range(len(share)))
     result = assemble(fit, name, coords, pieces, quantiles)
     if share.max() > _NOTABLE_SHARE:
         worst = format_date(fit.time[int(share.argmax())], fit.frequency)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
-from pymc_svar.analysis.by_date import dynamics_at, in_turn
+from pymc_svar.analysis.by_date import dynamics_at, stacked_by_date
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
@@ -205,7 +205,9 @@ def plot_coefficient_paths(
         np.array([weights[c] for c in columns]).T,
     )
 
-    pieces = in_turn(lambda t: dynamics_at(fit, t).A[:, 0, chosen] @ combine, range(len(fit.time)))
+    pieces = stacked_by_date(
+        lambda t: dynamics_at(fit, t).A[:, 0, chosen] @ combine, range(len(fit.time))
+    )
     coords = {"time": fit.time, "equation": rows, "column": columns}
     table = assemble(fit, "coefficient", coords, pieces, band_levels(bands)).to_numpy()
     figure, panels = canvas.grid(len(rows), len(columns))
