@@ -14,8 +14,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
+from benchmarks.against_glp import measured, print_against_glp, timed
 from benchmarks.cases import CASES, countries
-from benchmarks.latent import measured, print_against_glp, timed
 
 DRAWS = {"glp": 10_000, "countries": 2000, "countries, default prior": 2000}
 SWEEPS = {20: 1000, 200: 100}  # by the number of units

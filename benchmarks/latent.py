@@ -3,35 +3,20 @@
 All times are the processor's, so that other work on the machine matters little.
 """
 
-import time
 import warnings
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
-from benchmarks.cases import CASES, Case
-from benchmarks.measure import SEEDS, TUNE, Measurement, table_of, typical
+from benchmarks.against_glp import measured, print_against_glp, timed
+from benchmarks.cases import CASES
+from benchmarks.measure import SEEDS
 
 DRAWS = {"glp": 20_000, "shadow": 20_000, "rstar": 8000}
 RULES = {"floor": {"floor": {"a": -1.0}}, "trends": {"trends": list("abc")}}
 SWEEPS = {200: 5000, 2000: 500}  # by the number of dates
-
-
-def timed(model: pm.Model, draws: int, tune: int, seed: int) -> tuple[float, object]:
-    """The seconds that one chain takes, and its result."""
-    start = time.process_time()
-    idata = ps.sample(model, draws, tune=tune, chains=1, random_seed=seed, progressbar=False)
-    return time.process_time() - start, idata
-
-
-def measured(case: Case, draws: int) -> Measurement:
-    """The median of some runs, after one that compiles."""
-    timed(model := case.build(), 10, 10, 0)
-    runs = (timed(model, draws, TUNE, seed) for seed in SEEDS)
-    return typical(Measurement.of(seconds, TUNE, table_of(case, fit)) for seconds, fit in runs)
 
 
 def sweep_time(options: dict, dates: int) -> float:
@@ -43,14 +28,6 @@ def sweep_time(options: dict, dates: int) -> float:
     timed(model := ps.bvar(y, 4, stationary=True, **options), 10, 10, 0)
     runs = [[timed(model, 10, n * SWEEPS[dates], seed)[0] for n in (1, 2)] for seed in SEEDS[:3]]
     return float(np.median(np.diff(runs))) / SWEEPS[dates]
-
-
-def print_against_glp(found: dict[str, Measurement]) -> None:
-    """Print each case's speed, and its ratio to that of `glp`."""
-    print("| Case | µs an iteration | ESS per 1,000 | Relative to `glp` |\n|---|--:|--:|--:|")
-    for name, run in found.items():
-        ratio = run.ess_per_second / found["glp"].ess_per_second
-        print(f"| `{name}` | {run.microseconds:,.0f} | {run.ess:,.0f} | {ratio:.2g} |")
 
 
 def main() -> None:

@@ -9,8 +9,8 @@ import warnings
 from threadpoolctl import threadpool_limits
 
 import pymc_svar as ps
+from benchmarks.against_glp import measured, print_against_glp, timed
 from benchmarks.cases import CASES
-from benchmarks.latent import measured, print_against_glp, timed
 
 DRAWS = {"glp": 20_000, "stress": 50_000}
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibration import panels, real_data, regimes
+from benchmarks.calibration import factors, real_data, regimes
 from benchmarks.calibration.coverage import measure
 from benchmarks.calibration.economies import KINDS, simulate
 from benchmarks.calibration.models import MODELS
@@ -64,6 +64,6 @@ def test_bvar_holds_many_real_series_in_short_windows():
 
 @pytest.mark.slow
 def test_the_bands_of_favar_hold_the_true_responses_and_forecasts():
-    held = panels.measure(20, 150, repeats=16).xs(90, axis="columns", level=1)
+    held = factors.measure(20, 150, repeats=16).xs(90, axis="columns", level=1)
     assert (abs(held.mean() - 0.9) < 3.5 * held.sem()).all()
     assert (held.mean() > 0.75).all()

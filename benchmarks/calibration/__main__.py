@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 
-from benchmarks.calibration import panels, pooling, real_data, regimes
+from benchmarks.calibration import factors, pooling, real_data, regimes
 from benchmarks.calibration.coverage import BANDS, QUANTITIES, measure
 from benchmarks.calibration.models import MODELS, takes
 from benchmarks.calibration.tables import by_size, markdown, overall
@@ -52,7 +52,7 @@ def main() -> None:
         table = real_data.table({name: MODELS[name] for name in ON_REAL_DATA})
         print(markdown("One step ahead on FRED-QD", table))
     elif options.favar:
-        print(markdown("Simulated panels", panels.table()))
+        print(markdown("Simulated factors", factors.table()))
     elif options.regimes:
         print(markdown("Two regimes: 90% bands", regimes.table()))
     elif options.pooling:
