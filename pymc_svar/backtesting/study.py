@@ -21,7 +21,8 @@ from pymc_svar.backtesting.refit import Outcome
 from pymc_svar.backtesting.running import check_options, report_trouble, run_all
 from pymc_svar.backtesting.schedule import FEWEST_ROWS, Schedule, Timing, on_one_sample
 from pymc_svar.backtesting.vintages import Vintages, fast_part
-from pymc_svar.inputs.dates.periods import align, format_date
+from pymc_svar.inputs.dates.matching import align
+from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.frames import as_pandas, with_names
 from pymc_svar.inputs.numbers import check_count, check_flag
 from pymc_svar.inputs.pooled import has_units, own_part

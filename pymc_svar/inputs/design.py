@@ -10,7 +10,8 @@ import xarray as xr
 
 from pymc_svar.inputs.collinearity import check_not_collinear
 from pymc_svar.inputs.dates.columns import counts_time
-from pymc_svar.inputs.dates.periods import align, format_date, format_span, in_order
+from pymc_svar.inputs.dates.matching import align
+from pymc_svar.inputs.dates.periods import format_date, format_span, in_order
 from pymc_svar.inputs.floors import Floors
 from pymc_svar.inputs.frames import as_frame, as_pandas
 from pymc_svar.inputs.gaps import Gaps

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.dates.frequency import standardise_index
-from pymc_svar.inputs.dates.periods import align_partly, format_span, future_index
+from pymc_svar.inputs.dates.matching import align_partly
+from pymc_svar.inputs.dates.periods import format_span, future_index
 from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.inputs.labelled import as_names
 from pymc_svar.inputs.numbers import is_number

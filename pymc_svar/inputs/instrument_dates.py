@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.dates.frequency import standardise_index
-from pymc_svar.inputs.dates.periods import align_partly, calendar_unit, period_name
+from pymc_svar.inputs.dates.matching import align_partly
+from pymc_svar.inputs.dates.periods import calendar_unit, period_name
 
 # From the shortest period to the longest.
 _ADJECTIVES = {

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.collinearity import check_not_collinear
-from pymc_svar.inputs.dates.periods import align_partly, format_date, format_span
+from pymc_svar.inputs.dates.matching import align_partly
+from pymc_svar.inputs.dates.periods import format_date, format_span
 from pymc_svar.inputs.frames import as_frame, as_pandas
 from pymc_svar.inputs.labelled import as_names
 from pymc_svar.inputs.mixed import MixedFrequency

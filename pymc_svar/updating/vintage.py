@@ -10,7 +10,8 @@ import pandas as pd
 
 from pymc_svar.analysis.forecasting.future import UNDATED, as_future_frame
 from pymc_svar.inputs.dates.continuing import continuing
-from pymc_svar.inputs.dates.periods import align_partly, format_date
+from pymc_svar.inputs.dates.matching import align_partly
+from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.frames import as_frame, as_pandas
 from pymc_svar.inputs.gaps import Gaps

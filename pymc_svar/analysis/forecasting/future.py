@@ -8,13 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.selection import select_names
-from pymc_svar.inputs.dates.periods import (
-    dated_like,
-    format_date,
-    format_span,
-    future_index,
-    locate,
-)
+from pymc_svar.inputs.dates.matching import dated_like
+from pymc_svar.inputs.dates.periods import format_date, format_span, future_index, locate
 from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.components.volatility import processes

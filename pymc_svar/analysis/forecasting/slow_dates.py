@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.inputs.dates.periods import dated_like, read_label
+from pymc_svar.inputs.dates.matching import dated_like
+from pymc_svar.inputs.dates.periods import read_label
 from pymc_svar.inputs.dates.spellings import is_date, parse_date
 from pymc_svar.inputs.mixed import slow_unit
 from pymc_svar.results.components.process import Future

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_svar.inputs.dates.frequency import first_gap, standardise_index
+from pymc_svar.inputs.dates.matching import align_partly
 from pymc_svar.inputs.dates.periods import (
-    align_partly,
     calendar_unit,
     format_date,
     format_span,

@@ -1,11 +1,10 @@
-"""Name, find, extend and match the dates of a sample.
+"""Name, find and extend the dates of a sample.
 
 Monthly, quarterly and yearly observations stand for the calendar period that holds their stamp,
 so 1979-10-01, 1979-12-01 and 1979-12-31 are all 1979Q4. Other observations stand for their stamp.
 """
 
 import datetime
-import warnings
 from typing import Any
 
 import numpy as np
@@ -20,17 +19,15 @@ from pymc_svar.inputs.dates.frequency import (
     working_week,
 )
 from pymc_svar.inputs.dates.sequences import DateError, read_periods, unit_of
-from pymc_svar.inputs.dates.spellings import NUMBERED, is_date, parse_date
+from pymc_svar.inputs.dates.spellings import NUMBERED, parse_date
 
-# From the shortest period to the longest.
-_ADJECTIVES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "yearly"}
 PER_YEAR = {"W": 52, "M": 12, "Q": 4, "Y": 1}
 
 
 def period_name(frequency: str | None) -> str:
     """The word for a frequency's periods, such as "quarters"."""
     names = {"D": "days", "W": "weeks", "M": "months", "Q": "quarters", "Y": "years"}
-    return names.get(_unit(frequency) or "", "periods")
+    return names.get(single_unit(frequency) or "", "periods")
 
 
 def format_date(value: Any, frequency: str | None = None) -> str:
@@ -101,122 +98,13 @@ def locate(time: pd.Index, frequency: str | None, label: Any) -> int:
 
 def rows_named(time: pd.Index, frequency: str | None, label: Any) -> range:
     """The positions that a label spans, as a year does its months. They may lie outside `time`."""
-    unit = _unit(frequency)
+    unit = single_unit(frequency)
     if unit not in ("M", "Q", "Y") or isinstance(label, datetime.date | np.datetime64):
         position = locate(time, frequency, label)
         return range(position, position + 1)
     period, origin = read_label(label, pd.DatetimeIndex(time), frequency), time[0].to_period(unit)
     first, last = (period.asfreq(unit, end).ordinal - origin.ordinal for end in ("S", "E"))
     return range(first, last + 1)
-
-
-def align(frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str) -> pd.DataFrame:
-    """The rows of `frame` for the periods of `time`, indexed by `time`; never by position.
-
-    Examples
-    --------
-    >>> frame = pd.DataFrame({"oil": [1, 2]}, index=["1979Q3", "1979Q4"])
-    >>> align(frame, pd.DatetimeIndex(["1979-12-31"]), "QE-DEC", "exogenous")["oil"].tolist()
-    [2]
-    """
-    rows, index, own_frequency, mismatch = _matched(frame.index, time, frequency, f"`{name}`")
-    if (rows < 0).any():
-        date = format_date(time[int(np.argmax(rows < 0))], frequency)
-        raise ValueError(
-            f"{mismatch}`{name}` has no row for {date}. "
-            f"It must cover {format_span(time, frequency)}, and runs "
-            f"{format_span(index.sort_values(), own_frequency)}."
-        )
-    return frame.iloc[rows].set_axis(time)
-
-
-def align_partly(
-    series: pd.Series, time: pd.Index, frequency: str | None, subject: str
-) -> pd.Series:
-    """The values of `series` for the periods of `time`, with NaN at the dates that it lacks.
-
-    `subject` names the series in a message.
-    """
-    if series.empty:
-        return pd.Series(np.nan, time)
-    rows, index, own_frequency, mismatch = _matched(series.index, time, frequency, subject)
-    # The days of single events have no frequency, and each stands for its period.
-    is_even = own_frequency is not None and first_gap(index.sort_values(), own_frequency) is None
-    if mismatch and (is_even or _stated_unit(series.index)):
-        raise ValueError(
-            f"{mismatch}It needs a value for each of the data's periods that it covers."
-        )
-    return pd.Series(np.where(rows < 0, np.nan, series.to_numpy()[rows]), time)
-
-
-def _matched(
-    labels: pd.Index, time: pd.Index, frequency: str | None, subject: str
-) -> tuple[np.ndarray, pd.Index, str | None, str]:
-    """Match the `labels` of a table to the periods of `time`.
-
-    Return each period's row or -1, the labels in standard form, their frequency, and a sentence if
-    that differs from the data's.
-    """
-    near = time[-1].year if isinstance(time, pd.DatetimeIndex) and len(time) else None
-    index, own_frequency = standardise_index(labels, near)
-    if _kind(index) != _kind(time):
-        raise ValueError(
-            f"{subject} is indexed by {_kind(index)} and the data by {_kind(time)}, so their rows "
-            f"cannot be matched. Give it an index that covers {format_span(time, frequency)}."
-        )
-    offered, wanted = _periods(index, frequency), _periods(time, frequency)
-    own, unit = _stated_unit(labels) or _unit(own_frequency), _unit(frequency)
-    mismatch = _mismatch(subject, own, unit)
-    if _is_longer(_stated_unit(labels), unit):
-        raise ValueError(
-            f"{mismatch}It needs a row for each period, {format_span(time, frequency)}."
-        )
-    if offered.has_duplicates:
-        date = format_date(index[int(np.argmax(offered.duplicated()))], frequency)
-        raise ValueError(
-            f"{mismatch}{subject} has several rows for {date}; it needs one for each period."
-        )
-    rows = offered.get_indexer(wanted)
-    if (rows < 0).any() and unit == "W":
-        # A holiday may have moved the day in only one of the two.
-        weeks = nominal_dates(index, own_frequency)
-        if weeks.is_unique:
-            rows = np.where(rows < 0, weeks.get_indexer(nominal_dates(time, frequency)), rows)
-    return rows, index, own_frequency, mismatch
-
-
-def dated_like(
-    frame: pd.DataFrame, time: pd.Index, frequency: str | None, name: str
-) -> pd.DataFrame:
-    """The frame, whose rows are some periods of `time`, with labels that `locate` can read alone.
-
-    Longer periods than those of `time` are refused, by the names of both frequencies.
-    """
-    if not isinstance(time, pd.DatetimeIndex) or len(frame) == 0:
-        return frame
-    labels, unit = list(frame.index), _unit(frequency)
-    written = all(isinstance(label, str) and is_date(label) for label in labels)
-    if written and None in map(parse_date, labels):
-        try:
-            periods = read_periods(labels, frequency=unit, near=time[-1].year)
-        except DateError as error:
-            raise ValueError(f"`{name}` has {labels[error.row]!r}, which {error}.") from None
-        frame = frame.set_axis(pd.Index(periods))
-    stated, subject = _stated_unit(frame.index), f"`{name}`"
-    if _is_longer(stated, unit) or (_is_longer(unit, stated) and _shares_period(frame, frequency)):
-        raise ValueError(
-            f"{_mismatch(subject, stated, unit)}Give one row for each period that it sets, dated "
-            f"like {format_date(time[0], frequency)}."
-        )
-    if isinstance(frame.index, pd.DatetimeIndex):
-        spacing = _unit(frame.index.freqstr)
-        if _is_longer(spacing, unit):
-            warnings.warn(
-                f"{_mismatch(subject, spacing, unit)}Each row sets only the period of its date, "
-                f"such as {format_date(frame.index[0], frequency)}, and no average.",
-                stacklevel=4,
-            )
-    return frame
 
 
 def calendar_periods(labels: pd.Index, name: str) -> tuple[pd.PeriodIndex, str]:
@@ -226,7 +114,7 @@ def calendar_periods(labels: pd.Index, name: str) -> tuple[pd.PeriodIndex, str]:
     index, frequency = standardise_index(labels)
     if index.dtype.kind == "i" and index.min() > 1000 and index.max() < 2260:
         index, frequency = pd.to_datetime(index.astype(str)), "YS"
-    unit = _stated_unit(labels) or _unit(frequency)
+    unit = stated_unit(labels) or single_unit(frequency)
     if unit not in ("M", "Q", "Y") or index.dtype.kind != "M":
         raise ValueError(f"`{name}` must be indexed by months, quarters or years.")
     if (periods := pd.DatetimeIndex(index).to_period(unit)).has_duplicates:
@@ -260,8 +148,8 @@ def in_order(frame: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
         date = format_date(time[time.duplicated()][0], frequency)
         raise ValueError(f"The index of `data` has a duplicate: {date} appears more than once.")
     frame = frame.set_axis(time)
-    if _kind(time) != "text labels" and not time.is_monotonic_increasing:
-        if _kind(time) == "dates" and time.is_monotonic_decreasing:
+    if kind_of_labels(time) != "text labels" and not time.is_monotonic_increasing:
+        if kind_of_labels(time) == "dates" and time.is_monotonic_decreasing:
             frame = frame.iloc[::-1]
         else:
             # Falling integers may be years, or the row numbers of a table already turned round.
@@ -289,7 +177,7 @@ def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) ->
         period = read_label(label, time, frequency)
         start, end = period.start_time, period.end_time
     found = np.flatnonzero((time >= start) & (time <= end))
-    if len(found) == 0 and _unit(frequency) == "W":
+    if len(found) == 0 and single_unit(frequency) == "W":
         return np.flatnonzero(nominal_dates(time, frequency) == start)
     if unit := calendar_unit(frequency):
         if len(found) == 0:
@@ -305,7 +193,7 @@ def _dated_matches(time: pd.DatetimeIndex, frequency: str | None, label: Any) ->
 
 def periods_a_year(frequency: str | None) -> int:
     """The number of a frequency's periods in a year. Raise if it has no fixed number."""
-    if (unit := _unit(frequency)) not in PER_YEAR:
+    if (unit := single_unit(frequency)) not in PER_YEAR:
         raise ValueError(
             "Annualising and aggregating need weekly, monthly, quarterly or yearly dates."
         )
@@ -318,7 +206,8 @@ def calendar_unit(frequency: str | None) -> str | None:
     return letter if letter in ("M", "Q", "Y") else None
 
 
-def _unit(frequency: str | None) -> str | None:
+def single_unit(frequency: str | None) -> str | None:
+    """The letter D, W, M, Q or Y, if the frequency's step is one such period."""
     if frequency is None or to_offset(frequency).n != 1:
         return None
     if frequency in ("B", "C", "D"):
@@ -326,42 +215,20 @@ def _unit(frequency: str | None) -> str | None:
     return "W" if frequency[0] == "W" else calendar_unit(frequency)
 
 
-def _stated_unit(index: pd.Index) -> str | None:
+def stated_unit(index: pd.Index) -> str | None:
     """The longest of the months, quarters or years that labels name. A stamp names none."""
     if isinstance(index, pd.DatetimeIndex) or index.dtype.kind in "iuf":
         return None
-    units = {unit_of(period) for period in _readable(index)}
+    units = {unit_of(period) for period in readable_periods(index)}
     return next((unit for unit in "YQM" if unit in units), None)
 
 
-def _readable(labels: pd.Index) -> list[pd.Period]:
+def readable_periods(labels: pd.Index) -> list[pd.Period]:
+    """The periods that the labels name, without the labels that are no dates."""
     periods = (each if isinstance(each, pd.Period) else parse_date(str(each)) for each in labels)
     return [period for period in periods if period is not None]
 
 
-def _is_longer(unit: str | None, other: str | None) -> bool:
-    order = list(_ADJECTIVES)
-    return unit in order and other in order and order.index(unit) > order.index(other)
-
-
-def _shares_period(frame: pd.DataFrame, frequency: str | None) -> bool:
-    starts = pd.DatetimeIndex([p.start_time for p in _readable(frame.dropna(how="all").index)])
-    return _periods(starts, frequency).has_duplicates
-
-
-def _mismatch(subject: str, own: str | None, unit: str | None) -> str:
-    if own is None or unit is None or own == unit:
-        return ""
-    return (
-        f"The frequency of {subject[0].lower()}{subject[1:]} is {_ADJECTIVES[own]}, and that of "
-        f"the data is {_ADJECTIVES[unit]}. "
-    )
-
-
-def _periods(index: pd.Index, frequency: str | None) -> pd.Index:
-    unit = calendar_unit(frequency)
-    return pd.DatetimeIndex(index).to_period(unit) if unit else index
-
-
-def _kind(index: pd.Index) -> str:
+def kind_of_labels(index: pd.Index) -> str:
+    """In words, whether an index holds dates, integers or text."""
     return {"M": "dates", "i": "integers"}.get(index.dtype.kind, "text labels")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.inputs.dates.periods import align, format_date
+from pymc_svar.inputs.dates.matching import align
+from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.design import Design
 from pymc_svar.inputs.frames import as_pandas
 from pymc_svar.inputs.numbers import LIMITS, check_count, is_number, limited_tuple

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pymc_svar.inputs.dates.periods import align, format_date, format_span
+from pymc_svar.inputs.dates.matching import align
+from pymc_svar.inputs.dates.periods import format_date, format_span
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.own_names import OwnNames
 from pymc_svar.results.settings import HELD_AT
