@@ -48,8 +48,9 @@ def normalise(idata: xr.DataTree, *, benchmark: Any = None) -> xr.DataTree:
     Returns
     -------
     xarray.DataTree
-        A new tree, which shares the unchanged arrays with `idata`. Families other than ``svar``
-        fix their own signs and come back as they were; they refuse a `benchmark`.
+        A new tree, which shares the unchanged arrays with `idata`. A model that fixes its own
+        signs, such as ``bvar``, keeps them and refuses a `benchmark`. The Markov regimes of
+        ``switching_svar`` get the same numbers in all draws.
 
     References
     ----------
