@@ -135,7 +135,12 @@ def test_a_referees_checks_are_written():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"), [("gdp", "one of the shocks"), ("cpi --trend cpi", "observed series")]
+    ("options", "words"),
+    [
+        ("gdp", "one of the shocks"),
+        ("cpi --trend cpi", "observed series"),
+        ("cpi --model switching", "constant coefficients"),
+    ],
 )
 def test_impossible_projections_are_refused_before_sampling(options, words, capsys, monkeypatch):
     sampling_raises(monkeypatch, AssertionError())
