@@ -52,7 +52,7 @@ def test_arviz_works_on_a_fit():
 
 def test_the_recipe_for_arviz_works_without_our_import(tmp_path):
     root = Path(__file__).parents[2]
-    page = (root / "docs" / "saving.md").read_text(encoding="utf-8")
+    page = (root / "docs" / "sampling.md").read_text(encoding="utf-8")
     recipe = EXAMPLE.search(page, page.index("## ArviZ without"))["code"]
     ps.save(ps.load(root / "tests" / "fixtures" / "format_1_svar.nc"), tmp_path / "fit.nc")
     script = f"{recipe}import sys\nassert 'pymc_svar' not in sys.modules"
