@@ -1,4 +1,4 @@
-"""The likelihood of every family: `y_t = A x_t + e_t`, `B0 e_t ~ N(0, diag(shock_sd_t²))`."""
+"""The likelihood of one VAR: `y_t = A x_t + e_t`, `B0 e_t ~ N(0, diag(shock_sd_t²))`."""
 
 from typing import Any
 

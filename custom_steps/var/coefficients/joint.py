@@ -138,7 +138,5 @@ class JointCoefficients(GibbsStep):
             if system.homoskedastic:
                 yield from shared_scale_refusals(graph, system, _LABEL)
             elif rows := NormalRows.behind_coefficients(graph, system.A):
-                reason = (
-                    "The shocks' variances are not constant, or are not so given an instrument."
-                )
+                reason = "The shocks' variances are not constant, or there is an instrument."
                 yield Refusal([rows.variable], reason, label=_LABEL)

@@ -36,7 +36,7 @@ def shared_scale_refusals(graph: ModelGraph, system: System, label: str) -> Iter
 def _obstacle(graph: ModelGraph, system: System, rows: NormalRows) -> str | None:
     prior = rows.prior
     if system.unknown is not None:
-        return "The regressors change with the missing values."
+        return "The regressors change with the missing values or the latent series."
     if rows.steady_state is not None:
         return "The regressors are centred on a steady state."
     if rows.variable.ndim != 2:

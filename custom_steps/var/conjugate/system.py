@@ -166,7 +166,7 @@ class Conjugate:
         if not self.prior.is_large:
             return "The regressors are few, or their prior is flat."
         if self.latent:
-            return "Missing values or the dates' latent scales change the sample in every sweep."
+            return "Missing values, latent series or latent scales change the sample in each sweep."
         scales = _last_scales(self.scales, self.system.shape[0])
         try:
             return SpectralRoute(self.graph, self.system, self.prior, self._periods, *scales)

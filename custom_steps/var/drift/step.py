@@ -23,7 +23,7 @@ _MOST_TRIES, _MOST_TRIED_COLUMNS = 8, 70  # for each equation, since wide ones a
 
 
 class _Drifting(NamedTuple):
-    """A free path, what its words are, its regressions, and the terms that those stand for."""
+    """A free path, its name in labels, its regressions, and the terms that those stand for."""
 
     path: Tensor
     words: str

@@ -32,9 +32,10 @@ from custom_steps.var.latent.likelihood import UnobservedLaw
 from custom_steps.var.latent.step import bounds_in, groups_in
 from custom_steps.var.missing.likelihood import MissingLaw
 from custom_steps.var.missing.step import conditioning, gaps_of
+from custom_steps.var.residuals import residual_rows
 from custom_steps.var.row_priors.entries import Placement, free_entries, place_entries
 from custom_steps.var.scale_priors import InvertedGamma2Law
-from custom_steps.var.system import System, residual_rows
+from custom_steps.var.system import System
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,8 @@ from custom_steps.var.latent.likelihood import (
     upper_bounds,
 )
 from custom_steps.var.missing.step import conditioning
-from custom_steps.var.system import System, residual_rows
+from custom_steps.var.residuals import residual_rows
+from custom_steps.var.system import System
 
 _METROPOLIS_STEPS = 3
 _RATE = "metropolis_acceptance_rate"
@@ -135,7 +136,7 @@ class LatentSeriesStep(GibbsStep):
         As for `GibbsStep`.
     """
 
-    sweep_position = 5  # first, so that the other steps share the completed data
+    sweep_position = 5  # early, so that the other steps share the completed data
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:

@@ -22,8 +22,8 @@ from custom_steps.var.missing.completion import Layout, base_path, completed, sp
 LAYOUT = "(a,n),(a,q),(q),(a,e),(e)"
 _OF_THE_DATA = {"y", "missing_values", "missing_deviations", "latent_values"}
 _NO_SPLIT = (
-    "With missing values, a floor or trends, the model has only the joint density of the data and "
-    "the latent values. So PyMC cannot separate its likelihood from its prior, as "
+    "With missing values, a floor, trends or factors, the model has only the joint density of the "
+    "data and the latent values. So PyMC cannot separate its likelihood from its prior, as "
     "`pm.compute_log_likelihood`, `compute_log_prior` and `pm.sample_smc` must. Sample with "
     "`ps.sample`, and compare such models with `ps.backtest`."
 )

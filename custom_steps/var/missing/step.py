@@ -205,7 +205,7 @@ class MissingDataStep(GibbsStep):
         As for `GibbsStep`.
     """
 
-    sweep_position = 5  # first, so that the other steps share the completed data
+    sweep_position = 5  # early, so that the other steps share the completed data
 
     @classmethod
     def blocks(cls, graph: ModelGraph) -> Iterator[Block]:
