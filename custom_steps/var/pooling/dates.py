@@ -95,7 +95,7 @@ def draw_gaps(
 ) -> Vector:
     """`draw_missing` for each unit that has gaps."""
     values, size, first = values.copy(), path.shape[1], 0
-    lags = (len(path) - len(errors)) // len(A)
+    lags, no_table = (len(path) - len(errors)) // len(A), np.empty((0, 0), np.int64)
     while first < len(values):
         c, count = table[_UNIT, first], 1
         while first + count < len(values) and table[_UNIT, first + count] == c:
@@ -112,8 +112,7 @@ def draw_gaps(
                 turned[n, t], sd[t, n] = errors[edges[c] + t, n], scales[edges[c] + t]
         var = Parameters(A[c], B0[c], np.zeros((1, size)), sd)
         gaps, own = Gaps(moments[c], basis, np.ones(count), band), values[first : first + count]
-        set_scaled(
-            own, 1.0, _draw_missing(rng, own, path[start : start + lags], turned, kept, var, gaps)
-        )
+        presample = path[start : start + lags]
+        set_scaled(own, 1.0, _draw_missing(rng, own, presample, turned, kept, var, gaps, no_table))
         first += count
     return values

@@ -9,11 +9,10 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.basic import HalfNormalRV, NormalRV
 
 from custom_steps.compiling.graphs import Tensor
-from custom_steps.engine.block import Block, SweepState
+from custom_steps.engine.block import Block, SweepState, autocorrelation
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
-from custom_steps.var.missing.step import autocorrelation
 from custom_steps.var.pooling.coefficients import (
     Regressions,
     draw_common,
