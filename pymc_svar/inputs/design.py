@@ -295,7 +295,8 @@ def _finite_values(
         row, column = np.argwhere(bad)[0]
         what = "missing (NaN)" if np.isnan(values[row, column]) else "infinite"
         advice = {
-            "data": ' `svar` and `bvar` can estimate them instead, with `missing="estimate"`.',
+            "data": " `svar`, `bvar`, `favar` and `panel_svar` can estimate them instead, with "
+            '`missing="estimate"`.',
             "exogenous": " Only the model's variables can have missing values.",
         }.get(name, "") * (what != "infinite")
         raise ValueError(

@@ -83,7 +83,7 @@ class MixedFrequency:
 
 
 def mixed_frequency(fast: Any, *slow: Any, aggregation: Any = "mean") -> MixedFrequency:
-    """Join monthly, quarterly and yearly series into data for `bvar` or `svar`.
+    """Join monthly, quarterly and yearly series into data for `bvar`, `svar` or `favar`.
 
     The model runs at the fast frequency, and estimates the fast values of the slow series, as well
     as any that are NaN. The sample is the span of `fast`, lengthened to the end of a slow period if

@@ -192,7 +192,7 @@ class FitData(FitArrays):
     @cached_property
     def instruments(self) -> pd.DataFrame:
         """The standardised instruments by shock, NaN where unobserved; no columns without any."""
-        observed = read_group(self._idata, "observed_data")
+        observed = self.observed_data
         if INSTRUMENTS not in observed:
             return pd.DataFrame(index=self.time)
         values = _matrix(observed[INSTRUMENTS], "time", "instrument")

@@ -22,7 +22,7 @@ from pymc_svar.results.own_names import declaring_processes
 from pymc_svar.results.settings import recorded_settings
 
 _ATTRIBUTE = "as_fitted"
-# What every analysis needs whole. Volatility processes add theirs; a user's other ones are free.
+# What every analysis needs whole. Processes add theirs; a user's other ones are free.
 _STRUCTURAL = (
     *("variable", "shock", "regressor", "exogenous_variable", "presample_time", "setting"),
     *("variable_column", "regressor_column", "level", "dummy", "dummy_column", "instrument"),
@@ -36,7 +36,7 @@ _ADVICE = (
 
 
 def _process_dimensions(idata: xr.DataTree) -> dict[str, str | None]:
-    """The dimensions that volatility processes need whole, each with any that it is paired with."""
+    """The dimensions that processes need whole, each with any that it is paired with."""
     processes = declaring_processes(recorded_settings(idata))
     pairs = {dim: other for each in processes for dim, other in each.paired_dimensions.items()}
     return {dim: pairs.get(dim) for process in processes for dim in process.whole_dimensions}

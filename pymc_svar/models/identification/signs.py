@@ -73,7 +73,7 @@ class _StructureStarts(Starts):
             len(y) * np.linalg.slogdet(M)[1] - np.trace(M @ scatter @ M.T) / 2 for M in (best, B0)
         ]
         is_plausible = fits[1] > fits[0] - self.free.sum() - _IMPLAUSIBLE
-        # The rest stands for the least squares.
+        # The least squares are counted as 20 more sweeps.
         return Start(A, B0) if is_plausible else None, sweeps + 20
 
 

@@ -1,1 +1,1 @@
-"""The volatility processes of `svar`, one a file."""
+"""The processes by which the shocks' variances change."""

@@ -57,15 +57,15 @@ class KnownBreaks(Volatility):
         regimes, path = range(len(self.dates) + 1), self.declare_path(design)
         return regime_variances.declare_variances(path, regimes, len(design.variables))
 
-    def declare_path(self, design: Design, fewest: int = MINIMUM_OCCUPANCY) -> Any:
-        """Add the path of regimes to the current model. Each needs the `fewest` dates."""
+    def declare_path(self, design: Design) -> Any:
+        """Add the path of regimes to the current model."""
         starts = sorted(locate(design.time, design.frequency, date) for date in self.dates)
         lengths = np.diff([0, *starts, len(design.time)])
-        if lengths.min() < fewest:
+        if lengths.min() < MINIMUM_OCCUPANCY:
             first = format_date(design.time[[0, *starts][lengths.argmin()]], design.frequency)
             raise ValueError(
                 f"The regime that begins at {first} has {lengths.min()} observations, and needs "
-                f"{fewest}. Move or drop a break date."
+                f"{MINIMUM_OCCUPANCY}. Move or drop a break date."
             )
         regimes = range(len(lengths))
         pm.modelcontext(None).add_coord("regime", regimes)

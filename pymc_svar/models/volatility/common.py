@@ -94,7 +94,7 @@ class CommonVolatility(Specification, Volatility):
 
 
 class CommonStudentT(Volatility):
-    """What `shocks="t"` means in `bvar`: the errors are multivariate t (Chan 2020).
+    """What `shocks="t"` means in `bvar` and `panel_svar`: multivariate t errors (Chan 2020).
 
     A latent variance `IG2(nu, nu)` scales all the shocks of a date, and `tail = 1/(nu − 1)` is
     uniform. So `covariance` is the scale matrix, and the prior is about typical errors.

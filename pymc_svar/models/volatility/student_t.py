@@ -24,7 +24,8 @@ class StudentT(Volatility):
     In `svar`, each shock has a variance of 1 and its own degrees of freedom `nu > 2`, with
     `tail = 1/(nu − 1)` uniform on (0, 1). It is drawn as a normal shock whose variance at each date
     is `IG2(nu − 2, nu)`, and `shock_sd` includes the root of that latent variance. In `bvar` the
-    errors are multivariate t instead, with one `nu` for all.
+    errors are multivariate t instead, with one `nu` for all, and in `panel_svar` with one for each
+    unit.
 
     References
     ----------
