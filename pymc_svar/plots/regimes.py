@@ -7,7 +7,7 @@ from pymc_svar.analysis.reporting.summary import draw_mean
 from pymc_svar.plots import style
 from pymc_svar.plots.axis import Axis
 from pymc_svar.plots.colours import Colours, colours_of
-from pymc_svar.plots.overlay import Names, Results, choose, gather
+from pymc_svar.plots.overlay import Names, Results, all_names, choose, gather
 
 _VISIBLE = 0.01  # a regime that never gets above this probability is left out of the legend
 _DISTINCT = 5  # more shades than this cannot be matched to a legend by eye
@@ -27,7 +27,7 @@ def plot_regime_probabilities(
     figsize : (float, float), optional
         Width and height in inches.
     colours : colour, sequence or mapping, optional
-        The colours of the regimes, in order or by their numbers.
+        The colours of the regimes, in order or by their labels.
 
     Returns
     -------
@@ -56,13 +56,14 @@ def plot_regime_probabilities(
         else:
             raise ValueError("All shocks share these regimes, so there are no `shocks` to choose.")
     axis = Axis.of(overlay, "time")
-    regimes = sorted({regime for table in tables.values() for regime in table["regime"].values})
+    # Names keep their own order, since the alphabet would put "high" before "low".
+    regimes = sorted(all_names(tables, "regime"), key=lambda n: -1 if isinstance(n, str) else n)
     shades = list(colormaps["YlGnBu"](np.linspace(0.12, 0.9, len(regimes))))
     palette = dict(zip(regimes, colours_of(regimes, colours, shades), strict=True))
     kinds = {result.attrs.get("kind", "") for result in overlay.values()}
     ylabel = f"{kinds.pop() if len(kinds) == 1 else ''} probability".strip().capitalize()
     figure, axes = style.Canvas(figsize).named(list(tables))
-    legend: dict[int, object] = {}
+    legend: dict[object, object] = {}
     for panel, table in zip(axes[:, 0], tables.values(), strict=True):
         names, values = table["regime"].to_numpy()[::-1], table.to_numpy()[::-1]
         x, colour = axis.positions(table.get_index("time")), [palette[name] for name in names]
@@ -73,7 +74,7 @@ def plot_regime_probabilities(
         panel.set_ylim(0, 1)
         panel.set_ylabel(ylabel, fontsize=8.5, color=style.INK)
         axis.apply(panel, margin=0)
-    style.add_legend(figure, [(f"Regime {name}", legend[name]) for name in sorted(legend)])
+    style.add_legend(figure, [(f"Regime {n}", legend[n]) for n in regimes if n in legend])
     return figure
 
 

@@ -35,3 +35,10 @@ def test_many_regimes_are_numbered_in_their_areas():
     (panel,) = ps.plot_regime_probabilities(known).axes
     places = {int(text.get_text()): text.get_position()[0] // 10 for text in panel.texts}
     assert places == {regime: regime for regime in range(8)}
+
+
+def test_named_regimes_keep_their_order():
+    named = probabilities().sel(shock="a", drop=True).assign_coords(regime=["low", "high"])
+    (legend,) = ps.plot_regime_probabilities(named, colours=["blue", "red"]).legends
+    assert [text.get_text() for text in legend.get_texts()] == ["Regime low", "Regime high"]
+    assert tuple(legend.legend_handles[0].get_facecolor()) == (0, 0, 1, 1)
