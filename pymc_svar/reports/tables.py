@@ -226,8 +226,9 @@ def _backtest_notes(result: xr.Dataset) -> list[str]:
     ]
     if "outcome" in result.attrs:
         notes.append(f"The outcomes are the {result.attrs['outcome']} release.")
-    if "failure" in result and (failed := int((result["failure"] != "").sum())):
-        notes.append(f"{failed} of {result['failure'].size} origins failed, and are left out.")
+    if "failure" in result and (failed := result["failure"] != "").any():
+        failed = failed.any("unit") if "unit" in failed.dims else failed  # they share each fit
+        notes.append(f"{int(failed.sum())} of {failed.size} origins failed, and are left out.")
     for mark, words in _MARKS.items():
         if mark in result and (count := int(result[mark].sum())):
             notes.append(f"{count} of the forecasts {'has' if count == 1 else 'have'} {words}.")
