@@ -39,7 +39,7 @@ def counterfactual(
     All the other shocks stay as they were, and so do the model's coefficients. A model's floor
     stays too: where the shadow value would have been below it, the series is at the floor. Under a
     threshold on the model's own series, the regimes follow the counterfactual path, and each other
-    shock keeps its number of standard deviations.
+    shock keeps its number of standard deviations. Any other regimes stay as they were.
 
     Parameters
     ----------

@@ -78,7 +78,8 @@ def conditional_sd(
 ) -> xr.DataArray:
     """Return each shock's conditional standard deviation over the sample.
 
-    Under Student-t shocks it includes each date's latent scale.
+    Under Student-t shocks it includes each date's latent scale. In a fit of `switching_svar` it is
+    always 1, since each regime's `B0` holds the shocks' sizes.
 
     Parameters
     ----------
@@ -112,6 +113,9 @@ def fitted_values(
     group: str = "posterior",
 ) -> xr.DataArray:
     """Compute the conditional means `A x_t`, or draw from the one-step predictive density.
+
+    Coefficients that switch are those of the regime that each draw has at that date. A Markov
+    regime is drawn given the whole sample, so these values are then no forecasts.
 
     Parameters
     ----------

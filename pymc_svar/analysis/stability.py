@@ -56,7 +56,8 @@ def largest_root(
 ) -> xr.DataArray:
     """Compute the largest modulus among the eigenvalues of each draw's companion matrix.
 
-    A draw is stable if this is below 1, and explosive otherwise.
+    A draw is stable if this is below 1, and explosive otherwise. Each regime of `switching_svar`
+    has a root of its own. The whole model can be stable although a short-lived regime is explosive.
 
     Parameters
     ----------

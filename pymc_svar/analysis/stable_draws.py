@@ -34,7 +34,8 @@ def stable_draws(idata: xr.DataTree, *, group: str = "posterior") -> xr.DataTree
     Parameters
     ----------
     idata : xarray.DataTree
-        The result of sampling. It is left untouched.
+        The result of sampling. It is left untouched. If it has coefficients by date, regime or
+        unit, choose one with `at`.
     group : {"posterior", "prior"}
         The draws to select from. The groups that go with them, such as `sample_stats` or
         `prior_predictive`, keep the same draws.

@@ -95,7 +95,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if options.model == "bvar" and options.scaled is not None:
         raise UsageError("--scaled and --no-scaled need --model svar; bvar adapts to units itself")
     if options.regimes and options.volatility not in ("markov", "mixture"):
-        raise UsageError("--regimes needs --volatility markov or mixture")
+        raise UsageError("--regimes needs --volatility markov or mixture, or --model switching")
     if options.b0 == "all" and not (has_volatility or restricted):
         raise UsageError(
             "--b0 all is identified only by --volatility, --breaks, --shocks t or --sign"

@@ -202,7 +202,8 @@ def new_parser() -> argparse.ArgumentParser:
     add(
         "--instrument-method",
         choices=["two-step", "joint"],
-        help="default: two-step, or joint with restrictions or the volatility of svar",
+        help="default: two-step, or joint with restrictions, factors, trends, drift or the "
+        "volatility of svar",
     )
     add(
         "--sampler",
@@ -222,7 +223,7 @@ def new_parser() -> argparse.ArgumentParser:
     add(
         "--volatility",
         choices=PARTS["volatility"],
-        help="common is for bvar (default: constant, or stochastic for tvp)",
+        help="common is for bvar and for units (default: constant, or stochastic for tvp)",
     )
     add(
         "--breaks",

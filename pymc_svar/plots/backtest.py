@@ -36,7 +36,8 @@ def plot_backtest(
     ----------
     result : xarray.Dataset, or a dict or list of them
         The output of `backtest`. Several are overlaid, and a dict's keys label them. If you have
-        selected some origins, the scores are averaged over those.
+        selected some origins, the scores are averaged over those. Of a backtest by unit, select one
+        with `.sel(unit=...)`.
     variables, figsize
         As in `plot_impulse_responses`.
     colours : colour, sequence or mapping, optional

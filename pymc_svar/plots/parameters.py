@@ -94,8 +94,11 @@ def plot_coefficients(
 
     Parameters
     ----------
-    idata, group
-        As in `impulse_responses`.
+    idata : xarray.DataTree
+        The result of sampling. If it has coefficients by date, regime or unit, choose one with
+        `at`.
+    group : {"posterior", "prior"}
+        The draws to use.
     figsize : (float, float), optional
         Width and height in inches.
     colours : colour, sequence or mapping, optional
@@ -163,10 +166,13 @@ def plot_coefficient_paths(
 ) -> style.Figure:
     """Plot coefficients over the sample with credible bands, in a row for each equation.
 
+    If they switch, each draw has those of its own regime at that date, so the bands mix the regimes
+    wherever the regime is in doubt.
+
     Parameters
     ----------
     idata, group
-        As in `impulse_responses`.
+        As in `impulse_responses`. Of a fit by unit, choose one with `at`.
     equations : str or sequence of str, optional
         The variables whose equations to show; by default all.
     regressors : str or sequence of str, optional

@@ -48,7 +48,8 @@ def plot_impulse_responses(
     result : xarray.DataArray, or a dict or list of them
         The output of `impulse_responses`, or a selection from it. Several, as in
         ``{"Prior": a, "Posterior": b}``, are matched by name and compared. So are up to eight
-        `dates` of one result.
+        `dates` of one result, and its regimes. Of a result by unit, select one with
+        `.sel(unit=...)`, or use `plot_by_unit`.
     variables : str or sequence of str, optional
         The names to show, in this order. The default is all.
     shocks : str or sequence of str, optional

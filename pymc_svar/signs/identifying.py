@@ -73,9 +73,10 @@ def identify_by_signs(
     weights each reduced form by the share of its rotations that meet the restrictions.
 
     If the coefficients change, or the shocks' volatilities change by different multiples, each date
-    of each draw gets a rotation of its own, with that date's coefficients and covariance. In a
-    fit of `switching_svar` each regime does, and the result serves all that the fit does.
-    So does each unit of a `panel_svar` fit, and a draw is masked unless all units have one.
+    of each draw gets a rotation of its own, with that date's coefficients and covariance.
+
+    In a fit of `switching_svar` each regime gets one rotation, so the result can still forecast. In
+    a fit of `panel_svar` each unit gets one. A draw is masked unless every regime or unit has one.
 
     Parameters
     ----------
@@ -88,7 +89,7 @@ def identify_by_signs(
         By default the dates' rotations are independent. With True, all the dates of a draw try the
         same rotations in the same order, so the rotation changes only where the model does. Each
         date alone has the same distribution either way, but differences between dates and
-        historical decompositions do not. The same goes for the units of a `panel_svar` fit.
+        historical decompositions do not. The same goes for regimes and for units.
     max_attempts : int
         The number of rotations to try for one draw at one date.
     random_seed : int or numpy.random.Generator, optional

@@ -19,7 +19,7 @@ _HOPELESS = 200  # draws without one success, after which the search gives up
 
 
 class Rotations(NamedTuple):
-    """`B0` is (draws, time or 1, shock, variable), and NaN in the draws that have no rotation.
+    """`B0` is (draws, time or regime or 1, shock, variable), and NaN in draws without a rotation.
 
     Of the draws that were `tried`, `failed` have none. `obstacle` says what stood in their way.
     """

@@ -50,11 +50,13 @@ def forecast_revision(
     Parameters
     ----------
     idata : xarray.DataTree
-        The earlier result.
+        The earlier result. Of a fit by unit, choose one with `at`. Factors, trends, a floor and a
+        threshold on the model's own series are refused.
     new : xarray.DataTree
         The output of `update`, or a new fit of the same series to newer data. The draws of a new
         fit are paired with the earlier ones by position, so only the mean of "new_estimates" is
-        meaningful. So it is where coefficients drift, since an update draws their path anew.
+        meaningful. The same holds where coefficients drift or follow Markov regimes, since an
+        update draws their path anew.
     horizon : int
         The number of periods to forecast after the end of `new`.
     by : {"release", "shock"}

@@ -39,13 +39,15 @@ def update(
     """Give a fit newer or revised data, and keep each draw's parameters.
 
     It draws any missing values, shadow values, trends and factors anew given all the data, and the
-    volatility and any coefficients that drift from 20 dates before the first news on. That takes a
-    small part of the time of a refit. It warns when so much has changed that a refit is due.
+    volatility, any Markov regimes and any coefficients that drift from 20 dates before the first
+    news on. That takes a small part of the time of a refit. It warns when so much has changed that
+    a refit is due.
 
     Parameters
     ----------
     idata : xarray.DataTree
-        The result of sampling any model, or of an earlier update. It is left untouched.
+        The result of sampling any model, or of an earlier update. It is left untouched. Of a fit by
+        unit, choose one with `at`.
     data : DataFrame, or the output of `mixed_frequency`
         The fit's series, in the same units. They are matched by name and date, and must reach the
         fit's last date or begin right after it. Earlier dates that `data` lacks keep their values,

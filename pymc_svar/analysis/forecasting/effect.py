@@ -50,7 +50,8 @@ def scenario_effect(
     In each draw, this is the change in the mean path that the smallest allowed shocks bring about.
     Their size is measured in the standard deviations that are expected for their dates. No future
     shock or volatility is simulated, so the bands show only the uncertainty about the model.
-    In a model with a floor, the changes and the effects are those of the shadow values.
+    In a model with a floor, the changes and the effects are those of the shadow values. Regimes and
+    units are treated as in a `forecast` with conditions, and `changes` may be a dict by unit.
 
     Parameters
     ----------

@@ -53,7 +53,12 @@ def forecast(
     """Simulate one future path for each draw, with parameter, volatility and shock uncertainty.
 
     Regimes change along each path. Under a threshold on the model's own series, `conditions` and
-    `predictive=False` are refused, since the path is not linear in the shocks.
+    `predictive=False` are refused, since the path is not linear in the shocks. Markov regimes are
+    simulated first, so conditions make none of them more likely.
+
+    Each unit of a `panel_svar` fit is forecast from the end of its own sample, with independent
+    shocks. `exogenous`, `conditions` and `shock_paths` may then be a dict with an entry for every
+    unit.
 
     Parameters
     ----------

@@ -43,6 +43,8 @@ def scenario_shocks(
 ) -> xr.Dataset:
     """Find the smallest future shocks that deliver a scenario, and judge how unusual they are.
 
+    Regimes and units are treated as in a `forecast` with conditions. Each unit has its verdict.
+
     Parameters
     ----------
     idata, horizon, conditions, shocks, exogenous, random_seed, group

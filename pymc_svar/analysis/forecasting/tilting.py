@@ -44,7 +44,8 @@ def tilt(paths: xr.DataArray, conditions: Any) -> xr.DataArray:
     Parameters
     ----------
     paths : xarray.DataArray
-        The output of `forecast`, with its draws, or its `change` or `aggregate`.
+        The output of `forecast`, with its draws, or its `change` or `aggregate`. Of a forecast by
+        unit, select one with `.sel(unit=...)`.
     conditions : DataFrame, Condition, or a list of them
         The targets. A table holds means. The `value` of a `Condition` is a mean, or with `quantile`
         that quantile. Its `sd` sets the standard deviation too. Its `lower` and `upper` bound an

@@ -14,13 +14,14 @@ def log_likelihood(idata: xr.DataTree) -> xr.DataTree:
     """Add the log density of each date's data given the past, which `az.loo` needs.
 
     Leaving one date out does not remove it from later dates' regressors, and the density takes any
-    latent volatility as known. So this measures the fit one step ahead, and is no test of
+    latent volatility or regime as known. So this measures the fit one step ahead, and is no test of
     forecasts. Compare only fits of the same variables and dates.
 
     Parameters
     ----------
     idata : xarray.DataTree
-        The result of sampling a model with complete data. It is left untouched.
+        The result of sampling a model with complete data. It is left untouched. Of a fit by unit,
+        choose one with `at`.
 
     Returns
     -------

@@ -38,7 +38,7 @@ def identify_by_instrument(
     ----------
     idata : xarray.DataTree
         A result of `bvar` or `svar` without restrictions, in which any changing volatility is
-        common to all shocks. It is left untouched.
+        common to all shocks, or one unit of `panel_svar` from `at`. It is left untouched.
     instruments : mapping
         For the name of each shock, its instrument as a dated Series. The instrument counts as
         unobserved on dates that are NaN or absent.

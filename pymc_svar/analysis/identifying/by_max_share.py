@@ -35,7 +35,8 @@ def identify_by_max_share(
     Parameters
     ----------
     idata : xarray.DataTree
-        As in `identify_by_instrument`.
+        A fit without restrictions, in which any changing volatility is common to all shocks. It is
+        left untouched. If it has coefficients by date, regime or unit, choose one with `at`.
     shock : str
         The name to give the shock.
     variable : str

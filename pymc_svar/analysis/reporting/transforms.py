@@ -55,7 +55,8 @@ def change(
     ----------
     result : xarray.DataArray
         Draws over time: the output of `forecast`, `completed_data`, `counterfactual`,
-        `historical_decomposition`, `forecast_revision`, `aggregate` or this function.
+        `historical_decomposition`, `forecast_revision`, `aggregate` or this function. A result by
+        unit is transformed unit by unit, each on its own dates.
     periods : int
         The number of periods that the change spans. For a year-on-year rate, it is 4 in quarterly
         data and 12 in monthly data.
