@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_svar.inputs.dates.spellings import is_date
 from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.frames import as_frame, as_pandas
 from pymc_svar.inputs.mixed import MixedFrequency
 from pymc_svar.inputs.names import duplicates
 
 _UNLIKE = 8  # times the other units' typical surprise, beyond which a series looks rescaled
+_NAMES_OF_DATES = ("date", "time", "period", "time_period", "year", "quarter", "month", "t")
 
 
 def in_turn[R](labels: Iterable[Any], kind: str, compute: Callable[[Any], R]) -> list[R]:
@@ -45,14 +47,21 @@ def _is_pandas(data: Any) -> bool:
     return isinstance(data, pd.DataFrame | pd.Series)
 
 
+def _signs_of_dates(level: pd.Index) -> tuple[bool, bool]:
+    """Whether a level of an index holds dates, and whether it is named so. Numbers may be codes."""
+    is_dated = isinstance(level, pd.PeriodIndex | pd.DatetimeIndex) or all(
+        not str(label).isdigit() and is_date(str(label)) for label in level
+    )
+    return is_dated, str(level.name).lower() in _NAMES_OF_DATES
+
+
 def split_units(data: Any, name: str) -> dict[str, Any]:
     """Each unit's table, by the unit's name as text."""
     if isinstance(data, Mapping):
         pairs = list(data.items())
     elif has_units(data):
-        dated = [isinstance(each, pd.PeriodIndex | pd.DatetimeIndex) for each in data.index.levels]
-        names = [str(each).lower() for each in data.index.names]
-        level = int(dated == [True, False] or names[0] in ("date", "time", "year"))
+        first, second = map(_signs_of_dates, data.index.levels)
+        level = int(first > second)
         if data.index.get_level_values(level).hasnans:
             raise ValueError(f"Some rows of `{name}` name no unit.")
         groups = data.groupby(level=level, sort=False, observed=True)
