@@ -32,7 +32,7 @@ class Rules(NamedTuple):
         slopes = dynamics.slopes[:, :, :, ::-1].reshape(*dynamics.A.shape[:3], -1)
         weights, threshold, column = np.zeros((fit.count, 0)), np.zeros(fit.count), -1
         if variable is not None and variable.is_own:
-            weights, threshold = variable.weights[switches.delay_index], fit.parameter("threshold")
+            weights, threshold = variable.weights[switches.delay_index], switches.cutoff
             column = fit.variables.index(variable.name)
         arrays = slopes, dynamics.deterministic, dynamics.impact, weights, threshold
         return cls(*(np.array(each, float, order="C") for each in arrays), column)  # type: ignore[call-arg, arg-type]

@@ -60,11 +60,17 @@ class Switches(RegimePaths):
         """Each draw's position among the delays; the first if the draw is masked."""
         return np.nan_to_num(self.fit.parameter("delay_index")).astype("int64")
 
+    @cached_property
+    def cutoff(self) -> np.ndarray:
+        """The value above which each draw's regime is high."""
+        assert self.variable is not None
+        return self.fit.parameter("threshold") + self.variable.slack
+
     def decided_by(self, series: np.ndarray, dates: slice = ALL, draws: Draws = ALL) -> np.ndarray:
         """The (draws, time) regimes that the threshold gives for a longer or another `series`."""
         assert self.variable is not None
         compared = self.variable.delayed(series)[:, dates][self.delay_index[draws]]
-        return (compared > self.fit.parameter("threshold")[draws, None]).astype("int64")
+        return (compared > self.cutoff[draws, None]).astype("int64")
 
     def regimes_at(self, dates: slice = ALL, draws: Draws = ALL) -> np.ndarray:
         """The position of the regime, (draws, time)."""

@@ -14,6 +14,7 @@ class ThresholdVariable(NamedTuple):
     """The mean over `average` dates of a series, or of its change over `change` dates.
 
     The series is one of the model's if it `is_own`. The threshold lies from `lower` to `upper`.
+    A known one is raised by `slack`, so that rounding puts no value that equals it above it.
     """
 
     name: str
@@ -23,6 +24,7 @@ class ThresholdVariable(NamedTuple):
     change: int
     lower: float = -np.inf
     upper: float = np.inf
+    slack: float = 0.0
 
     @property
     def window(self) -> np.ndarray:

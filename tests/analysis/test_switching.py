@@ -1,5 +1,7 @@
 """The analyses of a switching model, against a plain simulation and against linear ones."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -8,6 +10,8 @@ import xarray as xr
 from scipy import stats
 
 import pymc_svar as ps
+from custom_steps.engine.model_graph import ModelGraph
+from custom_steps.var.switching.system import Switching
 from tests.zoo import SIGNS, zoo_data, zoo_fit, zoo_news
 
 pytestmark = pytest.mark.filterwarnings(
@@ -53,6 +57,24 @@ def test_a_forecast_follows_the_regimes_that_its_path_brings():
     )
     np.testing.assert_allclose(paths[0, 0], expected[0])
     assert ps.forecast(idata, 4, floor={"tbill_rate": 0}).sel(variable="tbill_rate").min() == 0
+
+
+def test_a_rate_that_has_not_changed_is_at_most_a_known_threshold_of_zero():
+    y = Y.assign(tbill_rate=np.repeat(Y["tbill_rate"][::8], 8).to_numpy()[: len(Y)])
+    regimes = ps.Threshold("tbill_rate", average=3, change=1, value=0)
+    model = ps.switching_svar(y, 2, regimes=regimes, prior=FIXED)
+    idata, has_risen = ps.sample_prior(model, 2, random_seed=0), y["tbill_rate"].diff(3) > 0
+    found = ps.regime_probabilities(idata, group="prior").sel(regime="high")[0, 0]
+    np.testing.assert_array_equal(
+        found, has_risen.shift(first_draw(idata, "prior")["delay"].item())[5:]
+    )
+    (system,) = Switching.all_in(ModelGraph(model))
+    (path,) = system.graph.evaluate_at([system.path], {model["delay_index"]: np.array(0)})
+    np.testing.assert_array_equal(path, has_risen[4:-1])
+    own = ps.simulated_responses(idata, 0, size="own", shocks="inflation", group="prior")
+    np.testing.assert_allclose(own.sel(variable="inflation"), 1)
+    with pytest.raises(ValueError, match="is 0 at nearly all dates"):
+        ps.switching_svar(y, 2, regimes=replace(regimes, value=None, trim=0.3))
 
 
 def test_a_counterfactual_changes_the_regimes():

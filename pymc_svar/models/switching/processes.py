@@ -150,7 +150,7 @@ class _ThresholdRegimes(RegimeProcess):
         if variable.lower < variable.upper:
             threshold = pm.Uniform("threshold", *np.array([variable.lower, variable.upper]))
         else:
-            threshold = record("threshold", variable.lower)
+            threshold = record("threshold", variable.lower) + np.float64(variable.slack)
         index = pm.DiscreteUniform("delay_index", 0, len(variable.delays) - 1)
         pm.Deterministic("delay", pt.constant(np.array(variable.delays))[index])
         selector = np.array([name == variable.name for name in design.variables], float)
@@ -167,7 +167,7 @@ class _ThresholdRegimes(RegimeProcess):
 
     def _check_sizes(self) -> None:
         variable = self.variable
-        values = variable.delayed(self.series)
+        values = variable.delayed(self.series) - variable.slack
         # A threshold of exactly `upper` has no probability, unless it is known.
         is_high = values >= variable.upper if variable.lower < variable.upper else None
         sides = values <= variable.lower, values > variable.upper if is_high is None else is_high

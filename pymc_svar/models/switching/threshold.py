@@ -13,6 +13,8 @@ from pymc_svar.inputs.numbers import LIMITS, check_count, is_number, limited_tup
 from pymc_svar.models.specification import Specification
 from pymc_svar.results.threshold_variable import ThresholdVariable
 
+_ROUNDING = 1e-13  # the most that it adds to a mean or a change, over the series' largest value
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Threshold(Specification):
@@ -95,12 +97,15 @@ class Threshold(Specification):
                 f"The threshold's variable reaches back {variable.reach} dates, and the data have "
                 f"only {len(series)}. Lower `average`, `change` or `delay`."
             )
+        slack = _ROUNDING * float(np.abs(series).max())
         if self.value is not None:
-            return variable._replace(lower=float(self.value), upper=float(self.value)), series
+            value = float(self.value)
+            return variable._replace(lower=value, upper=value, slack=slack), series
         lower, upper = np.quantile(variable.of(series), [self.trim, 1 - self.trim])
-        if lower == upper:
+        if upper - lower <= slack:
+            usual = lower if abs(lower) > slack else 0
             raise ValueError(
-                f"{variable.in_words} is {lower:g} at nearly all dates, so there is no threshold "
+                f"{variable.in_words} is {usual:g} at nearly all dates, so there is no threshold "
                 "to estimate. Lower `trim`, or state the threshold's `value`."
             )
         return variable._replace(lower=float(lower), upper=float(upper)), series
