@@ -25,6 +25,8 @@ def compare_regimes(
     exogenous: Any = None,
     stationary: Any = False,
     prior: Minnesota = Minnesota(),
+    draws: int = 2000,
+    random_seed: Any = 0,
 ) -> pd.DataFrame:
     """Compare thresholds and breaks with one regime, on the same dates and under the same prior.
 
@@ -37,6 +39,8 @@ def compare_regimes(
         As in `switching_svar`. The model with one regime is `bvar`.
     regimes : Threshold or KnownBreaks, or a list or dict of them
         The models to compare with it. The keys of a dict label the rows.
+    draws, random_seed
+        As in `log_marginal_likelihood`.
 
     Returns
     -------
@@ -67,7 +71,10 @@ def compare_regimes(
         models[label] = switching_svar(rows, lags, regimes=each, **options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LaterSampleWarning)
-        found = [log_marginal_likelihood(model) for model in models.values()]
+        found = [
+            log_marginal_likelihood(model, draws=draws, random_seed=random_seed)
+            for model in models.values()
+        ]
     values = [{name: value.item() for name, value in each.items()} for each in found]
     table = pd.DataFrame(values, pd.Index(list(models), name="model"))
     return table.assign(probability=softmax(table["log_marginal_likelihood"]), observations=dates)

@@ -70,9 +70,12 @@ def test_a_comparison_finds_the_number_of_regimes(ratio, winner):
     study, rng = Study("Threshold", 2, 200, ratio), np.random.default_rng(0)
     y = simulate_regimes(study, False, rng).data if ratio else noise(200, 2).add_prefix("y")
     regimes = {"two": ps.Threshold(y.columns[0]), "mean": ps.Threshold(y.columns[0], average=3)}
-    table = ps.compare_regimes(y, 2, regimes, prior=ps.Minnesota(covariance_scale=1))
+    prior = ps.Minnesota(covariance_scale=1)
+    table = ps.compare_regimes(y, 2, regimes, prior=prior, draws=500)
     assert table["probability"].idxmax() == winner
     assert (table["observations"] == len(y) - 4).all()
+    alone = ps.log_marginal_likelihood(ps.bvar(y.iloc[2:], 2, prior=prior), draws=500)
+    assert table.loc["one regime", "log_marginal_likelihood"] == alone["log_marginal_likelihood"]
 
 
 @pytest.mark.parametrize(
