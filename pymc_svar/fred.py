@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ from pymc_svar.datasets.sources import FRED_CODES
 from pymc_svar.inputs.dates.frequency import standardise_index
 from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.numbers import check_count, check_flag, check_positive
+from pymc_svar.inputs.pooled import has_dated_units, in_turn, split_units
 
 __all__ = ["codes", "transform"]
 
@@ -80,7 +82,8 @@ def transform(
     Parameters
     ----------
     data : DataFrame or Series
-        The series, with a row for each period, oldest first.
+        The series, with a row for each period, oldest first. If it is indexed by unit and date,
+        each unit is transformed by itself.
     codes : int, sequence, mapping, Series, "fred_md" or "fred_qd"
         One code for all columns, or one for each in order or by name. The name of a database gives
         its recommended codes. Code 1 is `x`, 2 is `Δx`, 3 is `Δ²x`, 4 is `log x`, 5 is `Δ log x`, 6
@@ -125,14 +128,26 @@ def transform(
         raise ValueError("`data` is empty.")
     if data.columns.has_duplicates:
         raise ValueError(f"The column {data.columns[data.columns.duplicated()][0]!r} is repeated.")
+    chosen = _code_of_each(codes, list(data.columns))
+    if has_dated_units(data):
+        units = split_units(data, "data")
+        own = partial(transform, codes=chosen, lag=lag, scale=scale, trim=trim)
+        tables = in_turn(units, "unit", lambda unit: own(units[unit]))
+        return pd.concat(tables, keys=list(units), names=["unit"])
     _check_periods(data.index)
-    chosen = zip(data.columns, _code_of_each(codes, list(data.columns)), strict=True)
-    result = pd.DataFrame({name: _apply(data[name], code, lag, scale) for name, code in chosen})
+    pairs = zip(data.columns, chosen, strict=True)
+    result = pd.DataFrame({name: _apply(data[name], code, lag, scale) for name, code in pairs})
     return _trimmed(result) if trim else result
 
 
 def _check_periods(index: pd.Index) -> None:
     """Raise if rows are out of order or left out, since differences go by row."""
+    if index.nlevels > 1:
+        warnings.warn(
+            "The index has several levels and no dates, so the rows are taken as consecutive "
+            "periods. If they hold several units, transform each by itself.",
+            stacklevel=3,
+        )
     if index.inferred_type in ("string", "date", "categorical"):
         index = standardise_index(index)[0]
     if isinstance(index, pd.DatetimeIndex):

@@ -91,3 +91,20 @@ def test_every_series_has_a_code_under_either_spelling(database):
     )
     with pytest.raises(ValueError, match=r"no series.*nothing"):
         ps.fred.codes(database, ["nothing"])
+
+
+def test_no_difference_spans_two_units():
+    units = {"DE": quarterly(a=[100, 101, 102]), "FR": quarterly(a=[50, 52, 53])}
+    long = pd.concat(units, names=["unit", "date"])
+    for table in long, long.swaplevel().sort_index():
+        assert ps.fred.transform(table, 2)["a"].to_dict() == {
+            (unit, date): change
+            for unit, own in units.items()
+            for date, change in own["a"].diff().dropna().items()
+        }
+
+
+def test_levels_without_dates_are_consecutive_with_a_warning():
+    index = pd.MultiIndex.from_product([[1990, 1991], [1, 2, 3, 4]])
+    with pytest.warns(UserWarning, match="consecutive"):
+        assert ps.fred.transform(pd.Series(range(8), index), 2).to_numpy().tolist() == [[1]] * 7

@@ -55,6 +55,11 @@ def _signs_of_dates(level: pd.Index) -> tuple[bool, bool]:
     return is_dated, str(level.name).lower() in _NAMES_OF_DATES
 
 
+def has_dated_units(data: Any) -> bool:
+    """Whether a table has units beside a level of dates, unlike one by year and quarter."""
+    return has_units(data) and any(_signs_of_dates(level)[0] for level in data.index.levels)
+
+
 def split_units(data: Any, name: str) -> dict[str, Any]:
     """Each unit's table, by the unit's name as text."""
     if isinstance(data, Mapping):

@@ -21,7 +21,7 @@ from pymc_svar.results.slow_series import rules_of, with_rules
 
 LOG_SCALES = {"log": 1, "100 log": 100}
 _ALIASES = {"Q": "QS-OCT", "Y": "YS-JAN"}
-_RESPONSES = ("impulse_response", "dynamic_multiplier")
+_RESPONSES = ("impulse_response", "dynamic_multiplier", "simulated_response")
 _IMPULSE_YEAR = "2000"  # any would do
 
 type Transform = Callable[[xr.DataArray], xr.DataArray]
