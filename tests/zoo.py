@@ -238,10 +238,16 @@ def zoo_exogenous():
     return pd.DataFrame({"trend": np.linspace(-1, 1, len(dates))}, dates)
 
 
+def zoo_model(name, data=None):
+    """A new model, by default of the zoo's own data."""
+    build, own = (POOLED[name], zoo_units) if name in POOLED else (ZOO[name], zoo_data)
+    return build(own() if data is None else data)
+
+
 @cache
 def zoo_fit(name):
     """A model and a short fit by its compiled loop. Tests share them, and must not change them."""
-    model = POOLED[name](zoo_units()) if name in POOLED else ZOO[name](zoo_data())
+    model = zoo_model(name)
     with warnings.catch_warnings(), sweeps_interpreted(False):
         warnings.simplefilter("ignore", ps.ConvergenceWarning)
         return model, ps.sample(

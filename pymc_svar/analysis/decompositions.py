@@ -1,6 +1,5 @@
 """The decomposition of the data into its sources."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +17,7 @@ from pymc_svar.analysis.recursion import accumulate
 from pymc_svar.analysis.reporting.before_start import INITIAL, starting_after
 from pymc_svar.analysis.reporting.past import DIMS, HISTORY
 from pymc_svar.inputs.dates.periods import locate
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.memory import batches
 from pymc_svar.results.reading import read_fit
@@ -139,16 +139,15 @@ def historical_decomposition(
     result = assemble(fit, "historical_contribution", coords, compute, quantiles)
     inexact &= ~fit.masked
     if inexact.any():
-        warnings.warn(
+        warn(
             f"{inexact.sum()} of {draws} draws are so explosive that their sources, which nearly "
-            "cancel, do not add up to the data. See `ps.stable_draws`.",
-            stacklevel=2,
+            "cancel, do not add up to the data. See `ps.stable_draws`."
         )
     is_shock = np.array([True] * size + [False] * len(others) + [True] * len(noise))
     is_shock[trends] = start is not None
     result = with_data(result, timeline.mean_path[lags + first :])
     if is_given_regimes:
-        warnings.warn(_GIVEN_REGIMES, stacklevel=2)
+        warn(_GIVEN_REGIMES)
         result.attrs["statement"] = _GIVEN_REGIMES
     if forecast is not None:
         result = result.assign_coords(forecast_start=timeline.time[len(fit.time)])

@@ -1,6 +1,5 @@
 """One set of coefficients out of several, as an ordinary result."""
 
-import warnings
 from typing import Any
 
 import xarray as xr
@@ -8,6 +7,7 @@ import xarray as xr
 from pymc_svar.analysis.at_regime import DRAWN, KEPT, at_regime
 from pymc_svar.analysis.at_unit import at_unit
 from pymc_svar.inputs.dates.periods import format_date, locate
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.dynamics import on_dates
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.fit_arrays import MATRICES
@@ -118,8 +118,7 @@ def _held(fit: Fit, date: slice) -> xr.Dataset:
 def warn_if_volatility_is_held(fit: Fit) -> None:
     """Warn the caller of an analysis that weighs the sample's shocks by their volatility."""
     if HELD_AT in fit.settings and fit.settings.get("volatility"):
-        warnings.warn(
+        warn(
             f"This analysis applies the volatility of {fit.settings[HELD_AT]} to other dates of "
-            "the sample. For the model's own, pass the fit itself, without `ps.at`.",
-            stacklevel=3,
+            "the sample. For the model's own, pass the fit itself, without `ps.at`."
         )

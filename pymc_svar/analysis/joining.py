@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
+
 _FIRST_DIMS = ("chain", "draw", "quantile")  # the sets follow these
 _OF_EACH_VALUE = ("mean", "sd", "dominated", "as_computed")  # coordinates, even if all agree
 _SHARED = ("frequency", "window", "event")
@@ -49,6 +51,8 @@ def joined(results: Sequence[Any], labels: pd.Index) -> Any:
     )
     if dim == "unit":
         whole.attrs = _attributes(results, labels)
+    elif all(isinstance(each, xr.DataArray) and is_as_computed(each) for each in results):
+        whole = with_fingerprint(whole)
     return whole.transpose(*(name for name in _FIRST_DIMS if name in whole.dims), dim, ...)
 
 

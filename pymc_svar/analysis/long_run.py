@@ -1,6 +1,5 @@
 """Where the VAR would settle under each date's coefficients, and how slowly."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 
@@ -16,6 +15,7 @@ from pymc_svar.analysis.selection import select_names
 from pymc_svar.analysis.stability import companions_of
 from pymc_svar.inputs.dates.periods import format_date
 from pymc_svar.inputs.numbers import check_count
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.dynamics import Dynamics
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.memory import batches
@@ -212,10 +212,9 @@ def _of_stable_draws(
     if share.max() > _NOTABLE_SHARE:
         worst = format_date(fit.time[int(share.argmax())], fit.frequency)
         count = f"{share.max():.0%} of the draws are explosive"
-        warnings.warn(
+        warn(
             f"{f'In {worst}, the worst date, {count}' if fit.is_dated else count}, and so have no "
             f"{name.replace('_', ' ')}. They are NaN, and summaries and plots describe the stable "
-            "draws alone. The coordinate `explosive_share` has the share at each date.",
-            stacklevel=3,
+            "draws alone. The coordinate `explosive_share` has the share at each date."
         )
     return result.assign_coords(explosive_share=("time", share))

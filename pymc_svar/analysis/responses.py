@@ -1,6 +1,5 @@
 """Responses to structural shocks and to exogenous variables."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from pymc_svar.analysis.by_set import by_set
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.numbers import check_count
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.calibration import warn_if_too_narrow
 from pymc_svar.results.dynamics import Dynamics
 from pymc_svar.results.fit import Fit
@@ -229,11 +229,10 @@ def typical_sd(fit: Fit, position: int | None) -> np.ndarray:
 def warn_of_unclear_impacts(unclear: dict[tuple[str, str], None]) -> None:
     """Warn an analysis's caller of what `scaled_impact` has noted."""
     for shock, variable in unclear:
-        warnings.warn(
+        warn(
             f"The impact of the shock {shock!r} on {variable!r} is near zero in some draws and "
             "has no clear sign, so responses scaled by it have huge tails and no useful mean. "
-            "Choose the shocks to scale with `shocks=`.",
-            stacklevel=3,
+            "Choose the shocks to scale with `shocks=`."
         )
 
 

@@ -1,9 +1,9 @@
 """Choosing variables or shocks by name."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 from pymc_svar.inputs.labelled import as_names
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.identification import identification_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.readout import Readout
@@ -36,9 +36,8 @@ def select_shocks_together(
     identified = identification_of(fit.settings).identified(fit)
     own = [position for position in positions if position < len(fit.shocks)]
     if identified is not None and 0 < (~identified[own]).sum() < (~identified).sum():
-        warnings.warn(
+        warn(
             "Some of these shocks are unidentified, and only all such shocks together mean "
-            "anything.",
-            stacklevel=3,
+            "anything."
         )
     return positions

@@ -1,12 +1,12 @@
 """The trends of a model that has them, and the cycles around them."""
 
-import warnings
 from collections.abc import Sequence
 
 import xarray as xr
 
 from pymc_svar.analysis.assemble import assemble
 from pymc_svar.analysis.in_sample import with_data
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.trends import TREND_NAME, Trends
@@ -90,9 +90,8 @@ def _trends_of(fit: Fit, group: str) -> Trends:
     if fit.trends is None:
         raise ValueError("This fit has no trends. Pass `trends=` to `ps.svar` or `ps.bvar`.")
     if group == "prior":
-        warnings.warn(
+        warn(
             "These trends were drawn given the data, with parameters from the prior, so they do "
-            "not show the trends' own prior. For that, see `trend_sd` and `ps.plot_predictive`.",
-            stacklevel=3,
+            "not show the trends' own prior. For that, see `trend_sd` and `ps.plot_predictive`."
         )
     return fit.trends

@@ -1,6 +1,5 @@
 """The decomposition of forecast-error variances."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -15,6 +14,7 @@ from pymc_svar.analysis.forecasting.future import expected_variance, future_of
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.responses import Names, marking_sums, response_paths, summed_variables
 from pymc_svar.inputs.numbers import check_count
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.calibration import warn_if_too_narrow
 from pymc_svar.results.reading import read_fit
 from pymc_svar.results.readout import Readout
@@ -125,11 +125,10 @@ def variance_decomposition(
             result = assemble_by_date(fit, "variance_share", coords, at_date, dates, quantiles)
     lost &= ~fit.masked
     if lost.any():
-        warnings.warn(
+        warn(
             f"In {lost.sum()} of {len(lost)} draws a forecast-error variance is too large or too "
             "small for floating point, so its shares are NaN, and so are their means and "
             "quantiles, unless a draw has no share left and is skipped. Explosive draws do this, "
-            "and so do diffuse priors on volatility. Tighten the prior, or shorten the horizon.",
-            stacklevel=2,
+            "and so do diffuse priors on volatility. Tighten the prior, or shorten the horizon."
         )
     return marking_sums(result, summed)

@@ -111,10 +111,10 @@ def check_extras(options: Namespace, shocks: list[str]) -> None:
         raise ValueError("--connectedness is for observed series, so it takes no --factors.")
     if options.local_projections is None:
         return
-    if options.model == "tvp" or options.factors or options.trend or options.floor:
+    if options.model in ("tvp", "switching") or options.factors or options.trend or options.floor:
         raise ValueError(
             "--local-projections needs constant coefficients and observed series, so it takes no "
-            "--model tvp, --factors, --trend or --floor."
+            "--model tvp or switching, --threshold, --factors, --trend or --floor."
         )
     if options.local_projections not in shocks:
         raise ValueError(f"--local-projections takes one of the shocks {shocks}.")

@@ -11,6 +11,7 @@ from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.frames import as_frame, as_pandas
 from pymc_svar.inputs.mixed import MixedFrequency
 from pymc_svar.inputs.names import duplicates
+from pymc_svar.inputs.warning import warn
 
 _UNLIKE = 8  # times the other units' typical surprise, beyond which a series looks rescaled
 
@@ -30,7 +31,7 @@ def in_turn[R](labels: Iterable[Any], kind: str, compute: Callable[[Any], R]) ->
             raised.setdefault((str(each.message), each.category), {})[label] = None
     for (message, category), concerned in raised.items():
         where = "" if len(concerned) == len(results) else f"In {', '.join(map(str, concerned))}: "
-        warnings.warn(where + message, category, stacklevel=4)
+        warn(where + message, category)
     return results
 
 

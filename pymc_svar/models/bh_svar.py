@@ -7,7 +7,7 @@ import pymc as pm
 
 from pymc_svar.inputs.design import prepare
 from pymc_svar.inputs.labelled import resolve_shock_names
-from pymc_svar.models.combining import check_part
+from pymc_svar.models.combining import check_part, refuse_options
 from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.structural_priors import StructuralPriors
 from pymc_svar.models.priors.baumeister_hamilton import BHPrior
@@ -25,6 +25,7 @@ def bh_svar(
     long_run: LongRunBelief | Sequence[LongRunBelief] = (),
     beliefs: LinearBelief | Sequence[LinearBelief] = (),
     shock_names: Sequence[str] | None = None,
+    **others: Any,
 ) -> pm.Model:
     """Build a structural VAR with priors on elasticities and other structural parameters.
 
@@ -46,6 +47,8 @@ def bh_svar(
         Beliefs that some long-run effects are near zero.
     beliefs : LinearBelief, or a sequence of them
         Beliefs on any other linear combinations of an equation's coefficients.
+    **others
+        The arguments of other models are refused, with what to use instead.
 
     Returns
     -------
@@ -74,6 +77,8 @@ def bh_svar(
     >>> ps.bh_svar(y, lags=4, structure=structure).free_RVs
     [slope, response, shock_variance, A]
     """
+    own = dict.fromkeys(("restrictions", "B0_free"), "State zeros and signs in `structure`.")
+    refuse_options("bh_svar", others, **own)
     check_part("bh_svar", "prior", prior, "a `BHPrior(...)`")
     if not callable(structure):
         raise TypeError("`structure` must be a function that declares variables and returns B0.")

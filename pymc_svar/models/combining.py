@@ -9,6 +9,24 @@ from typing import Any
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.results.components.volatility import Volatility
 
+_OF_BOTH = ("restrictions", "volatility", "shocks", "missing", "floor", "trends")
+_TAKEN_BY = {
+    **dict.fromkeys(_OF_BOTH, "`ps.bvar` and `ps.svar` take it."),
+    **dict.fromkeys(("B0_free", "A_free", "steady_state", "coefficients"), "`ps.svar` takes it."),
+    **dict.fromkeys(("sampler", "max_attempts"), "It is for the restrictions of `ps.bvar`."),
+    "drifting": "`ps.tvp_svar` takes it.",
+    "regimes": "`ps.switching_svar` takes it.",
+}
+
+
+def refuse_options(family: str, others: dict[str, Any], **reasons: str) -> None:
+    """Raise for an argument of another factory, with any reason and the factories that take it."""
+    for name in others:
+        if name not in _TAKEN_BY:
+            raise TypeError(f"{family}() got an unexpected keyword argument {name!r}")
+        words = f"`{family}` takes no `{name}`.", reasons.get(name), _TAKEN_BY[name]
+        raise TypeError(" ".join(filter(None, words)))
+
 
 def check_part(family: str, argument: str, part: Any, examples: str) -> None:
     """Raise unless `part` is one for this argument of this factory."""

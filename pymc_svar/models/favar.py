@@ -14,6 +14,7 @@ from pymc_svar.inputs.gaps import Gaps, Observed
 from pymc_svar.inputs.names import duplicates
 from pymc_svar.inputs.numbers import check_count
 from pymc_svar.inputs.panel import Panel, check_series, panel_on, slow_flags, warn_of_identities
+from pymc_svar.models.combining import refuse_options
 from pymc_svar.models.factor_estimates import estimate_factors
 from pymc_svar.models.missing import interpolated
 from pymc_svar.models.priors.hierarchical import Hierarchical
@@ -46,6 +47,7 @@ def favar(
     missing: str | None = None,
     floor: Mapping[str, Any] | None = None,
     trends: None = None,
+    **others: Any,
 ) -> pm.Model:
     """Build a structural VAR on a few observed series and the factors of a large panel.
 
@@ -81,6 +83,8 @@ def favar(
         values.
     trends
         Refused, with the nearest model that takes them.
+    **others
+        The arguments of other models are refused, with what to use instead.
 
     Returns
     -------
@@ -107,6 +111,7 @@ def favar(
     >>> ps.favar(us["tbill_rate"], panel, 2, factors=1).coords["variable"]
     ('factor_1', 'tbill_rate')
     """
+    refuse_options("favar", others)
     check_count("factors", factors)
     if trends:
         raise ValueError(

@@ -8,6 +8,7 @@ import pymc as pm
 
 from pymc_svar.inputs.design import Design, prepare
 from pymc_svar.inputs.labelled import resolve_shock_names
+from pymc_svar.models.combining import refuse_options
 from pymc_svar.models.declaring import Parts, new_model, observe
 from pymc_svar.models.identification.conjugate import Recursive
 from pymc_svar.models.priors.hyperparameters import is_distribution
@@ -22,15 +23,14 @@ from pymc_svar.models.switching.threshold import Threshold, beginning_later
 from pymc_svar.models.volatility.breaks import KnownBreaks
 from pymc_svar.models.volatility.switching import MarkovSwitching
 
-_IN_ONE_REGIME = "`ps.bvar` and `ps.svar` take it, with one set of coefficients."
 _REFUSED = {
     "restrictions": "Fit it without them, and pass the result to `ps.identify_by_signs`, which "
     "rotates the shocks of each regime.",
     "B0_free": "Each regime is recursive, and `ps.identify_by_signs` can rotate its shocks.",
-    "volatility": "Each regime has a covariance of its own. For variances alone, use `ps.svar`.",
-    **dict.fromkeys(("shocks", "missing", "floor", "trends"), _IN_ONE_REGIME),
-    **dict.fromkeys(("A_free", "steady_state", "coefficients"), "`ps.svar` takes it."),
-    **dict.fromkeys(("sampler", "max_attempts"), "It is for the restrictions of `ps.bvar`."),
+    "volatility": "Each regime has a covariance of its own.",
+    **dict.fromkeys(
+        ("shocks", "missing", "floor", "trends"), "Its sampler needs normal shocks and known data."
+    ),
 }
 
 
@@ -65,7 +65,7 @@ def switching_svar(
     shock_names : sequence of str, optional
         The shocks in order; by default they take the names of the variables.
     **others
-        The further arguments of `bvar` and `svar` are refused, with what to use instead.
+        The arguments of other models are refused, with what to use instead.
 
     Returns
     -------
@@ -92,7 +92,7 @@ def switching_svar(
     >>> ps.switching_svar(y, 2, regimes=ps.Threshold("inflation")).coords["regime"]
     ('low', 'high')
     """
-    _refuse(others)
+    refuse_options("switching_svar", others, **_REFUSED)
     prior = settled(prior)
     design, process = regimes_in(prepare(data, lags, exogenous, "estimate"), regimes)
     is_markov = isinstance(regimes, MarkovSwitching)
@@ -145,10 +145,3 @@ def regimes_in(design: Design, regimes: Any) -> tuple[Design, processes.RegimePr
     design = beginning_later(design, max(variable.reach - design.lags, 0))
     kind = processes.OwnThreshold if variable.is_own else processes.OutsideThreshold
     return design, kind(variable, series[-variable.reach - len(design.time) :])
-
-
-def _refuse(others: dict[str, Any]) -> None:
-    for name in others:
-        if name not in _REFUSED:
-            raise TypeError(f"switching_svar() got an unexpected keyword argument {name!r}")
-        raise TypeError(f"`switching_svar` takes no `{name}`. {_REFUSED[name]}")

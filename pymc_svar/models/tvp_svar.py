@@ -6,7 +6,7 @@ from typing import Any
 import pymc as pm
 
 from pymc_svar.inputs.design import prepare
-from pymc_svar.models.combining import check_part, volatility_processes
+from pymc_svar.models.combining import check_part, refuse_options, volatility_processes
 from pymc_svar.models.drift.prior import Drift
 from pymc_svar.models.drifting_request import PARTS, Request, drifting_parts
 from pymc_svar.models.svar import LOWER
@@ -16,6 +16,12 @@ from pymc_svar.results.components.volatility import Volatility
 
 _DRIFT = Drift()
 _STOCHASTIC = StochasticVolatility()
+_REFUSED = {
+    "floor": "The draw of shadow values takes constant coefficients.",
+    **dict.fromkeys(
+        ("trends", "steady_state"), "Its mean drifts already, as `ps.local_mean` shows."
+    ),
+}
 
 
 def tvp_svar(
@@ -32,6 +38,7 @@ def tvp_svar(
     shock_names: Sequence[str] | None = None,
     restrictions: Any = (),
     missing: str | None = None,
+    **others: Any,
 ) -> pm.Model:
     """Build a structural VAR whose coefficients drift as random walks.
 
@@ -59,6 +66,8 @@ def tvp_svar(
         As in `svar`.
     missing : None or "estimate"
         Data that have missing values are refused in either case.
+    **others
+        The arguments of other models are refused, with what to use instead.
 
     Returns
     -------
@@ -81,6 +90,7 @@ def tvp_svar(
     >>> ps.tvp_svar(y, lags=2).named_vars_to_dims["A"]
     ('time', 'variable', 'regressor')
     """
+    refuse_options("tvp_svar", others, **_REFUSED)
     check_part("tvp_svar", "prior", prior, "`Drift()` or `Primiceri()`")
     parts, design = drifting_parts(drifting), prepare(data, lags, exogenous, missing)
     if design.gaps is not None:

@@ -18,6 +18,7 @@ from pymc_svar.reports.tables import parts_of, table
 
 _LABEL_WIDTH = 16  # of the overview's first column
 _MOST_PANELS = {"variable": 12, "shock": 8, "exogenous_variable": 8, "unit": 12}
+_SETS = ("unit", "regime")
 _MOST_DATES = 8  # that one panel compares; more of them make an axis of their own
 _BY_DATE = {"impulse_response": "responses_by_date", "variance_share": "variance_by_date"}
 _DOTS_PER_INCH, _MOST_DOTS = 200, 6000
@@ -73,6 +74,32 @@ def picture_of(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def picture_by_set(plot: Callable[[Any], Figure], result: Any) -> bytes:
+    """The picture of a plot. A Dataset's shows one unit or regime, so theirs are stacked."""
+    import matplotlib.pyplot as plt
+
+    def drawn(part: Any, title: str = "") -> bytes:
+        try:
+            figure = plot(part)
+            if title:
+                figure.suptitle(title, fontsize=11, parse_math=False)
+            return picture_of(figure)
+        finally:
+            for number in set(plt.get_fignums()) - open_before:
+                plt.close(number)
+
+    open_before = set(plt.get_fignums())
+    if not (
+        dims := [dim for dim in _SETS if isinstance(result, xr.Dataset) and dim in result.dims]
+    ):
+        return drawn(result)
+    (dim,) = dims
+    parts = (drawn(result.sel({dim: own}), f"{dim.title()} {own}") for own in result.get_index(dim))
+    pixels = [(255 * plt.imread(io.BytesIO(part))).round().astype(np.uint8) for part in parts]
+    plt.imsave(buffer := io.BytesIO(), np.vstack(pixels), format="png")
+    return buffer.getvalue()
+
+
 def picture_inches(picture: bytes) -> tuple[float, float]:
     """The width and height at which a picture's letters have their usual size."""
     width, height = np.frombuffer(picture, ">u4", count=2, offset=16) / _DOTS_PER_INCH
@@ -86,7 +113,7 @@ def natural_plot(result: Any) -> Callable[[Any], Figure] | None:
         return getattr(ps, f"plot_{analysis}", None)
     if not isinstance(result, xr.DataArray):
         return None
-    if "unit" in result.dims:
+    if "unit" in result.dims and result.name not in ("residual_p_value", "prior_sensitivity"):
         return ps.plot_by_unit if {"horizon", "time"} & set(result.dims) else None
     name = "structural_shock" if result.name == "shocks" else str(result.name)  # a scenario's
     if result.sizes.get("date", 0) > _MOST_DATES:
@@ -96,8 +123,6 @@ def natural_plot(result: Any) -> Callable[[Any], Figure] | None:
 
 def illustrate(section: Section, value: Any) -> None:
     """Add the natural plot of a result or a dict of them, or say why there is none."""
-    import matplotlib.pyplot as plt
-
     is_several = isinstance(value, Mapping) and not isinstance(value, xr.Dataset | xr.DataTree)
     results = {key: _plotted(each) for key, each in (value if is_several else {"": value}).items()}
     if (plot := natural_plot(next(iter(results.values())))) is None:
@@ -107,14 +132,10 @@ def illustrate(section: Section, value: Any) -> None:
     counts = {f"{len(kept)} {dim}s" for cut in cuts.values() for dim, kept in cut.items()}
     if counts:
         section.text = f"The figure shows only the first {' and '.join(sorted(counts))}."
-    open_before = set(plt.get_fignums())
     try:
-        section.picture = picture_of(plot(shown if is_several else shown[""]))
+        section.picture = picture_by_set(plot, shown if is_several else shown[""])
     except (TypeError, ValueError) as error:  # a selection can be fit for a table and no plot
         section.text = f"There is no figure. {error}"
-    finally:
-        for number in set(plt.get_fignums()) - open_before:
-            plt.close(number)
     if section.text:
         warnings.warn(f"{section.title!r}: {section.text}", stacklevel=3)
 
@@ -126,10 +147,11 @@ def _plotted(result: Any) -> Any:
 def _cut(result: Any) -> dict[str, np.ndarray]:
     """The positions to keep along each dimension that has too many panels to read."""
     cut: dict[str, np.ndarray] = {}
+    limits = _MOST_PANELS
     if isinstance(result, xr.Dataset) and result.attrs.get("analysis") == "connectedness":
-        return cut  # its variables share two panels
+        limits = {"unit": limits["unit"]}  # its variables share two panels
     parts = parts_of(result) if isinstance(result, xr.DataArray) else None
-    for dim, most in _MOST_PANELS.items():
+    for dim, most in limits.items():
         if dim != parts and dim in getattr(result, "dims", ()):
             has_flags = "identified" in result.coords and result["identified"].dims == (dim,)
             drawn = np.flatnonzero(

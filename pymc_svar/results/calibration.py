@@ -1,11 +1,11 @@
 """Where a fit's bands are too narrow, by the measurements of `python -m benchmarks.calibration`."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.coefficient_prior import coefficient_prior_of
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.readout import Readout
@@ -29,7 +29,7 @@ class CalibrationWarning(UserWarning):
 def warn_if_too_narrow(fit: Fit, group: str, *, of_shocks: bool) -> None:
     """Warn an analysis's caller of narrow bands. `of_shocks`: they rest on each shock's size."""
     if group == "posterior" and (doubt := doubt_about(fit, of_shocks=of_shocks)):
-        warnings.warn(doubt, CalibrationWarning, stacklevel=3)
+        warn(doubt, CalibrationWarning)
 
 
 def doubt_about(fit: Fit, *, of_shocks: bool) -> str:

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from pymc_svar.analysis.identifying.rotating import check_rotatable
 from pymc_svar.analysis.recursion import propagate
 from pymc_svar.analysis.responses import Names, marking_sums, summed_variables, typical_sd
 from pymc_svar.inputs.numbers import check_count, check_probability
+from pymc_svar.inputs.warning import warn
 from pymc_svar.models.identification.starts import RestrictionError
 from pymc_svar.results.calibration import warn_if_too_narrow
 from pymc_svar.results.memory import batches, check_memory
@@ -168,10 +168,9 @@ def _share_empty(kept: int, tried: int) -> float:
             f"In none of the {tried:,} draws does any shock meet the restrictions. Weaken them."
         )
     if (share := 1 - kept / tried) > _NOTABLE_SHARE:
-        warnings.warn(
+        warn(
             f"In {tried - kept:,} of the {tried:,} draws ({share:.1%}) no shock meets the "
-            "restrictions. Their bounds are NaN, so results describe the others.",
-            stacklevel=4,
+            "restrictions. Their bounds are NaN, so results describe the others."
         )
     return share
 

@@ -45,9 +45,15 @@ def advice_for(settings: dict[str, Any], *, has_zeros: bool) -> dict[str, str]:
         remedies = _by_shock(moving, has_tails=has_tails)
     elif family in ("bvar", "panel_svar"):
         remedies = _common(moving, has_tails=has_tails)
+    elif family == "switching_svar":
+        within = "Within a regime the shocks are normal. Try more regimes or others, or `ps.svar`"
+        remedies = _Remedies(f"{within} with {_STOCHASTIC}.", f"{within} with {_TAILS}.", _TOGETHER)
     else:
         instead = "This model has no option for that. Use a calmer sample, or try `ps.svar` with"
         remedies = _Remedies(f"{instead} {_STOCHASTIC}.", f"{instead} {_TAILS}.", _TOGETHER)
+    if family == "panel_svar":
+        alone = (each.replace("`ps.svar` with", "that unit in `ps.svar` with") for each in remedies)
+        remedies = _Remedies(*alone)
     if family == "bh_svar":
         remedies = remedies._replace(correlation="Free more of `structure`, or widen its priors.")
     lags = "Raise `lags`" + ", free more of `A_free`" * (has_zeros and family in ("svar", "favar"))

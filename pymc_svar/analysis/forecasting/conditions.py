@@ -1,7 +1,6 @@
 """Conditions on a forecast, each as a weighted sum of past and future values."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,6 +19,7 @@ from pymc_svar.analysis.reporting.transforms import LOG_SCALES
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.dates import periods
 from pymc_svar.inputs.mixed import Aggregation, aggregation_weights, slow_unit
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.fit import Fit
 from pymc_svar.results.readout import Readout
@@ -134,17 +134,15 @@ def _check_slow_series(condition: Condition, slow: dict[str, Aggregation], span:
     """Warn if a condition on a slow series is not about its published value."""
     for name, (how, ratio) in slow.items():
         if span < ratio and not condition.how:
-            warnings.warn(
+            warn(
                 f"The condition on {condition} sets only a part of the period for which {name!r} "
                 "is published. For the published figure, give that quarter or year as the date. To "
-                f'set the part without this warning, pass `how="{how}"`.',
-                stacklevel=6,
+                f'set the part without this warning, pass `how="{how}"`.'
             )
         elif span == ratio > 1 and condition.how not in (None, how):
-            warnings.warn(
+            warn(
                 f"The condition on {condition} combines its periods by {condition.how!r}, but "
-                f"{name!r} is observed by {how!r}. For the published figure, leave out `how`.",
-                stacklevel=6,
+                f"{name!r} is observed by {how!r}. For the published figure, leave out `how`."
             )
 
 
@@ -171,10 +169,9 @@ def _check_unknown_past(readout: Readout, condition: Linear) -> None:
         )
     unknown = weights * np.isnan(readout.observed[-len(weights) :])
     if np.abs(unknown).sum() > _UNKNOWN_PAST * np.abs(condition.weights).sum():
-        warnings.warn(
+        warn(
             f"The condition on {condition.label} also rests on missing values of the past. They "
-            f"stay as they were drawn, so the future values alone make up for them. {advice}",
-            stacklevel=4,
+            f"stay as they were drawn, so the future values alone make up for them. {advice}"
         )
 
 
@@ -185,10 +182,9 @@ def _from_table(
     slow = {name: r for name, r in fit.aggregation.items() if r.ratio > 1 and name in frame}
     if UNDATED in frame.attrs:
         for name in (name for name in slow if frame[name].notna().any()):
-            warnings.warn(
+            warn(
                 f"`{argument}` has no dates, so each value of the slow series {name!r} sets one "
-                "step, in the units of the fast series. For published figures, give their dates.",
-                stacklevel=5,
+                "step, in the units of the fast series. For published figures, give their dates."
             )
         slow = {}
     fast = frame.drop(columns=list(slow))

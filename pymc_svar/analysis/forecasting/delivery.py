@@ -6,7 +6,6 @@ else stays as it was drawn. Missing values of the past that the conditions may r
 further shocks.
 """
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from pymc_svar.analysis.forecasting.missing_past import MissingPast
 from pymc_svar.analysis.forecasting.reflections import Reflections
 from pymc_svar.analysis.forecasting.transmission import Transmission
 from pymc_svar.analysis.forecasting.truncated import InfeasibleError, shortest, truncated_normals
+from pymc_svar.inputs.warning import warn
 
 # Intervals warn if they cut this much more of the distribution from one side than from the other,
 # or this much in all. Limits that lie evenly around the forecast hardly move it.
@@ -149,13 +149,12 @@ class Delivery:
         if abs(below - above) <= _MOST_ON_ONE_SIDE and outside <= _MOST_IN_ALL:
             return
         first, *others = (each.label for each in self.conditions[self.values :])
-        warnings.warn(
+        warn(
             f"The limits on {first}{f' and {len(others)} more' * bool(others)} rule out "
             f"{outside:.0%} of the forecast's distribution. The forecast keeps only the paths that "
             "meet them unaided, so it takes them as news about the whole economy. That is no floor "
             "or ceiling that a policy enforces. To hold a series at a bound, set its values and "
-            "name the `shocks` that keep it there.",
-            stacklevel=4,
+            "name the `shocks` that keep it there."
         )
 
     def _check_values(self, loadings: np.ndarray) -> None:

@@ -1,6 +1,5 @@
 """The dates after a sample, and the shocks' volatility on them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from pymc_svar.inputs.dates.periods import (
     locate,
 )
 from pymc_svar.inputs.frames import as_pandas
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.components.volatility import processes
 from pymc_svar.results.fit import Fit
@@ -46,13 +46,12 @@ def future_of(
 def _warn_if_cut(fit: Fit) -> None:
     fit.extent.check_consecutive()
     if not fit.extent.is_whole:
-        warnings.warn(
+        warn(
             f"This fit was cut at {format_date(fit.time[-1], fit.frequency)}, or its data were "
             "changed, after sampling. Its parameters and volatility were estimated on the whole "
             "sample, so a forecast from an earlier date knows the future. For the forecast that "
             "could have been made then, fit the model to the data up to that date, or use "
-            "`ps.backtest`.",
-            stacklevel=4,
+            "`ps.backtest`."
         )
 
 

@@ -1,7 +1,6 @@
 """The periods that the dates of conditions name for a slow series."""
 
 import datetime
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from pymc_svar.inputs.dates.periods import dated_like, read_label
 from pymc_svar.inputs.dates.spellings import is_date, parse_date
 from pymc_svar.inputs.mixed import slow_unit
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.process import Future
 
 
@@ -31,17 +31,15 @@ def published_periods(column: pd.Series, ratio: int, future: Future) -> list[pd.
     if len(set(stated)) < len(stated):
         raise ValueError(f"`conditions` has two rows for {max(stated, key=stated.count)}.")
     if len(set(whole)) < len(whole):
-        warnings.warn(
+        warn(
             f"`conditions` has several values of the slow series {column.name!r} within "
             f"{max(whole, key=whole.count)}, so each sets only its own date, in the units of the "
-            "fast series. For published figures, give one value for each period.",
-            stacklevel=6,
+            "fast series. For published figures, give one value for each period."
         )
         return stated
     if unit == "Q" and isinstance(labels, pd.DatetimeIndex) and "Y" in (labels.freqstr or "")[:2]:
-        warnings.warn(
+        warn(
             f"The dates of `conditions` are a year apart, and each sets {column.name!r} only in "
-            f"its own quarter, such as {whole[0]}. For a whole year, write it as {whole[0].year}.",
-            stacklevel=6,
+            f"its own quarter, such as {whole[0]}. For a whole year, write it as {whole[0].year}."
         )
     return whole

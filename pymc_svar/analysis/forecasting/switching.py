@@ -1,13 +1,13 @@
 """Future values where a threshold on the model's own series decides the regimes."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_svar.analysis.forecasting.future import future_deterministic
 from pymc_svar.analysis.regime_recursion import simulate
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.components.coefficient_process import check_linear
 from pymc_svar.results.components.process import Future
 from pymc_svar.results.fit import Fit
@@ -83,8 +83,7 @@ def check_conditions_hold(fit: Fit, what: str) -> None:
     """Refuse conditions where shocks decide the regimes, and say how Markov regimes take them."""
     check_linear(fit, what)
     if is_switching(fit) and not Switches(fit).known:
-        warnings.warn(
+        warn(
             "The conditions are met given each draw's simulated path of regimes, and do not make "
-            "any regime more likely. For that, pass an unconditional forecast to `ps.tilt`.",
-            stacklevel=3,
+            "any regime more likely. For that, pass an unconditional forecast to `ps.tilt`."
         )

@@ -4,14 +4,13 @@ On them the initial conditions are the data, and every other source is zero. A f
 carries each source's own values instead.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.changed_values import is_as_computed
 from pymc_svar.analysis.reporting.past import DIMS, carried_past, carrying, follows_past
+from pymc_svar.inputs.warning import warn
 
 INITIAL = "initial_conditions"
 _KEY = "before_start"  # not a forecast's key, under which plots would draw these data
@@ -55,11 +54,10 @@ def data_before(result: xr.DataArray, whole: xr.DataArray) -> xr.DataArray | Non
     )
     if is_labelled and is_as_computed(result):
         return data.sel({dim: whole[dim].to_numpy() for dim in data.dims if dim != "time"})
-    warnings.warn(
+    warn(
         "This decomposition's values or labels were changed, so what came before its `start` is "
         "not known, and its first dates are lost. Take changes and aggregates first, and do the "
-        "arithmetic then.",
-        stacklevel=4,
+        "arithmetic then."
     )
     return None
 

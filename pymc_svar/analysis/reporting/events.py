@@ -1,7 +1,6 @@
 """The probability of an event at each date."""
 
 import contextlib
-import warnings
 from numbers import Real
 
 import numpy as np
@@ -15,6 +14,7 @@ from pymc_svar.analysis.reporting.transforms import aggregate, frequency_of, who
 from pymc_svar.analysis.selection import select_names
 from pymc_svar.inputs.mixed import slow_unit
 from pymc_svar.inputs.numbers import check_count, check_flag
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.groups import SAMPLE_DIMS, without_masked
 from pymc_svar.results.slow_series import NO_RULE, rules_of
 
@@ -122,11 +122,10 @@ def _as_published(series: xr.DataArray) -> xr.DataArray:
         if is_whole and how != NO_RULE and not was_changed(series):
             with contextlib.suppress(ValueError):  # no period may end within the result
                 return aggregate(series, unit)
-        warnings.warn(
+        warn(
             f"{name!r} is a slow series, but these values complete none of its periods, or were "
             "selected or transformed at the fast frequency. So the event is about them and not "
             f'about its published figures. For those, begin with `ps.aggregate(result, "{unit}")`. '
-            "To keep the fast values without this warning, pass `published=False`.",
-            stacklevel=3,
+            "To keep the fast values without this warning, pass `published=False`."
         )
     return series

@@ -1,6 +1,5 @@
 """Which rule aggregates each series, and what becomes of a slow series' rule in a transform."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from pymc_svar.analysis.changed_values import is_as_computed
 from pymc_svar.inputs.mixed import AGGREGATIONS, Aggregation
+from pymc_svar.inputs.warning import warn
 from pymc_svar.results.slow_series import NO_RULE, rules_of, unmatched_rules
 
 # By the rule of a series, the rule that gives the running sum of its published figures.
@@ -97,4 +97,4 @@ def _warn_of_doubts(
         )
     else:
         return
-    warnings.warn(message, stacklevel=4)
+    warn(message)

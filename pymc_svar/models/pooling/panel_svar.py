@@ -11,7 +11,7 @@ import pymc as pm
 from custom_steps.engine.model_graph import REVIEWER
 from pymc_svar.inputs.labelled import resolve_shock_names
 from pymc_svar.inputs.pooled import in_turn, prepare_units, unlike_series
-from pymc_svar.models.combining import check_part, volatility_processes
+from pymc_svar.models.combining import check_part, refuse_options, volatility_processes
 from pymc_svar.models.declaring import Parts, record_settings
 from pymc_svar.models.identification.conjugate import Recursive
 from pymc_svar.models.least_squares import innovation_variances
@@ -23,6 +23,12 @@ from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.results.pooled import FAMILY, ROW
 
 _NAMED = 5  # series in a warning
+_REFUSED = {
+    "restrictions": "Fit it without them, and pass the result to `ps.identify_by_signs`, which "
+    "rotates the shocks of each unit.",
+    "B0_free": "Each unit is recursive, and `ps.identify_by_signs` can rotate its shocks.",
+    **dict.fromkeys(("floor", "trends", "A_free", "steady_state"), "Fit each unit alone."),
+}
 
 
 def panel_svar(
@@ -36,6 +42,7 @@ def panel_svar(
     shocks: str | StudentT = "normal",
     shock_names: Sequence[str] | None = None,
     missing: str | None = None,
+    **others: Any,
 ) -> pm.Model:
     """Build a VAR for each of several units, whose coefficients are drawn towards common ones.
 
@@ -59,6 +66,8 @@ def panel_svar(
         A stochastic volatility for each unit, which all of that unit's shocks share.
     shocks : "normal" or "t"
         With "t" each unit's errors are multivariate t, with degrees of freedom of its own.
+    **others
+        The arguments of other models are refused, with what to use instead.
 
     Returns
     -------
@@ -78,6 +87,7 @@ def panel_svar(
     >>> ps.panel_svar({"early": y[:"1984"], "late": y["1985":]}, 2).coords["unit"]
     ('early', 'late')
     """
+    refuse_options(FAMILY, others, **_REFUSED)
     check_part(FAMILY, "prior", prior, "`Pooling(...)`")
     examples = "`CommonVolatility()`"
     processes = volatility_processes(FAMILY, volatility, shocks, CommonStudentT(), examples)

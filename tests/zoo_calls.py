@@ -1,0 +1,169 @@
+"""How to call each public function on a fit of the zoo."""
+
+import inspect
+from functools import cache
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+import pymc_svar as ps
+from tests.zoo import (
+    SIGNS,
+    one_set,
+    zoo_data,
+    zoo_fit,
+    zoo_instrument,
+    zoo_model,
+    zoo_news,
+    zoo_panel,
+)
+
+FUNCTIONS = [name for name in ps.__all__ if inspect.isfunction(getattr(ps, name))]
+# These take neither a model, nor its fit, nor a result of one.
+WITHOUT_A_MODEL = {
+    *("bvar", "svar", "bh_svar", "favar", "tvp_svar", "switching_svar", "panel_svar"),
+    *("read_table", "mixed_frequency", "vintages", "block_exogeneity", "gamma_by_mode"),
+    *("compare_lags", "compare_regimes"),
+}
+BRIEFLY = {"draws": 10, "tune": 10, "chains": 1, "random_seed": 0, "progressbar": False}
+SEED = {"random_seed": 0}
+
+
+class Case:
+    """A model of the zoo. `case[name]` is what that function gives for it."""
+
+    def __init__(self, name, folder):
+        self.name, self.folder = name, folder
+        self.model, self.whole = zoo_fit(name)
+        self.fit = self.whole.isel(draw=slice(20))
+        self.shock = self.fit.posterior["shock"].item(-1)
+        self.held = one_set(self.fit) if name.startswith("drift") else self.fit
+        self._result = cache(self._call)
+
+    def __getitem__(self, function):
+        return self._result(function)
+
+    def _call(self, function):
+        if function in OTHERWISE:
+            return OTHERWISE[function](self)
+        call = getattr(ps, function)
+        first = next(iter(inspect.signature(call).parameters))
+        if function in SOURCES or first == "result":
+            source = self[SOURCES.get(function, function.removeprefix("plot_"))]
+        else:
+            source = self.model if first == "model" else self.fit
+            source = self.held if function in OF_ONE_SET else source
+        return call(source, **ARGUMENTS.get(function, {}))
+
+
+# A fit whose coefficients drift is held at one date for these.
+OF_ONE_SET = {
+    *("impulse_responses", "variance_decomposition", "companion_matrix", "largest_root"),
+    *("connectedness", "robust_bounds", "identify_by_max_share", "stable_draws"),
+    *("dynamic_multipliers", "plot_coefficients"),
+}
+# The function whose result each takes. By default `plot_x` takes that of `x`.
+SOURCES = {
+    **dict.fromkeys(["aggregate", "change", "event_probability", "tilt"], "forecast"),
+    **dict.fromkeys(["joint_band", "mean_over_units", "plot_by_unit"], "impulse_responses"),
+    **dict.fromkeys(["plot_responses_by_date", "plot_response_difference"], "responses by date"),
+    "plot_variance_by_date": "shares by date",
+    "unit_difference": "impulse_responses",
+    "revision_table": "forecast_revision",
+    "plot_predictive": "sample_prior",
+    "plot_calibration": "backtest",
+    "summary": "impulse_responses",
+}
+DATES = {"dates": ["1981Q3", "1985Q1"]}
+ARGUMENTS = {
+    **dict.fromkeys(["variance_decomposition", "connectedness"], {"horizon": 2}),
+    **dict.fromkeys(["dynamic_multipliers", "common_responses"], {"horizon": 2}),
+    "impulse_responses": {"horizon": 1},
+    "joint_band": {"probability": 0.1},
+    "simulated_responses": {"horizon": 2, "paths": 10} | SEED,
+    "forecast": {"horizon": 5} | SEED,
+    "scenario_effect": {"horizon": 2, "changes": {"tbill_rate": [1]}},
+    "scenario_shocks": {"horizon": 2, "conditions": {"tbill_rate": [2]}} | SEED,
+    "tilt": {"conditions": ps.Condition("inflation", "2009Q4", 2)},
+    "aggregate": {"frequency": "Y"},
+    "event_probability": {"variable": "inflation", "above": 2},
+    "unit_difference": {"first": "US", "second": "late"},
+    "revision_table": {"variable": "inflation", "date": "2010Q1"},
+    "at": {"date": "1981Q3"},
+    "robust_bounds": {"restrictions": SIGNS, "horizon": 2},
+    "identify_by_signs": {"restrictions": SIGNS} | SEED,
+    "identify_by_instrument": {"instruments": {"policy": zoo_instrument().series}} | SEED,
+    "identify_by_max_share": {"shock": "s", "variable": "inflation", "periods": (6, 32)},
+    "verify_granger_noncausality": {"cause": "inflation", "effect": "tbill_rate"},
+    "sample_prior": {"draws": 10} | SEED,
+    "log_marginal_likelihood": {"draws": 100},
+}
+
+
+def _update(case):
+    y = zoo_news(case.name).iloc[:-1]
+    more = {"panel": zoo_panel(zoo_data())} if "favar" in case.name else {}
+    return ps.update(case.fit, y[["tbill_rate"]] if more else y, **more, **SEED)
+
+
+def _hypothesis(case):
+    hypothesis = np.full(case.fit.posterior["A"].shape[-2:], np.nan)
+    hypothesis[0, 1] = 0
+    return ps.verify_autoregression(case.fit, hypothesis)
+
+
+def _saved(case):
+    ps.save(case.whole, path := case.folder / "fit.nc")
+    return path
+
+
+def _resumed(case):
+    longer = ps.sample(zoo_model(case.name), 2, resume=case["load"], progressbar=False)
+    xr.testing.assert_allclose(longer.posterior["A"][:, :-2], case.whole.posterior["A"])
+    return longer
+
+
+def _with_a_term(case):
+    """PyMC's own sampler, on the model with one more belief."""
+    with zoo_model(case.name) as model:
+        pm.Potential("belief", -(model["A"].flatten()[0] ** 2))
+        return ps.normalise(pm.sample(5, tune=5, chains=1, quiet=True, **SEED))
+
+
+def _backtest(case):
+    data = zoo_data()
+    if case.name.startswith("pooled"):
+        data = {"US": data, "late": data[20:] + np.sin(np.arange(len(data) - 20) ** 2)[:, None]}
+    return ps.backtest(lambda y: zoo_model(case.name, y), data, 1, start="2009Q1", **BRIEFLY)
+
+
+def _sensitivity(case):
+    return ps.prior_sensitivity(
+        lambda prior: zoo_model(case.name),
+        {"one": None, "other": None},
+        lambda fit: ps.impulse_responses(one_set(fit) if "drift" in case.name else fit, 1),
+        **BRIEFLY,
+    )
+
+
+OTHERWISE = {
+    "responses by date": lambda case: ps.impulse_responses(case.fit, 1, **DATES),
+    "shares by date": lambda case: ps.variance_decomposition(case.fit, 1, **DATES),
+    "compare_backtests": lambda case: ps.compare_backtests(case["backtest"], case["backtest"]),
+    "counterfactual": lambda case: ps.counterfactual(case.fit, case.shock, start="1985Q1"),
+    "local_projections": lambda case: ps.local_projections(case.fit, case.shock, 2),
+    "forecast_revision": lambda case: ps.forecast_revision(case.fit, case["update"], 2),
+    "log_prior": lambda case: ps.log_prior(case.fit, case.model),
+    "plot_prior_posterior": lambda case: ps.plot_prior_posterior(case.fit, case["sample_prior"]),
+    "table": lambda case: ps.table(case.fit),
+    "report": lambda case: ps.report({"Fit": case.fit}, case.folder / "fit.html"),
+    "verify_autoregression": _hypothesis,
+    "update": _update,
+    "save": _saved,
+    "load": lambda case: ps.load(case["save"]),
+    "sample": _resumed,
+    "normalise": _with_a_term,
+    "backtest": _backtest,
+    "prior_sensitivity": _sensitivity,
+}
