@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 
 import pymc_svar as ps
@@ -33,11 +34,11 @@ SEED = {"random_seed": 0}
 class Case:
     """A model of the zoo. `case[name]` is what that function gives for it."""
 
-    def __init__(self, name, folder):
+    def __init__(self, name, folder, **chosen):
         self.name, self.folder = name, folder
         self.model, self.whole = zoo_fit(name)
-        self.fit = self.whole.isel(draw=slice(20))
-        self.shock = self.fit.posterior["shock"].item(-1)
+        self.fit = (ps.at(self.whole, **chosen) if chosen else self.whole).isel(draw=slice(20))
+        self.shock = self.fit.posterior["shock"].item(0)
         self.held = one_set(self.fit) if name.startswith("drift") else self.fit
         self._result = cache(self._call)
 
@@ -47,14 +48,23 @@ class Case:
     def _call(self, function):
         if function in OTHERWISE:
             return OTHERWISE[function](self)
-        call = getattr(ps, function)
-        first = next(iter(inspect.signature(call).parameters))
-        if function in SOURCES or first == "result":
-            source = self[SOURCES.get(function, function.removeprefix("plot_"))]
+        if source := source_of(function):
+            first = self[source]
+        elif _first_parameter(function) == "model":
+            first = self.model
         else:
-            source = self.model if first == "model" else self.fit
-            source = self.held if function in OF_ONE_SET else source
-        return call(source, **ARGUMENTS.get(function, {}))
+            first = self.held if function in OF_ONE_SET else self.fit
+        return getattr(ps, function)(first, **ARGUMENTS.get(function, {}))
+
+
+def _first_parameter(function):
+    return next(iter(inspect.signature(getattr(ps, function)).parameters))
+
+
+def source_of(function):
+    """The call whose result this function takes, if any."""
+    takes_result = function.startswith("plot_") and _first_parameter(function) == "result"
+    return SOURCES.get(function, function.removeprefix("plot_") if takes_result else None)
 
 
 # A fit whose coefficients drift is held at one date for these.
@@ -67,8 +77,8 @@ OF_ONE_SET = {
 SOURCES = {
     **dict.fromkeys(["aggregate", "change", "event_probability", "tilt"], "forecast"),
     **dict.fromkeys(["joint_band", "mean_over_units", "plot_by_unit"], "impulse_responses"),
-    **dict.fromkeys(["plot_responses_by_date", "plot_response_difference"], "responses by date"),
-    "plot_variance_by_date": "shares by date",
+    **dict.fromkeys(["plot_responses_by_date", "plot_response_difference"], "responses_by_date"),
+    "plot_variance_by_date": "shares_by_date",
     "unit_difference": "impulse_responses",
     "revision_table": "forecast_revision",
     "plot_predictive": "sample_prior",
@@ -77,8 +87,10 @@ SOURCES = {
 }
 DATES = {"dates": ["1981Q3", "1985Q1"]}
 ARGUMENTS = {
-    **dict.fromkeys(["variance_decomposition", "connectedness"], {"horizon": 2}),
-    **dict.fromkeys(["dynamic_multipliers", "common_responses"], {"horizon": 2}),
+    "variance_decomposition": {"horizon": 2},
+    "connectedness": {"horizon": 2},
+    "dynamic_multipliers": {"horizon": 2},
+    "common_responses": {"horizon": 2},
     "impulse_responses": {"horizon": 1},
     "joint_band": {"probability": 0.1},
     "simulated_responses": {"horizon": 2, "paths": 10} | SEED,
@@ -126,7 +138,7 @@ def _resumed(case):
 
 def _with_a_term(case):
     """PyMC's own sampler, on the model with one more belief."""
-    with zoo_model(case.name) as model:
+    with zoo_model(case.name) as model, pytensor.config.change_flags(mode="FAST_COMPILE"):
         pm.Potential("belief", -(model["A"].flatten()[0] ** 2))
         return ps.normalise(pm.sample(5, tune=5, chains=1, quiet=True, **SEED))
 
@@ -142,14 +154,16 @@ def _sensitivity(case):
     return ps.prior_sensitivity(
         lambda prior: zoo_model(case.name),
         {"one": None, "other": None},
-        lambda fit: ps.impulse_responses(one_set(fit) if "drift" in case.name else fit, 1),
+        lambda fit: ps.impulse_responses(one_set(fit) if "drift" in case.name else fit, 1).isel(
+            variable=[-1], shock=[-1]
+        ),
         **BRIEFLY,
     )
 
 
 OTHERWISE = {
-    "responses by date": lambda case: ps.impulse_responses(case.fit, 1, **DATES),
-    "shares by date": lambda case: ps.variance_decomposition(case.fit, 1, **DATES),
+    "responses_by_date": lambda case: ps.impulse_responses(case.fit, 1, **DATES),
+    "shares_by_date": lambda case: ps.variance_decomposition(case.fit, 1, **DATES),
     "compare_backtests": lambda case: ps.compare_backtests(case["backtest"], case["backtest"]),
     "counterfactual": lambda case: ps.counterfactual(case.fit, case.shock, start="1985Q1"),
     "local_projections": lambda case: ps.local_projections(case.fit, case.shock, 2),

@@ -16,7 +16,7 @@ from pymc_svar.analysis.changed_values import is_as_computed, with_fingerprint
 
 _FIRST_DIMS = ("chain", "draw", "quantile")  # the sets follow these
 _OF_EACH_VALUE = ("mean", "sd", "dominated", "as_computed")  # coordinates, even if all agree
-_SHARED = ("frequency", "window", "event")
+_SHARED = ("frequency", "window", "event", "analysis", "probability")
 _LABELS = "parts"  # the attribute with the labels, by whose positions the parts' attributes go
 _OF_A_PART = re.compile(r"part_(\d+)_(.+)")
 
@@ -69,8 +69,9 @@ def _attributes(results: Sequence[Any], labels: pd.Index) -> dict[str, Any]:
         if name not in attrs
     }
     if "statement" in results[0].attrs:
-        lines = (f"{label}: {each.attrs['statement']}" for label, each in zip(labels, results))
-        attrs["statement"] = "\n".join(lines)
+        statements = [each.attrs["statement"] for each in results]
+        lines = (f"{label}: {words}" for label, words in zip(labels, statements))
+        attrs["statement"] = "\n".join(lines) if len(set(statements)) > 1 else statements[0]
     return attrs | own | ({_LABELS: labels.tolist()} if own else {})
 
 

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import functools
 import os
 import signal
 import sys
@@ -29,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.signal(signal.SIGINT, _stop_at_once)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            once = functools.cache(functools.partial(say, "warning"))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             _run(argv)
             sys.stdout.flush()
     except UsageError as error:

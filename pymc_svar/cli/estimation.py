@@ -85,7 +85,8 @@ def estimate(options: Namespace) -> None:
     if design and options.instrument_method == "two-step":  # so that a faulty one costs no run
         instruments_among([ps.Instrument(*pair) for pair in instruments.items()], design)
     is_rotated = options.instrument_method == "two-step"
-    check_extras(options, list(instruments if is_rotated else model.coords["shock"]))
+    shocks = [each.shock for each in restrictions] if signs_come_later else model.coords["shock"]
+    check_extras(options, list(dict.fromkeys(instruments if is_rotated else shocks)))
     with claimed(options.output):
         idata = ps.sample(
             model,

@@ -28,6 +28,7 @@ _FOR_UNITS = (
     *("date_column", "header", "rows", "sheet", "encoding", "separator", "decimal", "dayfirst"),
     *("frequency", "lags", "stationary", "shocks", "single_dispersion", "sign", "bound", "ratio"),
     *("ranking", "horizon", "forecast", "historical_decomposition", "chains", *_EXAMPLE_OPTIONS),
+    *("check_residuals", "joint_band", "local_projections", "connectedness"),
 )
 
 

@@ -15,7 +15,7 @@ import xarray as xr
 import pymc_svar as ps
 from pymc_svar.analysis.dominance import DominatedMeanWarning
 from pymc_svar.reports.page import page
-from pymc_svar.reports.sections import Section, picture_by_set, picture_of, section_of
+from pymc_svar.reports.sections import Section, natural_plot, picture_by_set, picture_of, section_of
 from pymc_svar.reports.statistics import has_draws
 from pymc_svar.results.fit_data import INSTRUMENTS, PANEL
 from pymc_svar.results.pooled import is_pooled
@@ -111,10 +111,10 @@ def write_results(
             statements.append(result.attrs.get("statement", ""))
             plot = "structural_shocks" if name == "scenario_shocks" else name
             plot = plot.removesuffix("_quarterly").removesuffix("_yearly")
-            is_array = isinstance(result, xr.DataArray)
-            is_by_unit = is_array and "unit" in result.dims and name != "check_residuals"
+            is_by_unit = natural_plot(result) is ps.plot_by_unit
             plot = "by_unit" if is_by_unit else plot.replace("common_", "impulse_")
             with attempt(table) as path:
+                is_array = isinstance(result, xr.DataArray)
                 write_table(_noted_summary(result, table) if is_array else ps.table(result), path)
             with attempt(figure) as path:
                 is_cut = PANEL in idata["observed_data"] and name != "r_squared"

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
 from pymc_svar.plots import style
 from pymc_svar.plots.colours import Colours, colours_of
@@ -45,7 +44,8 @@ def plot_check_residuals(
     """
     from matplotlib.lines import Line2D
 
-    names, overlay = choose(gather(_by_unit(result), "check_residuals"), "shock", shocks)
+    results = label_results(result, by_unit=True)
+    names, overlay = choose(gather(results, "check_residuals"), "shock", shocks)
     if not all("threshold" in each.attrs for each in overlay.values()):
         raise ValueError("These p-values have lost their `threshold`. Plot them as they came.")
     canvas, palette = style.Canvas(figsize, labels=labels), colours_of(list(overlay), colours)
@@ -72,15 +72,3 @@ def plot_check_residuals(
         panel.set_title(style.wrap(canvas.shock(name), 28), fontsize=10, parse_math=False)
     canvas.legend(figure, [*entries.items(), ("A check fails left of this line", line)])
     return figure
-
-
-def _by_unit(results: Results) -> dict[str, xr.DataArray]:
-    """The results by label, with each unit of a panel as a result of its own."""
-    split = {}
-    for label, result in label_results(results).items():
-        if "unit" not in getattr(result, "dims", ()):
-            split[label] = result
-            continue
-        for unit in result["unit"].to_numpy():
-            split[f"{label}, {unit}" if label else str(unit)] = result.sel(unit=unit, drop=True)
-    return split

@@ -49,8 +49,11 @@ def analysis_of(name: str) -> str:
     return next((analysis for analysis, kind in _KINDS.items() if kind[0] == name), name)
 
 
-def label_results(results: object, alone: str = "") -> dict[str, Any]:
-    """Label a list by position and a dict by its keys. A single result gets the label `alone`."""
+def label_results(results: object, alone: str = "", *, by_unit: bool = False) -> dict[str, Any]:
+    """Label a list by position and a dict by its keys. A single result gets the label `alone`.
+
+    A result with several units is refused, unless `by_unit` makes each a result of its own.
+    """
     if isinstance(results, list | tuple):
         labelled = {f"Result {number}": result for number, result in enumerate(results, 1)}
     elif isinstance(results, Mapping) and not isinstance(results, xr.Dataset | xr.DataTree):
@@ -59,6 +62,7 @@ def label_results(results: object, alone: str = "") -> dict[str, Any]:
         labelled = {alone: results}
     if not labelled:
         raise ValueError("There are no results to plot.")
+    labelled = _each_label(labelled, "unit") if by_unit else labelled
     if any("unit" in getattr(result, "dims", ()) for result in labelled.values()):
         raise TypeError(
             "This result has several units. Select one with `.sel(unit=...)`, or draw an "
@@ -109,6 +113,7 @@ def time_of(result: object) -> pd.Index:
     """The dates of a result that was computed with `dates`, as labels of the sample."""
     if not isinstance(result, xr.DataArray):
         raise TypeError(f"This plot takes one analysis's output, not a {type(result).__name__}.")
+    label_results(result)  # refuses several units
     if "date" not in result.dims:
         raise ValueError("This plot needs a result by date. Pass `dates=` to the analysis.")
     return pd.Index(result[TIMESTAMP if TIMESTAMP in result.coords else "date"].to_numpy())
@@ -234,4 +239,5 @@ def one_dataset(result: object, analysis: str, *allowed: str) -> xr.Dataset:
         )
     if analysis != "connectedness" and not {"shock", "horizon"} <= set(result.coords):
         raise TypeError("This plot is for responses to shocks. Use `ps.table` for this result.")
+    result = of_one_unit(result)
     return result.assign({name: each.assign_attrs(result.attrs) for name, each in result.items()})

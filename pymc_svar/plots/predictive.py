@@ -12,6 +12,7 @@ from pymc_svar.plots.colours import Colours, colours_of
 from pymc_svar.plots.overlay import Names, choose
 from pymc_svar.results.fit_data import PANEL
 from pymc_svar.results.groups import read_group, without_masked
+from pymc_svar.results.pooled import check_one_unit
 from pymc_svar.results.settings import decode
 from pymc_svar.results.slices import Extent
 
@@ -66,6 +67,7 @@ def plot_predictive(
     check_count("paths", paths, minimum=1)
     if periods is not None:
         check_count("periods", periods, minimum=1)
+    check_one_unit(idata)
     of_paths, of_exits = colours_of(["Paths", "Exits"], colours)
     data = _with_panel(read_group(idata, "observed_data"))
     predictive, frequency = read_group(idata, f"{group}_predictive"), decode(idata)["frequency"]

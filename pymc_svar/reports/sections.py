@@ -18,7 +18,6 @@ from pymc_svar.reports.tables import parts_of, table
 
 _LABEL_WIDTH = 16  # of the overview's first column
 _MOST_PANELS = {"variable": 12, "shock": 8, "exogenous_variable": 8, "unit": 12}
-_SETS = ("unit", "regime")
 _MOST_DATES = 8  # that one panel compares; more of them make an axis of their own
 _BY_DATE = {"impulse_response": "responses_by_date", "variance_share": "variance_by_date"}
 _DOTS_PER_INCH, _MOST_DOTS = 200, 6000
@@ -75,25 +74,24 @@ def picture_of(figure: Figure) -> bytes:
 
 
 def picture_by_set(plot: Callable[[Any], Figure], result: Any) -> bytes:
-    """The picture of a plot. A Dataset's shows one unit or regime, so theirs are stacked."""
+    """The picture of a plot. Where it shows one unit or regime, all of theirs are stacked."""
     import matplotlib.pyplot as plt
 
     def drawn(part: Any, title: str = "") -> bytes:
         try:
             figure = plot(part)
             if title:
-                figure.suptitle(title, fontsize=11, parse_math=False)
+                words = ": ".join(filter(None, [title, figure.get_suptitle()]))
+                figure.suptitle(words, fontsize=11, parse_math=False)
             return picture_of(figure)
         finally:
             for number in set(plt.get_fignums()) - open_before:
                 plt.close(number)
 
     open_before = set(plt.get_fignums())
-    if not (
-        dims := [dim for dim in _SETS if isinstance(result, xr.Dataset) and dim in result.dims]
-    ):
+    dim = "regime" if isinstance(result, xr.Dataset) and "regime" in result.dims else "unit"
+    if dim not in getattr(result, "dims", ()) or plot is ps.plot_by_unit:
         return drawn(result)
-    (dim,) = dims
     parts = (drawn(result.sel({dim: own}), f"{dim.title()} {own}") for own in result.get_index(dim))
     pixels = [(255 * plt.imread(io.BytesIO(part))).round().astype(np.uint8) for part in parts]
     plt.imsave(buffer := io.BytesIO(), np.vstack(pixels), format="png")
@@ -113,8 +111,10 @@ def natural_plot(result: Any) -> Callable[[Any], Figure] | None:
         return getattr(ps, f"plot_{analysis}", None)
     if not isinstance(result, xr.DataArray):
         return None
-    if "unit" in result.dims and result.name not in ("residual_p_value", "prior_sensitivity"):
-        return ps.plot_by_unit if {"horizon", "time"} & set(result.dims) else None
+    dims = set(result.dims)
+    is_fan = dims & {"horizon", "time"} and dims & {"draw", "quantile"}
+    if "unit" in dims and is_fan and not dims & {"date", "prior"}:
+        return ps.plot_by_unit
     name = "structural_shock" if result.name == "shocks" else str(result.name)  # a scenario's
     if result.sizes.get("date", 0) > _MOST_DATES:
         name = _BY_DATE.get(name, name)
