@@ -676,6 +676,7 @@ def test_several_units_are_pooled(capsys):
     pd.concat(zoo_units(), names=["country", "date"]).to_csv("units.csv")
     command = "units.csv --unit-column country --lags 2 --draws 50 --tune 50 --chains 2 --horizon 2"
     command += " --end 2005 --forecast 2 --sign policy tbill_rate + --output out"
+    command += " --check-residuals --joint-band --connectedness --local-projections policy"
     assert main(command.split()) == 0
     assert "3: early, US, late" in capsys.readouterr().out
     responses = pd.read_csv("out/impulse_responses.csv").set_index(["variable", "shock", "horizon"])
@@ -683,7 +684,9 @@ def test_several_units_are_pooled(capsys):
     assert impacts["unit"].tolist() == ["early", "US", "late"]
     assert (impacts["5%"] > 0).all()
     assert pd.read_csv("out/forecast.csv")["time"].max() == "2006-04-01"
-    assert Path("out/common_responses.png").exists()
+    for name in ("common_responses", "check_residuals", "joint_band", "local_projections"):
+        assert Path(f"out/{name}.png").exists()
+    assert set(pd.read_csv("out/connectedness.csv")["unit"]) == {"early", "US", "late"}
 
 
 @pytest.mark.parametrize(

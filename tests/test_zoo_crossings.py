@@ -72,6 +72,8 @@ REFUSALS = [
     ("floor", "forecast_revision", "not linear in the data"),
     ("trends", "forecast_revision", "News revise the `trends`"),
     ("trends", "identify_by_instrument", "drawn without the instrument"),
+    ("favar", "forecast_revision", "news in a panel"),
+    ("favar", "identify_by_signs", "names an unknown variable.*A rotation"),
     ("favar", "identify_by_instrument", "observed residuals"),
     (
         "floor|trends|favar",

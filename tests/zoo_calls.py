@@ -97,7 +97,6 @@ ARGUMENTS = {
     "forecast": {"horizon": 5} | SEED,
     "scenario_effect": {"horizon": 2, "changes": {"tbill_rate": [1]}},
     "scenario_shocks": {"horizon": 2, "conditions": {"tbill_rate": [2]}} | SEED,
-    "tilt": {"conditions": ps.Condition("inflation", "2009Q4", 2)},
     "aggregate": {"frequency": "Y"},
     "event_probability": {"variable": "inflation", "above": 2},
     "unit_difference": {"first": "US", "second": "late"},
@@ -107,7 +106,6 @@ ARGUMENTS = {
     "identify_by_signs": {"restrictions": SIGNS} | SEED,
     "identify_by_instrument": {"instruments": {"policy": zoo_instrument().series}} | SEED,
     "identify_by_max_share": {"shock": "s", "variable": "inflation", "periods": (6, 32)},
-    "verify_granger_noncausality": {"cause": "inflation", "effect": "tbill_rate"},
     "sample_prior": {"draws": 10} | SEED,
     "log_marginal_likelihood": {"draws": 100},
 }
@@ -125,13 +123,18 @@ def _hypothesis(case):
     return ps.verify_autoregression(case.fit, hypothesis)
 
 
+def _tilted(case):
+    mean = case["forecast"].sel(variable="inflation", time="2009-10-01").mean()
+    return ps.tilt(case["forecast"], ps.Condition("inflation", "2009Q4", float(mean) + 0.01))
+
+
 def _saved(case):
     ps.save(case.whole, path := case.folder / "fit.nc")
     return path
 
 
 def _resumed(case):
-    longer = ps.sample(zoo_model(case.name), 2, resume=case["load"], progressbar=False)
+    longer = ps.sample(case.model, 2, resume=case["load"], progressbar=False)
     xr.testing.assert_allclose(longer.posterior["A"][:, :-2], case.whole.posterior["A"])
     return longer
 
@@ -147,12 +150,14 @@ def _backtest(case):
     data = zoo_data()
     if case.name.startswith("pooled"):
         data = {"US": data, "late": data[20:] + np.sin(np.arange(len(data) - 20) ** 2)[:, None]}
-    return ps.backtest(lambda y: zoo_model(case.name, y), data, 1, start="2009Q1", **BRIEFLY)
+    elif case.name == "favar":
+        data = data[["tbill_rate"]].join(zoo_panel(data))
+    return ps.backtest(lambda y: zoo_model(case.name, y), data, 1, start="2009Q2", **BRIEFLY)
 
 
 def _sensitivity(case):
     return ps.prior_sensitivity(
-        lambda prior: zoo_model(case.name),
+        lambda prior: case.model,
         {"one": None, "other": None},
         lambda fit: ps.impulse_responses(one_set(fit) if "drift" in case.name else fit, 1).isel(
             variable=[-1], shock=[-1]
@@ -172,6 +177,10 @@ OTHERWISE = {
     "plot_prior_posterior": lambda case: ps.plot_prior_posterior(case.fit, case["sample_prior"]),
     "table": lambda case: ps.table(case.fit),
     "report": lambda case: ps.report({"Fit": case.fit}, case.folder / "fit.html"),
+    "tilt": _tilted,
+    "verify_granger_noncausality": lambda case: ps.verify_granger_noncausality(
+        case.fit, *case.model.coords["variable"]
+    ),
     "verify_autoregression": _hypothesis,
     "update": _update,
     "save": _saved,

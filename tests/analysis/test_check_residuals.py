@@ -14,7 +14,7 @@ from pymc_svar.analysis.checking import residuals
 from pymc_svar.results.settings import decode
 from tests.small import noise
 from tests.synthetic import drifting_fit, make_fit, masked, random_fit
-from tests.zoo import ZOO_CASES, zoo_fit
+from tests.zoo import POOLED, ZOO, as_cases, zoo_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_svar.ConvergenceWarning")
 
@@ -86,11 +86,11 @@ def test_a_fit_that_lacks_a_lag_fails_until_it_has_it():
     assert ps.check_residuals(right).statement.startswith("No check fails")
 
 
-@pytest.mark.parametrize("name", ZOO_CASES)
+@pytest.mark.parametrize("name", as_cases(ZOO | POOLED))
 def test_every_model_is_checked_and_advised_to_use_its_own_options(name):
     idata = zoo_fit(name)[1]
     checks = ps.check_residuals(idata)
-    assert checks.shape == (7, idata.posterior.sizes["shock"])
+    assert checks.shape[-2:] == (7, idata.posterior.sizes["shock"])
     assert ((checks >= 0) & (checks <= 1)).all()
     settings = decode(idata)
     for advice in checks["advice"].values:
@@ -104,16 +104,13 @@ def test_every_model_is_checked_and_advised_to_use_its_own_options(name):
                 assert other or type(part).__name__ not in settings["volatility"], advice
 
 
-def test_units_with_different_dates_are_checked_apart(monkeypatch):
-    fits = [fit_with(spoiled("clustering")), fit_with(spoiled("kurtosis")[:400])]
-    shocks = [ps.structural_shocks(fit) for fit in fits]
-    both = xr.concat(shocks, xr.DataArray(["DE", "FR"], dims="unit"), join="outer")
-    apart = [ps.check_residuals(fit) for fit in fits]
-    monkeypatch.setattr(residuals, "structural_shocks", lambda *_, **__: both)
-    checks = ps.check_residuals(fits[0])
+def test_units_with_different_dates_are_checked_apart():
+    idata = zoo_fit("pooled")[1]
+    apart = [ps.check_residuals(ps.at(idata, unit=unit)) for unit in ("early", "US", "late")]
+    checks = ps.check_residuals(idata)
     np.testing.assert_allclose(checks, apart)
-    assert "clustering fails for DE y0" in checks.statement
-    assert checks.threshold == apart[0].threshold / 2
+    assert "US tbill_rate" in checks.statement
+    assert checks.threshold == pytest.approx(apart[0].threshold / 3)
     plt.close(ps.plot_check_residuals(checks))
 
 
