@@ -1,7 +1,7 @@
 """How to call each public function on a fit of the zoo."""
 
 import inspect
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pymc as pm
@@ -11,6 +11,7 @@ import xarray as xr
 import pymc_svar as ps
 from tests.zoo import (
     SIGNS,
+    SLOW_MOVING,
     one_set,
     zoo_data,
     zoo_fit,
@@ -18,6 +19,7 @@ from tests.zoo import (
     zoo_model,
     zoo_news,
     zoo_panel,
+    zoo_units,
 )
 
 FUNCTIONS = [name for name in ps.__all__ if inspect.isfunction(getattr(ps, name))]
@@ -146,13 +148,17 @@ def _with_a_term(case):
         return ps.normalise(pm.sample(5, tune=5, chains=1, quiet=True, **SEED))
 
 
+def _factor_model(data):
+    return ps.favar(data[["tbill_rate"]], data.iloc[:, 1:], 2, factors=1, slow=SLOW_MOVING)
+
+
 def _backtest(case):
-    data = zoo_data()
-    if case.name.startswith("pooled"):
-        data = {"US": data, "late": data[20:] + np.sin(np.arange(len(data) - 20) ** 2)[:, None]}
+    factory, data = partial(zoo_model, case.name), zoo_data()
+    if case.name == "pooled":
+        data = {unit: y for unit, y in zoo_units().items() if unit != "early"}
     elif case.name == "favar":
-        data = data[["tbill_rate"]].join(zoo_panel(data))
-    return ps.backtest(lambda y: zoo_model(case.name, y), data, 1, start="2009Q2", **BRIEFLY)
+        factory, data = _factor_model, data[["tbill_rate"]].join(zoo_panel(data))
+    return ps.backtest(factory, data, 1, start="2009Q2", **BRIEFLY)
 
 
 def _sensitivity(case):

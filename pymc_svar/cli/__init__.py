@@ -1,9 +1,9 @@
 """The ``pymc-svar`` command. It imports the library only once the options have been read."""
 
 import atexit
+import functools
 import gc
 import io
-import functools
 import os
 import signal
 import sys
