@@ -46,6 +46,9 @@ def historical_decomposition(
     trend's change since then, and counts as a shock. For `favar` the last source is
     "idiosyncratic", each series' own noise, which counts as a shock.
 
+    Each draw's path of regimes is taken as given. Under a threshold on the model's own series, that
+    leaves out what a shock did by changing the regime, which `counterfactual` includes.
+
     Parameters
     ----------
     idata, quantiles, group

@@ -32,15 +32,16 @@ def at(
     date : date label, optional
         A date of the sample, such as "1981Q3", whose coefficients and volatility are held.
     regime : str or int, optional
-        A regime, if each has coefficients of its own.
+        A regime, if each has coefficients of its own. Forecasts from the result stay in it.
     unit : str, optional
-        A unit, such as a country, if the fit has several.
+        A unit, such as a country, if the fit has several. The result has that unit's own dates and
+        volatility, and cannot be resumed.
 
     Returns
     -------
     xarray.DataTree
-        A result whose `A`, `B0` and `shock_sd` are constant. If anything changed over time in
-        `idata`, the result cannot be resumed, and has no Savage-Dickey ratios.
+        At a date or a regime, a result whose `A`, `B0` and `shock_sd` are constant. If anything
+        changed over time in `idata`, the result cannot be resumed, and has no Savage-Dickey ratios.
 
     Examples
     --------

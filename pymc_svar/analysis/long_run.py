@@ -42,7 +42,8 @@ def local_mean(
     Parameters
     ----------
     idata, quantiles, group
-        As in `impulse_responses`. The coefficients may change or be constant.
+        As in `impulse_responses`. The coefficients may change or be constant. Each regime of
+        `switching_svar` is held at all dates, so the result does not follow the path of regimes.
     exogenous : mapping, optional
         A value at which to hold any exogenous variable, such as 0 for a dummy. By default each
         stays for ever at its value of that date.

@@ -38,12 +38,16 @@ def impulse_responses(
 ) -> xr.DataArray:
     """Compute the response of every variable to the structural shocks, draw by draw.
 
-    In a model with a floor, the responses are those of the shadow values.
+    In a model with a floor, the responses are those of the shadow values. Each regime of
+    `switching_svar` is held for ever, while `simulated_responses` lets it change. The size "sd"
+    differs between regimes, and between units.
 
     Parameters
     ----------
     idata : xarray.DataTree
-        The result of sampling.
+        The result of sampling. A fit of `panel_svar` adds the dimension `unit` after `draw`. A fit
+        of `switching_svar` adds `regime` to the analyses that take one set of coefficients, as this
+        does. Those that run over the sample or the future follow each draw's regimes instead.
     horizon : int
         The last horizon; 0 is the impact.
     size : "sd", "unit", "own" or {variable: amount}
@@ -59,7 +63,7 @@ def impulse_responses(
         The shocks to compute the responses to; by default all.
     dates : date label, a list of them, or "all", optional
         Compute the responses under the coefficients and the volatility of each of these dates, held
-        fixed as by `at`. A fit whose coefficients change needs them.
+        fixed as by `at`. Coefficients that drift need them, and those by regime refuse them.
     quantiles : sequence of float, optional
         Keep only these quantiles over the draws, which saves memory. A dimension `quantile` then
         replaces `chain` and `draw`.

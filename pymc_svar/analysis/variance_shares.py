@@ -36,7 +36,8 @@ def variance_decomposition(
 
     Horizon h is the forecast h + 1 steps ahead, so horizon 0 holds the impact alone. The future
     steps of each trend count as a shock, with a name like "inflation trend". In a model with a
-    floor, the variances are those of the shadow values.
+    floor, the variances are those of the shadow values. Each regime of `switching_svar` is held for
+    ever.
 
     Parameters
     ----------
@@ -49,8 +50,8 @@ def variance_decomposition(
         The future values of any series on which a volatility process of your own depends.
     dates : date label, a list of them, or "all", optional
         Compute the shares under the coefficients and the volatility of each of these dates, held
-        fixed as by `at`. A fit whose coefficients change needs them. They exclude `origin` and
-        `exogenous`.
+        fixed as by `at`. Coefficients that drift need them, and those by regime refuse them. They
+        exclude `origin` and `exogenous`.
 
     Returns
     -------
