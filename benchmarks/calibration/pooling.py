@@ -1,7 +1,6 @@
 """Simulated countries that really differ, and what each one's bands hold under `panel_svar`."""
 
 import warnings
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,27 +10,39 @@ from benchmarks.calibration.coverage import DRAWS, share_inside
 from benchmarks.calibration.economies import HORIZONS, Economy, Kind, draw_slopes, simulate
 
 UNITS, LAGS, BAND = 12, 2, 90
-REPEATS = 6
 # The share of its slopes that is a unit's own, and not common: the first unit's, and the others'.
 SHARES = {"alike": (0.2, 0.2), "unlike": (1.0, 1.0), "one apart": (1.0, 0.2)}
 PRIORS = {"default": ps.Pooling(), "single": ps.Pooling(single_dispersion=True)}
-CASES = [  # the prior, how alike the units are, and the series and dates
-    *(("default", likeness, (3, 40)) for likeness in SHARES),
-    ("default", "unlike", (6, 40)),
-    ("single", "unlike", (3, 40)),
+CASES = [  # the prior, the kind of series, how alike the units are, series and dates, and panels
+    ("default", "levels", "alike", (3, 40), 12),
+    ("default", "levels", "unlike", (3, 40), 12),
+    ("default", "levels", "one apart", (3, 40), 24),
+    ("default", "stationary", "one apart", (3, 40), 24),
+    ("default", "unit roots", "unlike", (3, 40), 6),
+    ("default", "unit roots", "unlike", (3, 120), 6),
+    ("default", "levels", "unlike", (3, 120), 6),
+    ("default", "stationary", "alike", (3, 40), 4),
+    ("default", "stationary", "unlike", (3, 40), 4),
+    ("default", "levels", "unlike", (6, 40), 4),
+    ("default", "stationary", "unlike", (6, 40), 4),
+    ("single", "levels", "unlike", (3, 40), 6),
+    ("single", "stationary", "unlike", (3, 40), 6),
 ]
 
 
 def simulate_units(
-    persistent: bool, likeness: str, series: int, dates: int, rng: np.random.Generator
+    kind: str, likeness: str, series: int, dates: int, rng: np.random.Generator
 ) -> dict[str, Economy]:
     """Each unit's slopes lie between common ones and an unrelated economy's."""
+    persistent = kind != "stationary"
     common, (first, others) = draw_slopes(persistent, series, rng), SHARES[likeness]
     economies = {}
     for number, share in enumerate([first, *[others] * (UNITS - 1)]):
         slopes = (1 - share) * common + share * draw_slopes(persistent, series, rng)
-        kind = Kind(persistent, changing=False)
-        economies[f"u{number}"] = simulate(kind, series, dates, LAGS, rng, slopes)
+        if kind == "unit roots":  # the lags sum to the identity
+            slopes[:, :series] = np.eye(series) - slopes[:, series:]
+        steady = Kind(persistent, changing=False)
+        economies[f"u{number}"] = simulate(steady, series, dates, LAGS, rng, slopes)
     return economies
 
 
@@ -44,13 +55,13 @@ def true_responses(economy: Economy) -> np.ndarray:
 
 
 def measure(
-    prior: ps.Pooling, persistent: bool, likeness: str, size: tuple[int, int], repeats: int
+    prior: ps.Pooling, kind: str, likeness: str, size: tuple[int, int], repeats: int
 ) -> pd.DataFrame:
     """For each panel, the share of the truth in the bands. A unit apart counts alone."""
-    rows = []
+    rows, persistent = [], kind != "stationary"
     for seed in range(repeats):
         rng = np.random.default_rng([*size, persistent, seed])
-        economies = simulate_units(persistent, likeness, *size, rng)
+        economies = simulate_units(kind, likeness, *size, rng)
         data, shares = {unit: economy.data for unit, economy in economies.items()}, []
         with warnings.catch_warnings(action="ignore"):
             model = ps.panel_svar(data, LAGS, stationary=not persistent, prior=prior)
@@ -81,9 +92,7 @@ def _held(responses: np.ndarray, paths: np.ndarray, economy: Economy) -> dict[st
 def table() -> pd.DataFrame:
     """The percentages that the 90% bands hold."""
     held = {}
-    for (prior, likeness, size), persistent in product(CASES, (True, False)):
-        label = f"{prior}, {likeness}, {'levels' if persistent else 'stationary'}"
-        repeats = REPEATS * (3 if likeness == "one apart" else 1)
-        found = measure(PRIORS[prior], persistent, likeness, size, repeats)
-        held["{}, {} × {}".format(label, *size)] = found.mean()
+    for prior, kind, likeness, size, repeats in CASES:
+        found = measure(PRIORS[prior], kind, likeness, size, repeats)
+        held["{}, {}, {}, {} × {}".format(prior, likeness, kind, *size)] = found.mean()
     return pd.DataFrame(held).T.map(lambda share: f"{100 * share:.0f}")

@@ -134,8 +134,9 @@ def test_neither_the_order_of_the_units_nor_the_units_of_measurement_matter():
 
 
 @pytest.mark.slow
-def test_the_bands_of_units_that_differ_hold():
-    held = pooling.measure(ps.Pooling(), False, "unlike", (3, 40), 4)
+@pytest.mark.parametrize(("kind", "likeness"), [("stationary", "unlike"), ("levels", "alike")])
+def test_the_bands_of_units_that_differ_hold(kind, likeness):
+    held = pooling.measure(ps.Pooling(), kind, likeness, (3, 40), 4)
     errors = np.sqrt(0.9 * 0.1 / (len(held) * pooling.UNITS))  # with each unit as one trial
     assert (abs(held.mean() - 0.9) < 3 * errors).all()
 

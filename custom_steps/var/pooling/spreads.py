@@ -21,7 +21,7 @@ from custom_steps.compiling.jit import (
 )
 from custom_steps.compiling.kernel import kernel
 from custom_steps.numerics.linalg import set_scaled
-from custom_steps.numerics.random import normal, positive_normal, uniform
+from custom_steps.numerics.random import chi_square, normal, positive_normal, uniform
 from custom_steps.numerics.simd import dot
 from custom_steps.numerics.slicing import LogScale, draw_log_scale, slice_sampler
 from custom_steps.var.pooling.coefficients import Regressions, score_at
@@ -32,14 +32,16 @@ def draw_constant_dispersion(
     rng: RandomState,
     dispersion: Vector,
     framed: Cube,
-    prior_sd: Vector,
+    prior_scale: Vector,
     mean: Matrix,
     column: int,
     units: Regressions,
 ) -> tuple[Vector, Cube]:
-    """Move each equation's half-normal dispersion, and its constants, which are in `column`."""
+    """Move each equation's half-Cauchy dispersion, and its constants, which are in `column`."""
     new, framed, (_, size, count) = dispersion.copy(), framed.copy(), framed.shape
-    backward = uniform(rng) < 0.5
+    backward, prior_sd = uniform(rng) < 0.5, np.empty(size)
+    for n in range(size):  # a half-Cauchy is a half-normal with an inverse gamma variance
+        prior_sd[n] = math.sqrt((prior_scale[n] ** 2 + new[n] ** 2) / chi_square(rng, 2.0))
     for position in range(2 * size):
         n, rescales = divmod(2 * size - 1 - position if backward else position, 2)
         squares = precision = pull = 0.0

@@ -13,6 +13,7 @@ from custom_steps.engine.block import Block, SweepState
 from custom_steps.engine.model_graph import ModelGraph, is_constant, parameters
 from custom_steps.engine.step import GibbsStep, register_step
 from custom_steps.metropolis.collapsed import Collapsed
+from custom_steps.var.coefficients.tightness import cauchy_scale
 from custom_steps.var.missing.step import autocorrelation
 from custom_steps.var.pooling.coefficients import (
     Regressions,
@@ -47,17 +48,21 @@ def _is_centred(graph: ModelGraph, variable: Tensor, law: type) -> bool:
     return graph.is_free(variable, law) and is_constant(parameters(variable)[0], 0)
 
 
+def _centred_sd(graph: ModelGraph, variable: Tensor) -> Tensor | None:
+    return parameters(variable)[1] if _is_centred(graph, variable, NormalRV) else None
+
+
 def _spread_blocks(pooled: Pooled) -> Iterator[Block]:
     prior, graph = pooled.prior, pooled.graph
     is_pooled = prior.kinds < prior.dispersion.shape[0] + prior.constant_dispersion.shape[0]
     offers = {
         "how far the units' constants differ": (
-            *(prior.constant_dispersion, HalfNormalRV),
+            *(prior.constant_dispersion, cauchy_scale),
             *(draw_constant_dispersion, prior.common_lags.shape[1]),
         ),
         "how far each unit is from the others": (
             prior.log_spread,
-            NormalRV,
+            _centred_sd,
             draw_spreads,
             is_pooled,
         ),
@@ -69,9 +74,9 @@ def _spread_blocks(pooled: Pooled) -> Iterator[Block]:
         new, framed = state.draw(draw, now, pooled.in_frames(A), sd + pt.zeros_like(now), *given)
         return [new, pooled.from_frames(framed)]
 
-    for label, (rv, law, draw, place) in offers.items():
-        if _is_centred(graph, rv, law):
-            given = [parameters(rv)[1], prior.mean(pt), place, *pooled.regressions[:2]]
+    for label, (rv, scale_of, draw, place) in offers.items():
+        if (scale := scale_of(graph, rv)) is not None:
+            given = [scale, prior.mean(pt), place, *pooled.regressions[:2]]
             move, covers = partial(update, rv, draw), pooled.terms
             yield Block(
                 [rv], covers, given, move, also_moves=[pooled.A], reversible=True, label=label

@@ -31,6 +31,11 @@ def lag_scale(surprises: np.ndarray, lags: int) -> np.ndarray:
     return surprises[..., None] / np.kron(np.arange(1, lags + 1), surprises)[..., None, :]
 
 
+def is_other_series(size: int, lags: int) -> np.ndarray:
+    """Whether each lag is of another series than its equation's, (variable, lagged)."""
+    return ~np.tile(np.eye(size, dtype=bool), lags)
+
+
 def as_in_the_paper(designs: Sequence[Design], surprises: np.ndarray) -> Frames:
     """The lags as they are, centred on their means. The constants are not pooled."""
     first = designs[0]
@@ -57,7 +62,7 @@ def in_differences(designs: Sequence[Design], surprises: np.ndarray) -> tuple[Fr
     levels = np.array([design.observed_moments()[1] for design in designs])
     scale[:, :, :size] /= geometric_mean(levels / surprises)
     scale[:, :, width] = surprises
-    is_other = np.arange(width) % size != np.arange(size)[:, None]
+    is_other = is_other_series(size, first.lags)
     used, places = np.unique(2 * (np.arange(width) >= size) + is_other, return_inverse=True)
     kinds = np.full((size, count), len(used) + size)
     kinds[:, :width], kinds[:, width] = places, len(used) + np.arange(size)

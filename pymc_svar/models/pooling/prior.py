@@ -21,14 +21,11 @@ from pymc_svar.models.pooling.frames import (
     as_in_the_paper,
     geometric_mean,
     in_differences,
+    is_other_series,
     lag_scale,
 )
 from pymc_svar.models.priors import crowding
-from pymc_svar.models.priors.hyperparameters import (
-    check_hyperparameter,
-    declare_hyperparameter,
-    gamma_by_mode,
-)
+from pymc_svar.models.priors.hyperparameters import check_hyperparameter, declare_hyperparameter
 from pymc_svar.models.specification import Specification
 from pymc_svar.results.components.coefficient_prior import CoefficientPrior
 from pymc_svar.results.fit import Fit
@@ -36,6 +33,11 @@ from pymc_svar.results.own_names import OwnNames
 from pymc_svar.results.pooled import FAMILY
 
 _SPREAD = 0.7
+# The other series' levels find spurious relations in a short sample, so their sums differ less.
+_MEDIANS = {"own_sums": 0.2, "other_sums": 0.1, "own_lags": 0.2, "other_lags": 0.2}
+_TIGHTNESS = 0.2
+# Constants that differ can stand in for persistence, so the data must ask for them.
+_CONSTANT_DISPERSION = 0.05
 _PERSISTENT, _SHORT = 0.85, 60  # the sum of a series' own lags, and a number of dates
 
 
@@ -51,15 +53,16 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
     Parameters
     ----------
     dispersion : float or distribution, optional
-        The scale of the deviations, or the prior of each dispersion; by default `HalfCauchy(0.1)`.
-        Near 0 all units have the same lags, and a large one leaves each unit to its own data.
+        The scale of the deviations, or the prior of each dispersion. Near 0 all units have the same
+        lags, and a large one leaves each unit to its own data. By default each is log-normal, with
+        a median of 0.2 (0.1 for the other series' sums) and a standard deviation of 0.5 in logs.
     tightness : float or distribution, optional
-        How far the common coefficients may be from a random walk or white noise. By default it is
-        estimated, under a gamma with mode 0.2 and standard deviation 0.4.
+        How far the common coefficients may be from a random walk or white noise. The own lags have
+        one, and the other series' lags another. By default each is `LogNormal(log(0.2), 0.5)`.
     single_dispersion : bool
         Whether to use the prior of Jarociński (2010), which has one dispersion, free constants and
-        no multipliers. `tightness` then defaults to 1. On series in levels its bands are too
-        narrow.
+        no multipliers. `dispersion` then defaults to `HalfCauchy(0.1)`, and the one `tightness` to
+        1. On series in levels its bands are too narrow.
     spread : float, optional
         The prior standard deviation of the log of a unit's multiplier; by default 0.7. With 0, all
         units deviate alike.
@@ -109,33 +112,44 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
         model, first, typical = pm.modelcontext(None), designs[0], geometric_mean(surprises)
         size, width = len(typical), len(typical) * first.lags
         model.add_coord("lagged", first.regressors[:width])
-        default = 1 if self.single_dispersion else gamma_by_mode(0.2, 0.4)
-        tightness = declare_hyperparameter("tightness", _or(self.tightness, default))
+        tightness = self._declare_tightness(size, first.lags)
         mean, sd = first.own_lag_mean(stationary)[:, :width], lag_scale(typical, first.lags)
         common = _common_start(designs, surprises, mean, sd)
         lags = CommonCoefficients(
             "common_A", mean, tightness * sd, common, dims=("variable", "lagged")
         )
-        prior = _or(self.dispersion, pm.HalfCauchy.dist(np.float64(0.1)))
         constant: Any = np.zeros(size)
         constant_dispersion, log_spread = np.ones(size), np.zeros(len(designs))
         if self.single_dispersion:
             frames = as_in_the_paper(designs, surprises)
+            prior = _or(self.dispersion, pm.HalfCauchy.dist(np.float64(0.1)))
             dispersion = declare_hyperparameter("dispersion", prior)[None]
         else:
             frames, kinds = in_differences(designs, surprises)
             model.add_coord("kind", kinds)
+            prior = _or(self.dispersion, _around([_MEDIANS[kind] for kind in kinds]))
             dispersion = declare_hyperparameter("dispersion", prior, ["kind"])
             constant = CommonCoefficients(
                 "common_constant", constant, LOOSE * typical, constant, dims="variable"
             )
-            constant_dispersion = pm.HalfNormal("constant_dispersion", 1.0, dims="variable")
+            constant_dispersion = pm.HalfCauchy(
+                "constant_dispersion", np.float64(_CONSTANT_DISPERSION), dims="variable"
+            )
             if spread := _or(self.spread, _SPREAD):
                 log_spread = pm.Normal("log_spread", 0.0, np.float64(spread), dims="unit")
                 pm.Deterministic("multiplier", pt.exp(log_spread - log_spread.mean()), dims="unit")
         hierarchy = lags, constant, dispersion, constant_dispersion, log_spread, *frames
         dims = ("unit", "variable", "regressor")
         return PooledCoefficients("A", *hierarchy, _unit_starts(designs, common, frames), dims=dims)
+
+    def _declare_tightness(self, size: int, lags: int) -> Tensor:
+        """That of each common lag. One for all would let the many zeros shrink the own lags."""
+        if self.single_dispersion:
+            return declare_hyperparameter("tightness", _or(self.tightness, 1))
+        pm.modelcontext(None).add_coord("lags_of", ["own", "other"][:size])
+        prior = _or(self.tightness, _around(_TIGHTNESS))
+        tightness = declare_hyperparameter("tightness", prior, ["lags_of"])
+        return tightness[is_other_series(size, lags).astype(int)]
 
     def declare_structure(self, surprises: np.ndarray, *, latent_scales: bool) -> Tensor:
         """Add each unit's recursive `B0` to the current model."""
@@ -184,6 +198,11 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
 
 def _or(value: Any, default: Any) -> Any:
     return default if value is None else value
+
+
+def _around(median: Any) -> Tensor:
+    """The prior of a scale. It avoids zero, which a few short samples can seldom rule out."""
+    return pm.LogNormal.dist(np.log(median), np.float64(0.5))
 
 
 def _common_start(
