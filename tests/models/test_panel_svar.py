@@ -1,5 +1,7 @@
 """The pooled model: its data, its limits, and what PyMC and a saved file make of it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -142,8 +144,17 @@ def test_the_bands_of_units_that_differ_hold(kind, likeness):
 
 
 @pytest.mark.slow
+def test_the_overview_names_a_unit_that_stands_apart():
+    noise = np.random.default_rng(0).standard_normal((8, 80, 2))
+    data = {f"u{n}": pd.DataFrame(own, columns=["a", "b"]) for n, own in enumerate(noise)}
+    data["u3"] = data["u3"].ewm(alpha=0.1).mean()
+    overview = str(ps.overview(fitted(data, 200, stationary=True)))
+    assert re.search(r"standing apart, by their multipliers: u3 [\d.]+\n", overview)
+
+
+@pytest.mark.slow
 def test_bands_that_do_not_hold_are_warned_of():
-    with pytest.warns(ps.CalibrationWarning, match="^In early: .* fewer than 60 dates"):
+    with pytest.warns(ps.CalibrationWarning, match="^In early.*: With fewer than 120 dates"):
         ps.impulse_responses(zoo_fit("pooled")[1], 2)
     with pytest.warns(ps.CalibrationWarning, match="a single dispersion"):
         ps.impulse_responses(zoo_fit("pooled, single dispersion and exogenous")[1], 2, size="own")

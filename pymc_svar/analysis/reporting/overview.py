@@ -44,6 +44,7 @@ from pymc_svar.results.switches import Switches, is_switching
 
 _ROOT_WORK = 2e9  # draws times the cube of the companion matrix's size: up to about a second
 _ESTIMATE_WORK = 1 / 3  # of that, for a share that can only be an estimate
+_APART = 2  # times a typical unit's deviations
 _FEWEST_ROOTS = 100
 _DATES_AHEAD = 8
 
@@ -151,7 +152,7 @@ def _of_units(idata: xr.DataTree, group: str) -> dict[str, str | None]:
         "Units": listed,
         "Sample": f"{spans.pop() if len(spans) == 1 else 'own dates'}, {sizes} observations a unit",
         "Missing": f"{gaps:,} values" * bool(gaps),
-        "Prior": _dispersions(draws),
+        "Prior": _wrapped([_dispersions(draws), _units_apart(draws)]),
         "Explosive": f"about {np.mean([*shares.values()]):.0%} of a unit's draws"
         + f"; {shares[most]:.0%} in {most}" * (shares[most] > 0),
         "Worst R-hat": f"{worst.rhat:.3f} ({worst.rhat_entry})",
@@ -166,9 +167,15 @@ def _dispersions(draws: xr.Dataset) -> str:
     medians = draws["dispersion"].median(SAMPLE_DIMS)
     if not medians.ndim:
         return f"the dispersion is {float(medians):.2g}"
-    return _wrapped(
-        ["dispersions: " + ", ".join(f"{k} {v:.2g}" for k, v in medians.to_series().items())]
-    )
+    return "dispersions: " + ", ".join(f"{k} {v:.2g}" for k, v in medians.to_series().items())
+
+
+def _units_apart(draws: xr.Dataset) -> str:
+    if "multiplier" not in draws:
+        return ""
+    medians = draws["multiplier"].median(SAMPLE_DIMS).to_series().sort_values(ascending=False)
+    named = ", ".join(f"{unit} {v:.1f}" for unit, v in medians[medians > _APART].items())
+    return f"standing apart, by their multipliers: {named}" * bool(named)
 
 
 def _updated(fit: Fit) -> str:

@@ -38,7 +38,7 @@ _MEDIANS = {"own_sums": 0.2, "other_sums": 0.1, "own_lags": 0.2, "other_lags": 0
 _TIGHTNESS = 0.2
 # Constants that differ can stand in for persistence, so the data must ask for them.
 _CONSTANT_DISPERSION = 0.05
-_PERSISTENT, _SHORT = 0.85, 60  # the sum of a series' own lags, and a number of dates
+_PERSISTENT, _SHORT = 0.85, 120  # the sum of a series' own lags, and a number of dates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,9 +190,9 @@ class Pooling(Specification, CoefficientPrior, OwnNames):
                 "default `ps.Pooling()`."
             )
         return (
-            f"With persistent series and fewer than {_SHORT} dates, a series' response to its own "
-            "shock dies out too fast: its 90% band may hold the truth only 70% of the time. Use "
-            "growth rates, or a longer sample."
+            f"With fewer than {_SHORT} dates, a persistent series' response to its own shock dies "
+            "out too fast if the series has a unit root: its 90% band may then hold the truth only "
+            "65 to 75% of the time. Use growth rates, or a longer sample."
         ) * (of_shocks and dates < _SHORT)
 
 
