@@ -147,7 +147,7 @@ def test_the_bands_of_units_that_differ_hold(kind, likeness):
 def test_the_overview_names_a_unit_that_stands_apart():
     noise = np.random.default_rng(0).standard_normal((8, 80, 2))
     data = {f"u{n}": pd.DataFrame(own, columns=["a", "b"]) for n, own in enumerate(noise)}
-    data["u3"] = data["u3"].ewm(alpha=0.1).mean()
+    data["u3"] = 10 * data["u3"].ewm(alpha=0.1).mean()
     overview = str(ps.overview(fitted(data, 200, stationary=True)))
     assert re.search(r"standing apart, by their multipliers: u3 [\d.]+\n", overview)
 
