@@ -21,7 +21,7 @@ from pymc_svar.results.slow_series import rules_of, with_rules
 
 LOG_SCALES = {"log": 1, "100 log": 100}
 _ALIASES = {"Q": "QS-OCT", "Y": "YS-JAN"}
-_RESPONSES = ("impulse_response", "dynamic_multiplier")
+_RESPONSES = ("impulse_response", "dynamic_multiplier", "simulated_response")
 _IMPULSE_YEAR = "2000"  # any would do
 
 type Transform = Callable[[xr.DataArray], xr.DataArray]
@@ -55,7 +55,8 @@ def change(
     ----------
     result : xarray.DataArray
         Draws over time: the output of `forecast`, `completed_data`, `counterfactual`,
-        `historical_decomposition`, `forecast_revision`, `aggregate` or this function.
+        `historical_decomposition`, `forecast_revision`, `aggregate` or this function. A result by
+        unit is transformed unit by unit, each on its own dates.
     periods : int
         The number of periods that the change spans. For a year-on-year rate, it is 4 in quarterly
         data and 12 in monthly data.
