@@ -22,7 +22,8 @@ _PERSISTENT = 0.5  # an autocorrelation, at which the last noise explains a quar
 class CalibrationWarning(UserWarning):
     """A warning that this model's bands hold the truth far less often than they say.
 
-    It concerns models with many series for their dates, and names a model that does better.
+    It concerns many series for the dates, rare regimes and short pooled samples, and says what
+    does better.
     """
 
 

@@ -87,7 +87,7 @@ def test_one_table_or_one_unit_is_refused():
 
 def test_a_series_in_other_units_of_measurement_is_warned_of():
     units = zoo_units()
-    with pytest.warns(ps.UnitsWarning, match=r": 'tbill_rate' in late \(0\.01\d* times\)\. "):
+    with pytest.warns(UserWarning, match=r": 'tbill_rate' in late \(0\.01\d* times\)\. "):
         ps.panel_svar(units | {"late": units["late"] / [1, 100]}, 2)
 
 

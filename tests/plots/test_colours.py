@@ -93,6 +93,7 @@ def revision():
 
 RESULTS = {
     "backtest": backtest,
+    "by_unit": lambda: ps.impulse_responses(zoo_fit("pooled")[1], 3, shocks="tbill_rate"),
     "calibration": backtest,
     "coefficient_paths": fit,
     "completed_data": lambda: ps.completed_data(saved("3_bvar_mixed")),

@@ -17,7 +17,6 @@ from pymc_svar.models.identification.conjugate import Recursive
 from pymc_svar.models.least_squares import innovation_variances
 from pymc_svar.models.pooling.prior import Pooling
 from pymc_svar.models.pooling.stacking import AsStacked, observe_units, stacked_model
-from pymc_svar.models.priors.units_check import UnitsWarning
 from pymc_svar.models.volatility.common import CommonStudentT, CommonVolatility
 from pymc_svar.models.volatility.student_t import StudentT
 from pymc_svar.results.pooled import FAMILY, ROW
@@ -100,7 +99,6 @@ def panel_svar(
             "Some series have surprises of a very different size from the other units': "
             f"{', '.join(unlike[:_NAMED])}{more}. Pooling compares coefficients as they are, so "
             "check that these are measured alike, and not in percent here and fractions there.",
-            UnitsWarning,
             stacklevel=2,
         )
     with stacked_model(units, resolve_shock_names(shock_names, first.variables)) as model:

@@ -8,7 +8,7 @@ import pymc_svar as ps
 from custom_steps.testing import check_step
 from tests.small import noise
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pymc_svar.UnitsWarning")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Some series have surprises")]
 
 # The default hyperpriors have tails in which simulated data overflow.
 TAME = {
