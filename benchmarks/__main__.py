@@ -26,10 +26,10 @@ def figure(value: float) -> str:
     return f"{value:,.{int(value < 9.95)}f}"
 
 
-def measure_in_turns(name: str) -> tuple[list[Measurement], list[Measurement]]:
+def measure_in_turns(name: str, turns: int) -> tuple[list[Measurement], list[Measurement]]:
     """Our runs and the peer's. They alternate, since the machine's speed drifts within minutes."""
     ours, peers = [], []
-    for seed, run in zip(SEEDS, measure_ours(CASES[name])):
+    for seed, run in zip(SEEDS[:turns], measure_ours(CASES[name])):
         ours.append(run)
         try:
             peers.append(measure_peer(name, seed))
@@ -64,12 +64,17 @@ def wait_row(name: str, peer: Measurement) -> str:
     return f"| `{name}` | {wait.thin} | {' | '.join(cells)} | {wait.ending} |"
 
 
+def whole_ess(name: str, peer: Measurement) -> float:
+    """The peer's smallest ESS over its whole run."""
+    return peer.ess * CASES[name].peer_draws / 1000
+
+
 def remarks_on(name: str, ours: Measurement, peer: Measurement) -> Iterator[str]:
     """What the row does not show."""
     case = CASES[name]
     if case.stand_in:
         yield f"In the row of `{name}`, the peer ran `{case.stand_in}`."
-    if (ess := peer.ess * case.peer_draws / 1000) < CONVERGED_ESS:
+    if (ess := whole_ess(name, peer)) < CONVERGED_ESS:
         yield f"In `{name}` the peer has not converged: its smallest ESS is {ess:.0f} in all."
     if name == "volcker":  # the one case that the peer can state but not finish
         ceiling = peer_ceiling(name)
@@ -83,7 +88,9 @@ def main() -> None:
     """Print the tables of docs/performance.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
-    names = parser.parse_args().cases or list(CASES)
+    parser.add_argument("--turns", type=int, choices=SEEDS, default=len(SEEDS))
+    options = parser.parse_args()
+    names = options.cases or list(CASES)
     if unknown := [name for name in names if name not in CASES]:
         parser.error(f"unknown cases {unknown}; choose from {', '.join(CASES)}")
 
@@ -91,12 +98,12 @@ def main() -> None:
     print(HEADER)
     remarks, compared = [], {}
     for name in names:
-        runs, peers = measure_in_turns(name)
+        runs, peers = measure_in_turns(name, options.turns)
         print(row(name, runs, peers), flush=True)
         if peers:
-            remarks += remarks_on(name, typical(runs), typical(peers))
-            if not CASES[name].stand_in:
-                compared[name] = typical(peers)
+            remarks += remarks_on(name, typical(runs), peer := typical(peers))
+            if not CASES[name].stand_in and whole_ess(name, peer) >= CONVERGED_ESS:
+                compared[name] = peer
     print("", *remarks, "", WAIT_HEADER, sep="\n", flush=True)
     for name, peer in compared.items():
         print(wait_row(name, peer), flush=True)

@@ -46,7 +46,7 @@ def measure_wait(name: str) -> Wait:
 def peer_wait(case: Case, peer: Measurement, ess: float) -> float:
     """The seconds in which the peer would reach `ess`, with a chain on each core.
 
-    It leaves out R's start, and trusts the peer's ESS even where its chain has not converged.
+    It leaves out R's start, and holds only where the peer's chain has converged.
     """
     draws = 1000 * ess / peer.ess / CORES
     return (case.peer_burn_in + draws) * peer.microseconds / 1e6
