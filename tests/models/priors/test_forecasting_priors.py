@@ -61,6 +61,7 @@ def test_it_agrees_with_nuts(kind):
     with model if kind == "steady state" else non_centred(model):
         # With longer steps, NUTS sticks in the horseshoe's tails on some processors.
         draws, target = (2000, 0.995) if kind == "horseshoe" else (1200, 0.95)
+        draws *= 3 if kind == "steady state" else 1  # its tails are heavy
         options = {"chains": 2, "cores": 1, "random_seed": 0, "quiet": True}
         nuts = pm.sample(draws, tune=draws // 2, step=pm.NUTS(target_accept=target), **options)
     own = ["steady_state"] if kind == "steady state" else ["own_tightness", "cross_tightness"]
